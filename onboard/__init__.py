@@ -1,0 +1,1 @@
+"""The onboard controller. docs/architecture.md shows how the packages fit together."""

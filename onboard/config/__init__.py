@@ -1,0 +1,1 @@
+"""YAML and CSV files to frozen, typed settings."""
