@@ -72,11 +72,10 @@ class Document:
         """An error about the value at `at`, on the line of the deepest part of `at` that the file has."""
         node = self._root
         for part in at:
-            if not isinstance(node.content, dict if isinstance(part, str) else list):
-                break
+            children: Any = node.content if isinstance(node.content, list | dict) else {}
             try:
-                node = node.content[part]
-            except LookupError:
+                node = children[part]
+            except (LookupError, TypeError):
                 break
         return InputError(problem, remedy, file=self.path, line=node.line, key=_dotted(at))
 
@@ -112,7 +111,7 @@ class _Builder:
         if event.tag not in _KNOWN_TAGS:
             problem = f"the tag {show(event.tag.replace(_TAG, '!!'))} is not supported"
             raise self._error(event, at, problem, "Write the plain value, in quotes if it starts with '!'")
-        node = _Node(event.start_mark.line + 1, self._content(event, at))
+        node = _Node(_line(event), self._content(event, at))
         if event.anchor:
             self._anchors[event.anchor] = (node, self._values - values_before)
         return node
@@ -122,7 +121,7 @@ class _Builder:
             is_text = event.tag in _TEXT_TAGS if event.tag else event.style
             return event.value if is_text else _scalar(event.value)
         if len(at) >= MAX_DEPTH:
-            raise _too_deep(self._path, event.start_mark.line + 1)
+            raise _too_deep(self._path, _line(event))
         return self._list(at) if isinstance(event, yaml.SequenceStartEvent) else self._mapping(at)
 
     def _list(self, at: KeyPath) -> list[_Node]:
@@ -138,9 +137,9 @@ class _Builder:
                 raise self._error(event, at, "a key must be a plain name", "Check the brackets and colons")
             key = event.value
             if key in entries:
-                problem = f"repeated key, given on line {entries[key].line} and on line {event.start_mark.line + 1}"
+                problem = f"repeated key, given on line {entries[key].line} and on line {_line(event)}"
                 raise self._error(event, (*at, key), problem, "Keep one of them")
-            entries[key] = _Node(event.start_mark.line + 1, self._node(self._next_event(), (*at, key)).content)
+            entries[key] = _Node(_line(event), self._node(self._next_event(), (*at, key)).content)
         return self._merged(entries.pop("<<"), at) | entries if "<<" in entries else entries
 
     def _merged(self, merge: _Node, at: KeyPath) -> dict[str, _Node]:
@@ -158,7 +157,7 @@ class _Builder:
             raise self._error(event, at, problem, f"Mark an earlier value with {show('&' + event.anchor)}")
         node, size = self._anchors[event.anchor]
         self._count(size, event, at)
-        return _Node(event.start_mark.line + 1, node.content)
+        return _Node(_line(event), node.content)
 
     def _count(self, values: int, event: Any, at: KeyPath) -> None:
         self._values += values
@@ -167,7 +166,11 @@ class _Builder:
             raise self._error(event, at, problem, "Move long lists of points to CSV files, or use fewer aliases")
 
     def _error(self, event: Any, at: KeyPath, problem: str, remedy: str) -> InputError:
-        return InputError(problem, remedy, file=self._path, line=event.start_mark.line + 1, key=_dotted(at))
+        return InputError(problem, remedy, file=self._path, line=_line(event), key=_dotted(at))
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
 
 
 def _scalar(text: str) -> object:
