@@ -1,0 +1,128 @@
+/* The loops of rbf.h, which includes this file once per instruction set with LANES, TARGET, NAME and ANY set. */
+
+#define VEC NAME(vec)
+#define MASK NAME(mask)
+#define AT(pointer) (*(VEC *)(pointer))
+#define SELECT(mask, yes, no) ((VEC)(((MASK)(yes) & (mask)) | ((MASK)(no) & ~(mask))))
+
+typedef double VEC __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef int64_t MASK __attribute__((vector_size(8 * LANES)));
+
+/* 2^t for t <= 0, to about one unit in the last place. */
+TARGET static inline VEC NAME(exp2)(VEC t) {
+    const double *c = RBF_EXP2;
+    const MASK matters = t > RBF_LEAST_EXPONENT;
+    if (!ANY(matters)) return (VEC){0};
+    /* Adding 1.5 * 2^52 rounds t to an integer, and leaves that integer in the low bits. */
+    const VEC shifted = t + 0x1.8p52, r = t - (shifted - 0x1.8p52), r2 = r * r, r4 = r2 * r2;
+    const VEC low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2;
+    const VEC middle = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2;
+    const VEC high = (c[8] + c[9] * r) + c[10] * r2;
+    const VEC power = 1.0 + r * (low + r4 * (middle + r4 * high));
+    return (VEC)(((MASK)power + ((MASK)shifted << 52)) & matters);
+}
+
+TARGET static inline double NAME(total)(VEC terms) {
+    double total = terms[0];
+    for (int lane = 1; lane < LANES; lane++) total += terms[lane];
+    return total;
+}
+
+/* out[i] = K((x, y), point i) */
+TARGET static inline void NAME(row)(const double *xs, const double *ys, int count, double gamma, double x, double y,
+                                    double *out) {
+    const double rate = -gamma * RBF_LOG2_E;
+    for (int i = 0; i < count; i += LANES) {
+        const VEC dx = x - AT(xs + i), dy = y - AT(ys + i);
+        AT(out + i) = NAME(exp2)(rate * (dx * dx + dy * dy));
+    }
+}
+
+/* The sum of weights[i] K((x, y), point i). */
+TARGET static inline double NAME(value)(const double *xs, const double *ys, const double *weights, int count,
+                                        double gamma, double x, double y) {
+    const double rate = -gamma * RBF_LOG2_E;
+    VEC sum = {0};
+    for (int i = 0; i < count; i += LANES) {
+        const VEC dx = x - AT(xs + i), dy = y - AT(ys + i);
+        sum += AT(weights + i) * NAME(exp2)(rate * (dx * dx + dy * dy));
+    }
+    return NAME(total)(sum);
+}
+
+/* The same sum f and its derivatives: out = f, fx, fy, fxx, fxy, fyy. */
+TARGET static inline void NAME(derivatives)(const double *xs, const double *ys, const double *weights, int count,
+                                            double gamma, double x, double y, double *out) {
+    const double rate = -gamma * RBF_LOG2_E, slope = -2 * gamma;
+    VEC sum = {0}, sum_x = {0}, sum_y = {0}, sum_xx = {0}, sum_xy = {0}, sum_yy = {0};
+    for (int i = 0; i < count; i += LANES) {
+        const VEC dx = x - AT(xs + i), dy = y - AT(ys + i);
+        const VEC term = AT(weights + i) * NAME(exp2)(rate * (dx * dx + dy * dy));
+        const VEC term_x = term * dx, term_y = term * dy;
+        sum += term;
+        sum_x += term_x;
+        sum_y += term_y;
+        sum_xx += term_x * dx;
+        sum_xy += term_x * dy;
+        sum_yy += term_y * dy;
+    }
+    out[0] = NAME(total)(sum);
+    out[1] = slope * NAME(total)(sum_x);
+    out[2] = slope * NAME(total)(sum_y);
+    out[3] = slope * (slope * NAME(total)(sum_xx) + out[0]);
+    out[4] = slope * slope * NAME(total)(sum_xy);
+    out[5] = slope * (slope * NAME(total)(sum_yy) + out[0]);
+}
+
+/* out[i] = signs[i] (wanted[i] - bias - sum over j of weights[j] rows[j][i]). Returns the index of the largest. */
+TARGET static inline int NAME(violations)(double *const *rows, const double *weights, int row_count,
+                                          const double *wanted, double bias, const double *signs, int count,
+                                          double *out) {
+    enum { WIDTH = RBF_BLOCK / LANES };
+    double largest = 0;
+    int where = 0;
+    for (int i = 0; i < count; i += RBF_BLOCK) {
+        VEC sums[WIDTH];
+        for (int k = 0; k < WIDTH; k++) sums[k] = AT(wanted + i + k * LANES) - bias;
+        for (int j = 0; j < row_count; j++)
+            for (int k = 0; k < WIDTH; k++) sums[k] -= weights[j] * AT(rows[j] + i + k * LANES);
+        MASK larger = {0};
+        for (int k = 0; k < WIDTH; k++) {
+            sums[k] *= AT(signs + i + k * LANES);
+            AT(out + i + k * LANES) = sums[k];
+            larger |= sums[k] > largest;
+        }
+        if (ANY(larger))
+            for (int k = i; k < i + RBF_BLOCK; k++) {
+                where = out[k] > largest ? k : where;
+                largest = out[k] > largest ? out[k] : largest;
+            }
+    }
+    return where;
+}
+
+/* The index of the point nearest to (x, y) among those with this label, or -1 if none is within reach. */
+TARGET static inline int NAME(nearest)(const double *xs, const double *ys, const double *labels, int count, double x,
+                                       double y, double label, double reach_squared) {
+    VEC least = (VEC){0} + reach_squared, where = (VEC){0} - 1, index;
+    for (int lane = 0; lane < LANES; lane++) index[lane] = lane;
+    for (int i = 0; i < count; i += LANES, index += LANES) {
+        const VEC dx = x - AT(xs + i), dy = y - AT(ys + i), squared = dx * dx + dy * dy;
+        const MASK nearer = (squared < least) & (AT(labels + i) == label);
+        least = SELECT(nearer, squared, least);
+        where = SELECT(nearer, index, where);
+    }
+    int best = 0;
+    for (int lane = 1; lane < LANES; lane++)
+        if (least[lane] < least[best]) best = lane;
+    return (int)where[best];
+}
+
+#undef VEC
+#undef MASK
+#undef AT
+#undef SELECT
+#undef LANES
+#undef TARGET
+#undef NAME
+#undef ANY

@@ -1,0 +1,14 @@
+cdef struct Derivatives:
+    double f, fx, fy, fxx, fxy, fyy
+
+
+cdef class Model:
+    cdef readonly double gamma, bias
+    cdef double noise  # the rounding error to expect in a decision value
+    cdef int count
+    cdef int* indices
+    cdef double* xs
+    cdef double* ys
+    cdef double* weights
+
+    cdef Derivatives derivatives(self, double x, double y) noexcept nogil
