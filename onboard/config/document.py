@@ -16,7 +16,7 @@ from onboard.config.errors import InputError, shorten, show
 from onboard.config.text import read_text
 
 MAX_DEPTH = 32
-MAX_VALUES = 200_000  # Counted with aliases expanded. A point is three: its list and two numbers.
+MAX_VALUES = 200_000  # Keys and values, with aliases expanded. A point is three: its list and two numbers.
 MAX_NUMBER_CHARS = 100
 
 KeyPath = tuple[str | int, ...]
@@ -39,7 +39,8 @@ _NUMBER = re.compile(
 # What a line that fails to parse may look like, and what to do about it.
 _SYNTAX_REMEDIES = (
     (r"^ *\t|^ *-\t", "Indent with spaces, not tabs"),
-    (r"[\u00a0\u3000\uff1a]", "Replace the no-break or full-width characters with plain spaces and colons"),
+    (r"[\u3000\uff1a]", "Replace the full-width characters with plain spaces and colons"),
+    (r"^```", "Remove the Markdown fence"),
     (r"^(<{7}|={7}|>{7})", "Resolve the merge conflict"),
     (r'"[^"]*\\', "Put text with backslashes in single quotes"),
     (r"^\s*\w+(:\S|\s*=)", "Write 'key: value', with a space after the colon"),
@@ -61,7 +62,7 @@ class Document:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         path = Path(path)
-        text = read_text(path)
+        text = read_text(path).replace("\u00a0", " ")  # Text copied from a web page has no-break spaces.
         try:
             root = _Builder(text, path).document()
         except yaml.YAMLError as error:
@@ -136,6 +137,7 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, at, "a key must be a plain name", "Check the brackets and colons")
             key = event.value
+            self._count(1, event, at)
             if key in entries:
                 problem = f"repeated key, given on line {entries[key].line} and on line {_line(event)}"
                 raise self._error(event, (*at, key), problem, "Keep one of them")
@@ -209,13 +211,15 @@ def _syntax_error(error: yaml.YAMLError, text: str, path: Path) -> InputError:
     lines = text.rstrip().split("\n")
     found = min(error.problem_mark.line + 1, len(lines))
     began = min(error.context_mark.line + 1, found) if error.context_mark else found
+    if "nesting" in str(error.problem):  # libyaml's look-ahead can reach its own limit first.
+        return _too_deep(path, found)
     context = error.context or ""
     line, remedy = found, "Check the indentation and the colons on this line and the one above"
     if "flow" in context or "quoted" in context:
         line, remedy = began, f"Check the commas, brackets and quotes from here to line {found}"
     elif "simple key" in context:
         line, remedy = began, "Write 'key: value', or start a comment with '#'"
-    nearby = (lines[found - 1][:200], lines[line - 1][:200])
+    nearby = [lines[number - 1][:200] for number in (found, line, began, max(line - 1, 1))]
     remedies = (fix for pattern, fix in _SYNTAX_REMEDIES if any(re.search(pattern, near) for near in nearby))
     problem = f"not valid YAML at {show(lines[line - 1].strip(' '))} ({error.problem})"
     return InputError(problem, next(remedies, remedy), file=path, line=line)

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import math
 import os
 import re
@@ -14,9 +15,10 @@ from typing import Any, NamedTuple
 from onboard.config.errors import InputError, show
 from onboard.config.text import read_text
 
-MAX_ROWS = 500_000
+MAX_ROWS = 200_000
 MAX_LINE_CHARS = 10_000
 MAX_TITLE_LINES = 100
+MAX_COLUMNS = 100
 
 _DELIMITERS = "\t;,| "  # A space stands for any run of white space.
 _UNITS = {
@@ -34,6 +36,8 @@ _NUMBER = re.compile(r"[-+]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # A spreadsheet's failed cells (#N/A, #DIV/0!, #####) are damaged data, not comments.
 _COMMENT = re.compile(r'\s*"?#(?!N/A|NV\b|[A-Z/0]+[!?]|#+"?[,;\t]\s*\S)')
+_PADDED_QUOTE = re.compile(r'" +(?=[\t;,|]|$)')
+_SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "average", "mean", "合計", "平均"}
 
 Columns = Mapping[str, Sequence[str]]
 
@@ -82,7 +86,7 @@ def _wanted_cells(text: str, columns: Columns, text_columns: Collection[str]) ->
         raise InputError("the table has no rows of data", f"Add rows of {', '.join(columns)}")
     if header and header.delimiter != " " and header.delimiter in data[0].text:
         delimiters = header.delimiter
-    delimiter = _best_delimiter(data[0].text, delimiters)
+    delimiter = _best_delimiter(data[:10], delimiters)
     header = header or _unrecognised_header(lines, data[0], delimiter, columns)
     rows = list(_rows(data, delimiter))
     positions = [_position(header, name, columns[name]) for name in columns] if header else range(len(columns))
@@ -117,25 +121,28 @@ def _take_sep_line(lines: list[_Line]) -> tuple[list[_Line], str]:
 
 
 def _split(text: str, delimiter: str) -> list[str]:
+    """One line's cells, for working out the layout."""
     if delimiter == " ":
         text = " ".join(text.split())
-    return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
+    cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells[:MAX_COLUMNS]]
 
 
-def _best_delimiter(text: str, delimiters: str) -> str:
-    """The one that cuts a row into the most numbers, with the fewest other cells."""
+def _best_delimiter(lines: Sequence[_Line], delimiters: str) -> str:
+    """The one that cuts the lines into the most numbers, with the fewest other cells."""
 
-    def score(delimiter: str) -> tuple[int, bool, int]:
-        cells = [cell for cell in _split(text, delimiter) if cell]
-        return sum(map(_is_number, cells)), len(cells) > 1, -len(cells)
+    def score(delimiter: str) -> tuple[int, int, int]:
+        rows = [_split(line.text, delimiter) for line in lines]
+        cells = [cell for row in rows for cell in row if cell]
+        return sum(map(_is_number, cells)), sum(len(row) > 1 for row in rows), -len(cells)
 
     return max(delimiters, key=score)
 
 
 def _rows(lines: Sequence[_Line], delimiter: str) -> Iterator[_Row]:
     """A quoted cell may run over several lines, unless that would swallow a row, as a stray quote does."""
-    texts = (" ".join(line.text.split()) if delimiter == " " else line.text for line in lines)
-    reader = csv.reader((text + "\n" for text in texts), delimiter=delimiter, skipinitialspace=True)
+    texts = (" ".join(text.split()) if delimiter == " " else _PADDED_QUOTE.sub('"', text) for _, text in lines)
+    reader = csv.reader((text + "\n" for text in texts), delimiter=delimiter, skipinitialspace=True, strict=True)
     start = 0
     with contextlib.suppress(csv.Error):
         for cells in reader:
@@ -144,8 +151,8 @@ def _rows(lines: Sequence[_Line], delimiter: str) -> Iterator[_Row]:
             yield _Row(lines[start].number, [cell.strip() for cell in cells])
             start = reader.line_num
     if start < len(lines):
-        problem = f"a quote in {show(lines[start].text)} is not closed"
-        raise InputError(problem, "Close or remove it", line=lines[start].number)
+        problem = f"{show(lines[start].text)} has a stray quote"
+        raise InputError(problem, "Put quotes around a whole cell, or remove them", line=lines[start].number)
 
 
 def _check_widths(rows: Sequence[_Row], names: Sequence[str], needed: int, delimiter: str) -> None:
@@ -155,6 +162,8 @@ def _check_widths(rows: Sequence[_Row], names: Sequence[str], needed: int, delim
     for line, cells in rows:
         if len(cells) >= least and not any(cells[len(names) :]):
             continue
+        if len(cells) > MAX_COLUMNS:
+            raise InputError(f"the row passes the limit of {MAX_COLUMNS} columns", "Remove unused ones", line=line)
         problem = f"{show(delimiter.join(cells))} does not fit the {len(names)} columns {show(', '.join(names))}"
         if len(cells) < least:
             raise InputError(problem, f"Give every value, with {show(delimiter)} between them", line=line)
@@ -183,7 +192,7 @@ def _find_header(lines: Sequence[_Line], delimiters: str, columns: Columns, nume
                 raise InputError(problem, "Move it below the header, or start it with '#'", line=first_data.number)
             found += [] if first_data else [header]
         elif not is_comment and not first_data:
-            cells = _split(line.text, _best_delimiter(line.text, delimiters))
+            cells = _split(line.text, _best_delimiter([line], delimiters))
             if sum(map(_is_number, cells)) >= numeric_columns:
                 first_data = line
                 found = [header for header in found if not _is_prose(header, len(cells))]
@@ -248,13 +257,14 @@ def _unit_in(cell: str, name: str, spellings: Sequence[str]) -> str | None:
     if "".join(words) in names:
         return ""
     stems = names | {"".join(_words(_name_and_unit(name)[0]))}
-    if "".join(words[:-1]) in stems or (words[-2:-1] == ["in"] and "".join(words[:-2]) in stems):
-        return _UNIT_OF.get(words[-1])
+    if "".join(words[:-1]) in stems or (words[-2:-1] == ("in",) and "".join(words[:-2]) in stems):
+        return _UNIT_OF.get(words[-1]) if words else None
     return None
 
 
-def _words(cell: str) -> list[str]:
-    return re.findall(r"[^\W_]+|°", unicodedata.normalize("NFKC", cell).casefold())
+@functools.lru_cache(maxsize=1024)
+def _words(cell: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+|°", unicodedata.normalize("NFKC", cell).casefold()))
 
 
 def _name_and_unit(name: str) -> tuple[str, str]:
@@ -280,6 +290,8 @@ def _values(
 def _value(cell: str, name: str, line: int, is_text: bool) -> float | str:
     if not cell:
         raise InputError("the value is missing", "Fill it in, or remove the row", line=line, key=name)
+    if cell.casefold() in _SUMMARY_LABELS:
+        raise InputError(f"{show(cell)} marks a summary, not data", "Remove the row", line=line, key=name)
     if is_text:
         return cell
     if _is_number(cell) and math.isfinite(value := float(cell.translate(_PLAIN_DIGITS).replace(",", "."))):
@@ -289,7 +301,7 @@ def _value(cell: str, name: str, line: int, is_text: bool) -> float | str:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.translate(_PLAIN_DIGITS)))
+    return bool(_NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_DIGITS)))
 
 
 def _check_decimal_marks(numbers: Sequence[tuple[str, str, int]], delimiter: str) -> None:

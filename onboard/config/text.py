@@ -20,6 +20,8 @@ _BYTE_ORDER_MARKS = (
 )
 # Kana and the common kanji lead with 0x81-0x9F. Western text has only the odd quote or dash there, among ASCII.
 _JAPANESE = re.compile(rb"[\x81-\x83\x86-\x90]|[\x81-\x9f](?:[\x80-\xfc]|[\x40-\x7e][\x81-\x9f])")
+# Whole words of high bytes belong to some other code page, and the bytes do not say which.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f\x7f]")
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAVE_AS_TEXT = "Save it as plain text in UTF-8"
@@ -81,9 +83,9 @@ def _decode(raw: bytes, path: Path) -> str:
     for encoding in _likely_encodings(raw):
         try:
             return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError("the file is binary, damaged or in an unknown encoding", _SAVE_AS_TEXT, file=path)
+        except UnicodeDecodeError as error:
+            line = raw.count(b"\n", 0, error.start) + 1
+    raise InputError("the file is binary, damaged or in an unknown encoding", _SAVE_AS_TEXT, file=path, line=line)
 
 
 def _likely_encodings(raw: bytes) -> tuple[str, ...]:
@@ -94,4 +96,15 @@ def _likely_encodings(raw: bytes) -> tuple[str, ...]:
     even_zeros, odd_zeros = raw[0::2].count(0), raw[1::2].count(0)
     if abs(even_zeros - odd_zeros) > len(raw) / 8:
         return ("UTF-16-BE" if even_zeros > odd_zeros else "UTF-16-LE",)
-    return ("UTF-8", "cp932", "cp1252") if _JAPANESE.search(raw) else ("UTF-8", "cp1252", "cp932")
+    if raw.isascii() or _is_mostly_utf8(raw):
+        return ("UTF-8",)
+    japanese = ("cp932",) if _JAPANESE.search(raw) else ()
+    western = () if _NOT_WESTERN.search(raw) else ("cp1252",)
+    return ("UTF-8", *japanese, *western)
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    """UTF-8 with a damaged byte would also pass for Windows-1252, with every accent garbled."""
+    text = raw.decode("UTF-8", "replace")
+    non_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return text.count("\ufffd") < non_ascii / 4
