@@ -6,7 +6,7 @@ corrects across it by Newton's method.
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport M_PI, asin, atan2, cos, fabs, hypot, isfinite, remainder, sin, sqrt
+from libc.math cimport M_PI, atan2, cos, fabs, hypot, isfinite, remainder, sin, sqrt
 
 from cython_kernels.svm cimport Derivatives, Model
 
@@ -115,13 +115,19 @@ cdef inline bint stride(Model model, Place* place, double length) noexcept nogil
     reached.y = place.y + ahead * place.ty + left * place.tx
     if not settle(model, &reached, length):
         return False
-    cdef double turn = asin(place.tx * reached.ty - place.ty * reached.tx)
+    cdef double turn = small_asin(place.tx * reached.ty - place.ty * reached.tx)
     if not (place.tx * reached.tx + place.ty * reached.ty > 0 and fabs(turn - bend) <= MOST_TURN / 2):
         return False
     reached.heading = place.heading + turn
-    reached.sharpness = (reached.curvature - place.curvature) / length
+    reached.sharpness = (reached.curvature - place.curvature) * (1 / length)
     place[0] = reached
     return True
+
+
+cdef inline double small_asin(double sine) noexcept nogil:
+    """Exact to 1e-10 for any turn that a stride accepts."""
+    cdef double s = sine * sine
+    return sine * (1 + s * (1 / 6.0 + s * (3 / 40.0 + s * (15 / 336.0 + s * (105 / 3456.0)))))
 
 
 cdef inline bint settle(Model model, Place* place, double length) noexcept nogil:
@@ -143,7 +149,7 @@ cdef inline bint settle(Model model, Place* place, double length) noexcept nogil
         if fabs(offset) <= SETTLED * length + blur:
             # The Hessian carries the gradient over the last correction, which saves another evaluation.
             gx, gy = d.fx + d.fxx * dx + d.fxy * dy, d.fy + d.fxy * dx + d.fyy * dy
-            inverse = 1 / sqrt(gx * gx + gy * gy)
+            inverse *= 1.5 - 0.5 * (gx * gx + gy * gy) * inverse * inverse  # a Newton step to the new 1 / |g|
             place.tx, place.ty = -gy * inverse, gx * inverse
             place.curvature = (d.fxx * gy * gy - 2 * d.fxy * gx * gy + d.fyy * gx * gx) * inverse * inverse * inverse
             return True

@@ -41,8 +41,9 @@ static const double RBF_EXP2[11] = {
 #include "rbf_loops.h"
 
 #if defined(__x86_64__)
+#define RBF_AVX2 __attribute__((target("avx2,fma")))
 #define LANES 4
-#define TARGET __attribute__((target("avx2,fma")))
+#define TARGET RBF_AVX2
 #define NAME(name) rbf_##name##_avx2
 #define ANY(mask) _mm256_movemask_pd((__m256d)(mask))
 #include "rbf_loops.h"
@@ -50,6 +51,8 @@ static const double RBF_EXP2[11] = {
 static int rbf_use_avx2;
 #define RBF_CHOSEN(name) (rbf_use_avx2 ? rbf_##name##_avx2 : rbf_##name##_baseline)
 #else
+#define RBF_AVX2
+#define rbf_use_avx2 0
 #define RBF_CHOSEN(name) rbf_##name##_baseline
 #endif
 
@@ -66,6 +69,7 @@ static inline const char *rbf_select(int baseline) {
 #define rbf_value RBF_CHOSEN(value)
 #define rbf_derivatives RBF_CHOSEN(derivatives)
 #define rbf_violations RBF_CHOSEN(violations)
+#define rbf_peaks RBF_CHOSEN(peaks)
 #define rbf_nearest RBF_CHOSEN(nearest)
 
 #endif

@@ -2,6 +2,7 @@
 
 cdef extern from "rbf.h" nogil:
     const int RBF_BLOCK
+    const bint rbf_use_avx2
 
     const char* rbf_select(bint baseline)
     void rbf_row(const double* xs, const double* ys, int count, double gamma, double x, double y, double* out)
@@ -11,5 +12,6 @@ cdef extern from "rbf.h" nogil:
                          double x, double y, double* out)
     int rbf_violations(double** rows, const double* weights, int row_count, const double* wanted, double bias,
                        const double* signs, int count, double* out)
+    int rbf_peaks(const double* values, int count, double height, int* out)
     int rbf_nearest(const double* xs, const double* ys, const double* labels, int count, double x, double y,
                     double label, double reach_squared)

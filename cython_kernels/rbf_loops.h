@@ -101,6 +101,21 @@ TARGET static inline int NAME(violations)(double *const *rows, const double *wei
     return where;
 }
 
+/* Lists the indices of the local maxima above a height, and counts them. Reads one cell past each end. */
+TARGET static inline int NAME(peaks)(const double *values, int count, double height, int *out) {
+    int found = 0;
+    for (int i = 0; i < count; i += LANES) {
+        const VEC here = AT(values + i);
+        const MASK peak = (here > height) & (here > AT(values + i - 1)) & (here >= AT(values + i + 1));
+        if (ANY(peak))
+            for (int lane = 0; lane < LANES; lane++) {
+                out[found] = i + lane;
+                found -= peak[lane];
+            }
+    }
+    return found;
+}
+
 /* The index of the point nearest to (x, y) among those with this label, or -1 if none is within reach. */
 TARGET static inline int NAME(nearest)(const double *xs, const double *ys, const double *labels, int count, double x,
                                        double y, double label, double reach_squared) {

@@ -9,11 +9,17 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport uintptr_t
 from libc.string cimport memset
 
-from cython_kernels.rbf cimport RBF_BLOCK, rbf_derivatives, rbf_nearest, rbf_select, rbf_value
+from cython_kernels.rbf cimport RBF_BLOCK, rbf_derivatives, rbf_nearest, rbf_select, rbf_use_avx2, rbf_value
 from cython_kernels.svm_dual cimport (
-    NO_MARGIN, NO_ROOM, NO_STEPS, OPTIMAL, Dual, Outcome, count_capped, fill_row, is_capped, optimise, release, reset,
-    total_alpha,
+    NO_MARGIN, NO_ROOM, NO_STEPS, OPTIMAL, Dual, Outcome, is_capped, optimise, total_alpha,
 )
+
+
+cdef extern from *:
+    """
+    /* The compiler makes a second copy of the whole method, with its linear algebra vectorised for AVX2. */
+    RBF_AVX2 __attribute__((flatten)) static int svm_optimise_avx2(void *);
+    """
 
 SOLVED = <int>OPTIMAL
 INSEPARABLE = <int>NO_MARGIN
@@ -86,7 +92,6 @@ cdef class Solver(Model):
 
     cdef readonly int max_points
     cdef Dual dual
-    cdef double* alphas  # by point: the starting guess before a solve, the result after it
     cdef char* memory
     cdef size_t used
     cdef bint busy
@@ -113,7 +118,7 @@ cdef class Solver(Model):
 
     @property
     def steps(self):
-        """The linear systems that the last refit solved: one for each change to the support."""
+        """The linear systems that the last refit solved: one each time that the free points change."""
         return self.dual.steps
 
     def refit(self, const double[:, ::1] points not None, const double[::1] labels not None, double gamma,
@@ -133,9 +138,7 @@ cdef class Solver(Model):
             self.load(&points[0, 0], &labels[0], points.shape[0], gamma, c)
             if warm:
                 self.guess()
-                self.balance()
-                self.start()
-            outcome = optimise(&self.dual)
+            outcome = <Outcome>optimise_avx2(&self.dual) if rbf_use_avx2 else optimise(&self.dual)
             if outcome == OPTIMAL:
                 self.publish()
         self.busy = False
@@ -150,10 +153,12 @@ cdef class Solver(Model):
     cdef void lay_out(self) noexcept:
         cdef Dual* dual = &self.dual
         cdef size_t n = self.max_points, m = dual.max_free, j
-        self.xs, self.ys, self.weights, self.alphas = self.take(n), self.take(n), self.take(n), self.take(n)
+        self.xs, self.ys, self.weights, dual.alphas = self.take(n), self.take(n), self.take(n), self.take(n)
         self.indices, dual.members, dual.rows = <int*>self.take(n), <int*>self.take(m), <double**>self.take(m)
         dual.xs, dual.ys, dual.labels = self.take(n), self.take(n), self.take(n)
-        dual.signs, dual.wanted, dual.violations = self.take(n), self.take(n), self.take(n)
+        dual.signs, dual.wanted, dual.peaks = self.take(n), self.take(n), <int*>self.take(n)
+        self.take(1)
+        dual.violations = self.take(n + 1)
         dual.weights, dual.goal, dual.scratch = self.take(m), self.take(m), self.take(m)
         dual.factor.inverse, dual.factor.ones, dual.factor.wanted = self.take(m), self.take(m), self.take(m)
         # An odd number of cache lines per row spreads a column over all of the cache's sets.
@@ -170,10 +175,10 @@ cdef class Solver(Model):
         dual.count, dual.gamma, dual.c = count, gamma, c
         for i in range(count):
             dual.xs[i], dual.ys[i], dual.labels[i] = points[2 * i], points[2 * i + 1], labels[i]
-            self.alphas[i] = 0
+            dual.alphas[i] = 0
         for i in range(count, <int>padded(count)):
             dual.xs[i], dual.ys[i], dual.labels[i], dual.signs[i] = points[0], points[1], 0, 0
-        reset(dual)
+        dual.violations[count] = 0
 
     cdef void guess(self) noexcept nogil:
         """Hands each support vector's alpha to the nearest new point of its label, within a kernel length."""
@@ -183,58 +188,20 @@ cdef class Solver(Model):
             point = rbf_nearest(dual.xs, dual.ys, dual.labels, dual.count, self.xs[j], self.ys[j],
                                 1 if self.weights[j] > 0 else -1, 1 / dual.gamma)
             if point >= 0:
-                self.alphas[point] = min(self.alphas[point] + fabs(self.weights[j]), dual.c)
-
-    cdef void balance(self) noexcept nogil:
-        """Makes the guess feasible: it must fit the factor, and both labels must have the same total alpha."""
-        cdef Dual* dual = &self.dual
-        cdef int i, room = dual.max_free - 2
-        cdef double heavier, cut, excess = 0, spare = 0
-        for i in range(dual.count):
-            if 0 < self.alphas[i] < dual.c:
-                room -= 1
-                if room < 0:
-                    self.alphas[i] = 0
-            excess += dual.labels[i] * self.alphas[i]
-        heavier, excess = 1 if excess > 0 else -1, fabs(excess)
-        for i in range(dual.count):
-            if dual.labels[i] == heavier and self.alphas[i] < dual.c:
-                spare += self.alphas[i]
-        # The free alphas shrink in proportion. Capped ones give up whatever is still missing.
-        cdef double kept = 1 - excess / spare if excess < spare else 0
-        excess -= spare
-        for i in range(dual.count):
-            if dual.labels[i] == heavier and self.alphas[i] < dual.c:
-                self.alphas[i] *= kept
-            elif dual.labels[i] == heavier and excess > 0:
-                cut = min(excess, dual.c)
-                self.alphas[i] -= cut
-                excess -= cut
-
-    cdef void start(self) noexcept nogil:
-        cdef Dual* dual = &self.dual
-        cdef int i
-        for i in range(dual.count):
-            if self.alphas[i] == dual.c:
-                fill_row(dual, i, dual.rows[0])
-                count_capped(dual, i, dual.rows[0], 1)
-                dual.signs[i] = -dual.labels[i]
-        for i in range(dual.count):
-            if 0 < self.alphas[i] < dual.c:
-                release(dual, i, dual.labels[i] * self.alphas[i])
+                dual.alphas[point] = min(dual.alphas[point] + fabs(self.weights[j]), dual.c)
 
     cdef void publish(self) noexcept nogil:
         """Makes the solution the model."""
         cdef Dual* dual = &self.dual
         cdef int i, j = 0
         for i in range(dual.count):
-            self.alphas[i] = dual.c if is_capped(dual, i) else 0
+            dual.alphas[i] = dual.c if is_capped(dual, i) else 0
         for i in range(dual.factor.size):
-            self.alphas[dual.members[i]] = min(dual.labels[dual.members[i]] * dual.weights[i], dual.c)
+            dual.alphas[dual.members[i]] = min(dual.labels[dual.members[i]] * dual.weights[i], dual.c)
         for i in range(dual.count):
-            if self.alphas[i] > 0:
+            if dual.alphas[i] > 0:
                 self.indices[j], self.xs[j], self.ys[j] = i, dual.xs[i], dual.ys[i]
-                self.weights[j] = dual.labels[i] * self.alphas[i]
+                self.weights[j] = dual.labels[i] * dual.alphas[i]
                 j += 1
         for i in range(j, <int>padded(j)):
             self.xs[i], self.ys[i], self.weights[i] = self.xs[0], self.ys[0], 0
@@ -261,6 +228,10 @@ def fit(points, labels, double gamma, double c=INFINITY):
     if status == OUT_OF_STEPS:
         raise OutOfStepsError(f"no optimum was found in {solver.steps} steps")
     return solver
+
+
+cdef int optimise_avx2 "svm_optimise_avx2"(void* dual) noexcept nogil:
+    return optimise(<Dual*>dual)
 
 
 cdef inline size_t padded(size_t count) noexcept nogil:

@@ -4,19 +4,20 @@
 #
 # Each point is idle (alpha = 0), capped (alpha = c) or free. The free weights that put every free point exactly on
 # its margin solve a linear system. The method walks towards them, and pins any weight that meets a bound on the way.
-# On arrival it frees the point that most violates its margin, until none does.
+# On arrival it frees the points that most violate their margins, until none does.
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
 
-from cython_kernels.rbf cimport rbf_row, rbf_violations
+from cython_kernels.rbf cimport rbf_peaks, rbf_row, rbf_violations
 from cython_kernels.svm_factor cimport Factor, append_column, delete_column, dot, solve_lower, solve_upper
 
 
 cdef extern from *:
     """
     #define SVM_RIDGE 1e-12
-    #define SVM_TOLERANCE 1e-7
+    #define SVM_TOLERANCE 1e-6
     """
     # Keeps the factor definite: well above the rounding error of a pivot, and far below any useful margin.
     const double RIDGE "SVM_RIDGE"
@@ -39,9 +40,11 @@ cdef struct Dual:
     double* xs
     double* ys
     double* labels
+    double* alphas  # the starting guess
     double* signs  # the direction in which a pinned weight may move: label if idle, -label if capped; 0 if free
     double* wanted  # the label, less what the capped points add to the decision value
-    double* violations
+    double* violations  # with a spare cell before and after
+    int* peaks
     int capped
     double capped_weight
 
@@ -54,18 +57,15 @@ cdef struct Dual:
     Factor factor
 
 
-cdef inline void reset(Dual* dual) noexcept nogil:
-    """Makes every point idle."""
-    dual.factor.size = dual.capped = dual.steps = 0
-    dual.capped_weight = 0
-    cdef int i
-    for i in range(dual.count):
-        dual.signs[i] = dual.wanted[i] = dual.labels[i]
-
-
 cdef inline void fill_row(const Dual* dual, int point, double* row) noexcept nogil:
     rbf_row(dual.xs, dual.ys, dual.count, dual.gamma, dual.xs[point], dual.ys[point], row)
     row[point] += RIDGE
+
+
+cdef inline void uncap(Dual* dual) noexcept nogil:
+    """Sets the right-hand side for no capped points."""
+    dual.capped, dual.capped_weight = 0, 0
+    memcpy(dual.wanted, dual.labels, dual.count * sizeof(double))
 
 
 cdef inline void count_capped(Dual* dual, int point, const double* row, int change) noexcept nogil:
@@ -73,9 +73,12 @@ cdef inline void count_capped(Dual* dual, int point, const double* row, int chan
     cdef double weight = change * dual.labels[point] * dual.c
     cdef int i
     dual.capped += change
-    dual.capped_weight += weight
-    for i in range(dual.count):
-        dual.wanted[i] -= weight * row[i]
+    if dual.capped:
+        dual.capped_weight += weight
+        for i in range(dual.count):
+            dual.wanted[i] -= weight * row[i]
+    else:
+        uncap(dual)  # subtracting would leave a rounding error in proportion to c, which may dwarf the other weights
     for i in range(dual.factor.size):
         dual.factor.wanted[i] = dual.wanted[dual.members[i]]
     solve_lower(&dual.factor, dual.factor.wanted)
@@ -83,6 +86,10 @@ cdef inline void count_capped(Dual* dual, int point, const double* row, int chan
 
 cdef inline bint is_capped(const Dual* dual, int point) noexcept nogil:
     return dual.signs[point] * dual.labels[point] < 0
+
+
+cdef inline double pinned_weight(const Dual* dual, int point) noexcept nogil:
+    return dual.labels[point] * dual.c if is_capped(dual, point) else 0
 
 
 cdef inline void release(Dual* dual, int point, double weight) noexcept nogil:
@@ -115,6 +122,50 @@ cdef inline void pin(Dual* dual, int slot, bint capped) noexcept nogil:
         count_capped(dual, point, row, 1)
 
 
+cdef inline void balance(Dual* dual) noexcept nogil:
+    """Makes the guess feasible: it must fit the factor, and both labels must have the same total alpha."""
+    cdef int i, room = dual.max_free - 2
+    cdef double heavier, cut, excess = 0, spare = 0
+    for i in range(dual.count):
+        if 0 < dual.alphas[i] < dual.c:
+            room -= 1
+            if room < 0:
+                dual.alphas[i] = 0
+        excess += dual.labels[i] * dual.alphas[i]
+    heavier, excess = 1 if excess > 0 else -1, fabs(excess)
+    for i in range(dual.count):
+        if dual.labels[i] == heavier and dual.alphas[i] < dual.c:
+            spare += dual.alphas[i]
+    # The free alphas shrink in proportion. Capped ones give up whatever is still missing.
+    cdef double kept = 1 - excess / spare if excess < spare else 0
+    excess -= spare
+    for i in range(dual.count):
+        if dual.labels[i] == heavier and dual.alphas[i] < dual.c:
+            dual.alphas[i] *= kept
+        elif dual.labels[i] == heavier and excess > 0:
+            cut = min(excess, dual.c)
+            dual.alphas[i] -= cut
+            excess -= cut
+
+
+cdef inline void start(Dual* dual) noexcept nogil:
+    """Sorts the points into idle, capped and free, as the guess has them. At least one ends up free."""
+    cdef int i
+    dual.factor.size = dual.steps = 0
+    uncap(dual)
+    memcpy(dual.signs, dual.labels, dual.count * sizeof(double))
+    for i in range(dual.count):
+        if dual.alphas[i] == dual.c:
+            fill_row(dual, i, dual.rows[0])
+            count_capped(dual, i, dual.rows[0], 1)
+            dual.signs[i] = -dual.labels[i]
+    for i in range(dual.count):
+        if 0 < dual.alphas[i] < dual.c:
+            release(dual, i, dual.labels[i] * dual.alphas[i])
+    if dual.factor.size == 0:
+        release(dual, 0, pinned_weight(dual, 0))
+
+
 cdef inline void aim(Dual* dual) noexcept nogil:
     """Solves (K + RIDGE I) goal + bias = wanted on the free points, with all weights summing to zero."""
     cdef Factor* factor = &dual.factor
@@ -125,13 +176,13 @@ cdef inline void aim(Dual* dual) noexcept nogil:
     solve_upper(factor, dual.goal)
 
 
-cdef inline int advance(Dual* dual) noexcept nogil:
-    """Moves the weights towards the goal. Pins and returns the first point to meet a bound, or returns -1."""
-    cdef int i, point, blocker = -1
+cdef inline bint advance(Dual* dual) noexcept nogil:
+    """Moves the weights towards the goal, and says if they arrived. If not, the first to meet a bound is pinned."""
+    cdef int i, blocker = -1
     cdef double label, now, goal, share, reach = INFINITY
     cdef bint capped = False
     if dual.factor.size == 1:
-        return -1  # the zero sum holds a lone weight where it is
+        return True  # the zero sum holds a lone weight where it is
     for i in range(dual.factor.size):
         label = dual.labels[dual.members[i]]
         goal = label * dual.goal[i]
@@ -143,12 +194,11 @@ cdef inline int advance(Dual* dual) noexcept nogil:
     if blocker < 0:
         for i in range(dual.factor.size):
             dual.weights[i] = dual.goal[i]
-        return -1
+        return True
     for i in range(dual.factor.size):
         dual.weights[i] += reach * (dual.goal[i] - dual.weights[i])
-    point = dual.members[blocker]
     pin(dual, blocker, capped)
-    return point
+    return False
 
 
 cdef inline double total_alpha(const Dual* dual) noexcept nogil:
@@ -159,17 +209,34 @@ cdef inline double total_alpha(const Dual* dual) noexcept nogil:
     return total
 
 
+cdef inline void release_peaks(Dual* dual, double high) noexcept nogil:
+    """Frees the high peaks of violation, but for those so near a newly freed point that it may cure them too.
+
+    Peaks are sought in the order of the points. That order affects the work, and never the optimum.
+    """
+    cdef int i, j, peak, first = dual.factor.size - 1
+    cdef int most = min(2 * dual.factor.size, dual.max_free)  # noisy labels give many peaks, and few of them stay
+    for peak in range(rbf_peaks(dual.violations, dual.count, high, dual.peaks)):
+        i = dual.peaks[peak]
+        if dual.factor.size == most:
+            return
+        for j in range(first, dual.factor.size):
+            if dual.rows[j][i] > 0.2 and dual.labels[dual.members[j]] == dual.labels[i]:
+                break
+        else:
+            release(dual, i, pinned_weight(dual, i))
+
+
 cdef inline Outcome optimise(Dual* dual) noexcept nogil:
-    """Runs from any feasible weights to the optimum."""
-    cdef int pinned, worst
-    cdef double total
-    if dual.factor.size == 0:
-        release(dual, 0, dual.labels[0] * dual.c if is_capped(dual, 0) else 0)
+    """Runs from the guess in alphas to the optimum."""
+    cdef int worst
+    cdef double total, tolerance, total_before = -1
+    balance(dual)
+    start(dual)
     while dual.steps < dual.max_steps:
         dual.steps += 1
         aim(dual)
-        pinned = advance(dual)
-        if pinned >= 0:
+        if not advance(dual):
             continue
 
         # With a hard margin the total is 1 / margin^2, and only grows from here. Past this limit the ridge, and
@@ -181,9 +248,14 @@ cdef inline Outcome optimise(Dual* dual) noexcept nogil:
         worst = rbf_violations(dual.rows, dual.weights, dual.factor.size, dual.wanted, dual.bias, dual.signs,
                                dual.count, dual.violations)
         # Decision values are sums of large weights that cancel, so they are no more exact than this.
-        if dual.violations[worst] <= TOLERANCE + 2 * DBL_EPSILON * total:
+        tolerance = TOLERANCE + 2 * DBL_EPSILON * total
+        if dual.violations[worst] <= tolerance:
             return OPTIMAL
         if dual.factor.size == dual.max_free:
             return NO_ROOM
-        release(dual, worst, dual.labels[worst] * dual.c if is_capped(dual, worst) else 0)
+        release(dual, worst, pinned_weight(dual, worst))
+        # Freeing several points at once saves steps, but can go round in a circle where the weights do not move.
+        if fabs(total - total_before) > 1e-12 * total:
+            release_peaks(dual, max(tolerance, 0.25 * dual.violations[worst]))
+        total_before = total
     return NO_STEPS
