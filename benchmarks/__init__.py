@@ -1,0 +1,1 @@
+"""`make bench`: speed and driving figures, each beside its limit."""

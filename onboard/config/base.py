@@ -1,0 +1,24 @@
+"""What all settings types share."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+G = 9.81  # m/s² in one g
+
+# Room for any survey grid on Earth, while float64 still resolves well under a micrometre.
+Coordinate = Annotated[float, Meta(ge=-1e8, le=1e8)]
+Point = tuple[Coordinate, Coordinate]
+Polygon = Annotated[tuple[Point, ...], Meta(min_length=3, max_length=1000)]
+
+
+class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A block of a settings file."""
+
+
+class Pose(Section, frozen=True, kw_only=True):
+    """The middle of the rear axle: x east, y north, heading anticlockwise from x."""
+
+    x_m: Coordinate
+    y_m: Coordinate
+    heading_deg: float

@@ -1,0 +1,25 @@
+"""The vehicles, ports and runs that ship with the package."""
+
+from pathlib import Path
+
+from onboard.config.document import Document, KeyPath
+from onboard.config.errors import nearest, show
+
+BUNDLED = Path(__file__).parent.parent / "configs"
+
+
+def named_file(document: Document, at: KeyPath, name: str, folder: str = "") -> Path:
+    """The file that `name` stands for: bundled in `folder`, or relative to the document that names it."""
+    bundled = {file.stem: file for file in sorted((BUNDLED / folder).glob("*.yaml"))} if folder else {}
+    if name in bundled:
+        return bundled[name]
+    path = document.path.parent / name.replace("\\", "/")
+    try:
+        if path.exists():
+            return path
+        neighbours = [str(Path(name).with_name(file.name)) for file in path.parent.glob("*")]
+    except (OSError, ValueError):
+        neighbours = []
+    guess = nearest(name, [*bundled, *neighbours])
+    remedy = "Give a path, relative to this file" + (f", or one of: {', '.join(bundled)}" if bundled else "")
+    raise document.error(at, f"no such file: {show(name)}", f"Did you mean '{guess}'?" if guess else remedy)

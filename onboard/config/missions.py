@@ -1,0 +1,45 @@
+"""The `mission` block of a run file."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from onboard.config.base import Point, Polygon, Section
+from onboard.config.errors import InputError
+
+MAX_EDGE_POINTS = 100_000
+MAX_OBSTACLES = 1000
+
+Edge = Annotated[tuple[Point, ...], Meta(max_length=MAX_EDGE_POINTS)]
+
+
+class PlainSvm(Section, frozen=True, kw_only=True):
+    """The paper's method: the points as given, both axes divided by `scale_m`, and one gamma."""
+
+    gamma: Annotated[float, Meta(ge=1e-6, le=1e6)]
+    scale_m: Annotated[float, Meta(ge=0.01, le=1e5)] = 100
+
+
+class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corridor"):
+    left: Edge = ()
+    right: Edge = ()
+    live_edges: bool = False  # the edges come from the input socket
+    closed: bool = False
+    obstacles: Annotated[tuple[Polygon, ...], Meta(max_length=MAX_OBSTACLES)] = ()
+    speed_kmh: Annotated[float, Meta(ge=0.5, le=100)]
+    max_lateral_g: Annotated[float, Meta(ge=0.01, le=0.6)] = 0.2
+    clearance_m: Annotated[float, Meta(ge=0, le=5)] = 0.25
+    svm: PlainSvm | None = None
+    tracker: Literal["lqr", "preview"] = "lqr"
+    preview_s: Annotated[float, Meta(ge=0.3, le=5)] = 1.0  # how far ahead the preview driver looks
+
+    def __post_init__(self) -> None:
+        for key, edge in (("left", self.left), ("right", self.right)):
+            fewest = 3 if self.closed else 2
+            if self.live_edges and edge:
+                raise InputError("is given, but the edges are live", "Remove it, or set live_edges: false", key=key)
+            if not self.live_edges and len(set(edge)) < fewest:
+                remedy = "List [x, y] points in driving order, name a CSV file, or set live_edges: true"
+                raise InputError(f"needs at least {fewest} different points", remedy, key=key)
+        if self.live_edges and self.closed:
+            raise InputError("live edges cannot be closed", "Remove it; a message marks the last edges", key="closed")

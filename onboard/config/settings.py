@@ -1,0 +1,64 @@
+"""A whole run file. `Settings` decides what the controller does; `Hardware` only says where the bytes go."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from onboard.config.base import Polygon, Pose, Section
+from onboard.config.missions import Corridor
+from onboard.config.port import Port
+from onboard.config.vehicle import Vehicle
+
+TICK_NS = 10_000_000
+TICK_S = TICK_NS / 1e9
+
+Timeout = Annotated[float, Meta(ge=0.05, le=10)]
+
+
+class Safety(Section, frozen=True, kw_only=True):
+    ir_timeout_s: Timeout = 0.15
+    fix_timeout_s: Timeout = 0.6
+    perception_timeout_s: Timeout | None = None  # unset: 1 s with live edges, else perception may stay silent
+    max_path_error_m: Annotated[float, Meta(ge=0.05, le=5)] = 0.75
+
+
+class Surprise(Section, frozen=True, kw_only=True):
+    """An obstacle in the simulated world that the mission does not list."""
+
+    polygon: Polygon
+    seen_within_m: Annotated[float, Meta(ge=0, le=500)] = 0  # perception's range; at 0 only the IR sensors see it
+
+
+class Sim(Section, frozen=True, kw_only=True):
+    start: Pose | None = None
+    plant_spread: Annotated[float, Meta(ge=0, le=0.5)] = 0.15
+    surprises: Annotated[tuple[Surprise, ...], Meta(max_length=100)] = ()
+
+
+class Settings(Section, frozen=True, kw_only=True):
+    version: Literal[1] = 1
+    vehicle: Vehicle
+    mission: Corridor
+    port: Port
+    safety: Safety = Safety()
+    sim: Sim = Sim()
+
+
+class Can(Section, frozen=True, kw_only=True):
+    interface: str = "socketcan"
+    channel: str | int = "can0"
+    bitrate: Annotated[int, Meta(ge=10_000, le=8_000_000)] | None = None
+    options: dict[str, str | int | float | bool] = {}  # passed on to python-can  # noqa: RUF012 (msgspec copies it)
+
+
+class Hardware(Section, frozen=True, kw_only=True):
+    can: Can = Can()
+    ir_port: str | None = None
+    socket_dir: str | None = None
+    log_dir: str | None = None
+    cpu: Annotated[int, Meta(ge=0, le=1023)] | None = None  # unset: the last one
+    priority: Annotated[int, Meta(ge=1, le=99)] = 45  # below the kernel's interrupt threads (50), which feed us
+
+
+class RunFile(Settings, frozen=True, kw_only=True):
+    hardware: Hardware | None = None

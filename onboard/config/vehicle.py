@@ -1,0 +1,97 @@
+"""What the controller is told about the vehicle, and the defaults that follow from its size."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from onboard.config.base import G, Section
+
+
+class Eps(Section, frozen=True, kw_only=True):
+    """The power steering, seen from its current command. Angles are the steering wheel's."""
+
+    max_current_a: Annotated[float, Meta(gt=0, le=300)] = 40
+    rate_deg_s_per_a: Annotated[float, Meta(ge=0.1, le=1000)] = 20  # steady turning rate, beyond friction
+    lag_s: Annotated[float, Meta(ge=0.005, le=1)] = 0.04  # time constant of reaching that rate
+    delay_s: Annotated[float, Meta(ge=0, le=0.5)] = 0.02
+    friction_a: Annotated[float, Meta(ge=0, le=100)] = 2
+    scrub_a: Annotated[float, Meta(ge=0, le=200)] = 8  # further friction of the tyres at rest
+    aligning_a_per_g: Annotated[float, Meta(ge=0, le=500)] = 25
+    backlash_deg: Annotated[float, Meta(ge=0, le=20)] = 0.5
+
+
+class IrSensor(Section, frozen=True, kw_only=True):
+    """Where one range sensor sits, from the middle of the rear axle: x forwards, y to the left."""
+
+    x_m: Annotated[float, Meta(ge=-20, le=20)]
+    y_m: Annotated[float, Meta(ge=-5, le=5)]
+    heading_deg: Annotated[float, Meta(ge=-360, le=360)]
+    model: Literal["GP2Y0A21", "GP2Y0A41"] = "GP2Y0A21"
+
+
+class Vehicle(Section, frozen=True, kw_only=True):
+    wheelbase_m: Annotated[float, Meta(ge=0.2, le=8)]
+    front_overhang_m: Annotated[float, Meta(ge=0, le=4)]
+    rear_overhang_m: Annotated[float, Meta(ge=0, le=4)]
+    width_m: Annotated[float, Meta(ge=0.1, le=3.5)]
+    max_steer_deg: Annotated[float, Meta(ge=5, le=70)]
+    steering_ratio: Annotated[float, Meta(ge=0.5, le=40)]
+    max_steer_rate_deg_s: Annotated[float, Meta(ge=2, le=360)]  # of the road wheels
+    understeer_deg_per_g: Annotated[float, Meta(ge=0, le=15)]
+    rear_slip_deg_per_g: Annotated[float, Meta(ge=0.5, le=15)] = 3.5
+    accel_mps2: Annotated[float, Meta(ge=0.05, le=5)]
+    brake_mps2: Annotated[float, Meta(ge=0.05, le=8)]  # for planned stops and bends
+    hard_brake_mps2: Annotated[float, Meta(ge=0.05, le=10)]  # for faults and sudden obstacles
+    drive_lag_s: Annotated[float, Meta(ge=0.02, le=2)] = 0.15
+    eps: Eps = Eps()
+    ir: Annotated[tuple[IrSensor, ...], Meta(max_length=8)]  # in the order of the board's channels
+
+    @property
+    def front_m(self) -> float:
+        """From the rear axle to the nose."""
+        return self.wheelbase_m + self.front_overhang_m
+
+    @property
+    def length_m(self) -> float:
+        return self.front_m + self.rear_overhang_m
+
+    @property
+    def max_steer(self) -> float:
+        return math.radians(self.max_steer_deg)
+
+    @property
+    def max_curvature(self) -> float:
+        return math.tan(self.max_steer) / self.wheelbase_m
+
+    @property
+    def understeer(self) -> float:
+        """Extra road-wheel angle per lateral acceleration, in rad per m/s²."""
+        return math.radians(self.understeer_deg_per_g) / G
+
+    @property
+    def rear_slip(self) -> float:
+        """Slip angle of the rear axle per lateral acceleration, in rad per m/s²."""
+        return math.radians(self.rear_slip_deg_per_g) / G
+
+
+def defaults_for_size(wheelbase_m: float, front_overhang_m: float, rear_overhang_m: float, width_m: float
+                      ) -> dict[str, Any]:
+    """The keys of `Vehicle` whose defaults go from a scooter's (wheelbase 0.85 m) to a car's (2.7 m)."""
+    size = min(max((wheelbase_m - 0.85) / (2.7 - 0.85), 0), 1)
+
+    def between(scooter: float, car: float) -> float:
+        return round(scooter + size * (car - scooter), 2)
+
+    nose, tail, side = wheelbase_m + front_overhang_m, -rear_overhang_m, width_m / 2
+    mounts = [(nose, side / 2, 0), (nose, -side / 2, 0), (tail, side / 2, 180), (tail, -side / 2, 180),
+              (wheelbase_m, side, 90), (wheelbase_m, -side, -90), (0, side, 90), (0, -side, -90)]
+    return {
+        "steering_ratio": between(10, 16),
+        "max_steer_rate_deg_s": between(45, 27),
+        "understeer_deg_per_g": between(1, 2),
+        "accel_mps2": between(0.8, 1.5),
+        "brake_mps2": between(0.8, 1.5),
+        "hard_brake_mps2": between(2, 5),
+        "ir": [{"x_m": round(x, 4), "y_m": round(y, 4), "heading_deg": heading} for x, y, heading in mounts],
+    }

@@ -1,0 +1,27 @@
+# The reference bus: what the simulator speaks, and what to implement if you write the ECUs yourself.
+dbc: reference.dbc
+messages:
+  EPS_COMMAND: &protected
+    counter: COUNTER
+    checksum: {signal: CHECKSUM, kind: crc8_j1850}
+  DRIVE_COMMAND: *protected
+  EPS_STATUS: *protected
+  MOTION: *protected
+  OPERATOR:
+    <<: *protected
+    timeout_s: 0.25
+reads:
+  steering_wheel_deg: EPS_STATUS.WHEEL_ANGLE
+  eps_fault: EPS_STATUS.FAULT
+  speed_mps: MOTION.SPEED
+  yaw_rate_deg_s: MOTION.YAW_RATE
+  gear: MOTION.GEAR
+  arm_switch: OPERATOR.ARM_SWITCH
+  takeover: OPERATOR.TAKEOVER
+commands:
+  eps_enable: EPS_COMMAND.ENABLE
+  eps_current_a: EPS_COMMAND.CURRENT
+  drive_enable: DRIVE_COMMAND.ENABLE
+  speed_mps: DRIVE_COMMAND.SPEED
+  accel_mps2: DRIVE_COMMAND.ACCEL
+  gear: DRIVE_COMMAND.GEAR

@@ -1,0 +1,1 @@
+"""Path tracking, the steering servo and speed."""

@@ -1,0 +1,59 @@
+"""The steering servo: from the angle error to an EPS current. It works in steering-wheel degrees and amperes."""
+
+import math
+from typing import NamedTuple
+
+from onboard.config.base import G
+from onboard.config.vehicle import Vehicle
+from onboard.control.tracking import SteerTarget
+from onboard.vehicle.geometry import Motion, clip
+
+
+class Currents(NamedTuple):
+    """The terms of the current, kept apart for the log."""
+
+    feed_forward: float = 0
+    feedback: float = 0
+    friction: float = 0
+    integral: float = 0
+
+
+class SteeringServo:
+    FRICTION_SHARE = 0.85  # cancelling more friction than there is makes the wheel hunt
+    FULL_FRICTION_DEG_S = 5.0  # the wanted rate at which friction is cancelled in full
+    SCRUB_FADES_MPS = 0.5
+    INTEGRAL_S = 0.5
+    INTEGRATE_WITHIN_DEG = 3.0  # a larger error is a move in progress; integrating it would overshoot
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        eps = self._eps = vehicle.eps
+        self._to_wheel_deg = math.degrees(vehicle.steering_ratio)
+        self._max_rate = vehicle.max_steer_rate_deg_s * vehicle.steering_ratio
+        self._bandwidth = 0.45 / (eps.delay_s + 0.02)  # leaves about 60° of phase margin
+        self._integral = self._rate = 0.0
+        self._last_angle: float | None = None
+
+    def rest(self) -> Currents:
+        self._integral, self._rate, self._last_angle = 0.0, 0.0, None
+        return Currents()
+
+    def currents(self, target: SteerTarget, motion: Motion, dt: float) -> Currents:
+        eps, angle = self._eps, motion.steer * self._to_wheel_deg
+        if self._last_angle is not None:
+            self._rate += ((angle - self._last_angle) / dt - self._rate) * 0.5
+        self._last_angle = angle
+        error, planned_rate = target.angle * self._to_wheel_deg - angle, target.rate * self._to_wheel_deg
+        closing_rate = self._bandwidth * (error + eps.lag_s * (planned_rate - self._rate))
+        rate = clip(planned_rate + closing_rate, self._max_rate)
+        friction = eps.friction_a + eps.scrub_a / (1 + (motion.speed / self.SCRUB_FADES_MPS) ** 2)
+        terms = Currents(
+            feed_forward=planned_rate / eps.rate_deg_s_per_a + eps.aligning_a_per_g * target.lateral_accel / G,
+            feedback=(rate - planned_rate) / eps.rate_deg_s_per_a,
+            friction=self.FRICTION_SHARE * friction * clip(rate / self.FULL_FRICTION_DEG_S, 1),
+            integral=self._integral,
+        )
+        # Anti-windup: hold the integral while the rate or the current is at its limit.
+        if abs(rate) < self._max_rate and (abs(sum(terms)) < eps.max_current_a or error * self._integral < 0):
+            growth = self._bandwidth * clip(error, self.INTEGRATE_WITHIN_DEG) / eps.rate_deg_s_per_a / self.INTEGRAL_S
+            self._integral = clip(self._integral + growth * dt, eps.max_current_a / 4)
+        return terms

@@ -1,0 +1,118 @@
+"""One tick: decode, estimate, mission, control, safety gate, encode.
+
+The controller is a function of its inputs. It opens nothing and reads no clock, so the daemon, the simulator and
+replay all run the very same thing.
+"""
+
+import math
+
+from onboard.config.settings import TICK_S, Settings
+from onboard.control.driver import Driver
+from onboard.missions.base import Demand, Ending, Mission
+from onboard.missions.corridor import CorridorMission
+from onboard.planning.path import Path, Place
+from onboard.records import Dropped, Inputs, Outputs, Status
+from onboard.safety import monitors
+from onboard.safety.gate import Gate
+from onboard.safety.proximity import Proximity
+from onboard.safety.states import State, Supervisor
+from onboard.sensing.senses import Senses
+from onboard.vehicle.geometry import Motion, curvature_for
+from onboard.vehicle.port import Command, Sender
+
+
+class Controller:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.mission: Mission = CorridorMission(settings.vehicle, settings.mission)
+        self._senses, self._driver = Senses(settings), Driver(settings)
+        self._supervisor, self._proximity, self._gate = Supervisor(), Proximity(settings.vehicle), Gate(settings)
+        self._sender = Sender(settings.port, settings.port.commands)
+        self._last_ns: int | None = None
+        self._path: Path | None = None  # the last good one, to brake along
+        self._place = Place(0, 0, 0)
+        self._unreadable_can = 0
+
+    def step(self, now_ns: int, inputs: Inputs) -> Outputs:
+        senses, supervisor = self._senses, self._supervisor
+        dt = TICK_S if self._last_ns is None else max((now_ns - self._last_ns) / 1e9, 1e-4)
+        self._last_ns = now_ns
+        self._unreadable_can += inputs.unreadable_can
+
+        senses.decode(now_ns, inputs.can, inputs.serial)
+        senses.estimate(dt, inputs.datagrams, self._driver.ramp.speed, supervisor.engaged)
+        motion = senses.pose.motion
+        demand = self._demand(motion)
+        blockers, events = self._supervise(inputs, demand, motion)
+        command = self._gate.admit(self._control(motion, min(dt, 5 * TICK_S)), senses)
+        frames = tuple(self._sender.frames(command._asdict())) if command else ()
+        return Outputs(frames, self._status(motion, demand, blockers), events)
+
+    def _demand(self, motion: Motion) -> Demand:
+        if not self._senses.located:
+            return Demand()
+        try:
+            demand = self.mission.step(motion, self._senses.sightings, self._supervisor.engaged)
+        except Exception as error:  # a bug in a mission must not take the steering away at speed
+            reason = f"the mission failed: {error!r}"
+            demand = Demand(None, Ending("fault", reason), reason)
+        self._path = demand.path or self._path
+        if self._path:
+            self._place = self._path.locate(motion.x, motion.y)
+        return demand
+
+    def _supervise(self, inputs: Inputs, demand: Demand, motion: Motion) -> tuple[list[str], tuple[str, ...]]:
+        """Returns what blocks arming, and this tick's events."""
+        senses, supervisor = self._senses, self._supervisor
+        faults = monitors.input_faults(self.settings, senses)
+        turning = curvature_for(self.settings.vehicle, motion.steer, motion.speed)
+        obstacle = self._proximity.obstacle(senses.ir.ranges_m, 1, turning)
+        blockers, ending = [], demand.ending
+        if not supervisor.engaged:
+            unready = "" if demand.path or not senses.located else demand.note
+            blockers = [*faults, *monitors.arming_blockers(senses), *filter(None, (obstacle, unready))]
+        elif senses.readings.takeover:
+            ending = Ending("takeover", "the driver took over")
+        elif faults := [*faults, *monitors.path_faults(self.settings, self._place)]:
+            ending = Ending("fault", "; ".join(faults))
+        elif obstacle:
+            ending = Ending("obstacle", obstacle)
+        requests = [*inputs.requests, *supervisor.switched(bool(senses.readings.arm_switch))]
+        before = supervisor.state, supervisor.ending
+        supervisor.update(requests, blockers, ending, self._at_rest(motion))
+        if before != (supervisor.state, supervisor.ending):
+            return blockers, (f"{supervisor.state}: {supervisor.ending.reason if supervisor.ending else 'armed'}",)
+        return blockers, (f"not armed: {supervisor.refusal}",) if "arm" in requests and not supervisor.engaged else ()
+
+    def _at_rest(self, motion: Motion) -> bool:
+        return self._driver.ramp.speed == 0 and abs(motion.speed) <= monitors.AT_REST_MPS
+
+    def _control(self, motion: Motion, dt: float) -> Command | None:
+        driver, supervisor, path = self._driver, self._supervisor, self._path
+        if path is None or not supervisor.engaged:
+            driver.rest(motion)
+            return None
+        target = driver.tracker.target(path, self._place, motion, dt)
+        target = target._replace(angle=self._gate.angle(target.angle, motion.speed))
+        if supervisor.state is State.DRIVING:
+            driver.pace(path, self._place, target, motion, dt)
+        else:
+            driver.ramp.brake(path, self._place, supervisor.braking_hard, dt)
+        parking = supervisor.state is State.STOPPING and self._at_rest(motion)
+        return driver.command(target, motion, self._senses.pose.speed_scale, 0 if parking else 1, dt)
+
+    def _status(self, motion: Motion, demand: Demand, blockers: list[str]) -> Status:
+        senses, driver, ending = self._senses, self._driver, self._supervisor.ending
+        driving = self._supervisor.state is State.DRIVING
+        return Status(
+            state=self._supervisor.state,
+            outcome=ending.outcome if ending else "",
+            reason=ending.reason if ending else demand.note if driving else "",
+            blockers=() if driving else tuple(blockers),
+            x_m=motion.x, y_m=motion.y, heading_rad=math.remainder(motion.heading, math.tau),
+            speed_mps=motion.speed, target_speed_mps=driver.ramp.speed,
+            steer_rad=motion.steer, target_steer_rad=driver.target.angle,
+            path_error_m=self._place.offset, currents_a=driver.currents, ranges_m=tuple(senses.ir.ranges_m),
+            dropped=Dropped(senses.bus.corrupt + self._unreadable_can, senses.ir.decoder.corrupt,
+                            senses.inbox.rejected, senses.pose.outliers),
+        )

@@ -1,0 +1,1 @@
+"""What to do this tick, for each kind of mission."""

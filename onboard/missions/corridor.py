@@ -1,0 +1,131 @@
+"""Drive between two edges, to their end or once round."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from onboard.config.base import Point
+from onboard.config.missions import Corridor
+from onboard.config.vehicle import Vehicle
+from onboard.missions.base import Demand, Ending
+from onboard.planning.blockage import explain_blockage
+from onboard.planning.corridor import CorridorPlanner
+from onboard.planning.limits import Limits
+from onboard.planning.obstacles import corners_of
+from onboard.planning.road import Road
+from onboard.sensing.messages import Edges, Sighting
+from onboard.vehicle.geometry import Array, Motion, to_map
+
+REFIT_TICKS = 10  # the tuning in force is refitted at 10 Hz, and another is tried halfway between
+ARRIVED_M = 0.1
+PATIENCE_TICKS = 200  # at rest before a blockage: time to try every tuning, and for a passer-by to move on
+OFF_ROAD = "the vehicle is not between the edges, facing along them"
+
+
+class CorridorMission:
+    def __init__(self, vehicle: Vehicle, mission: Corridor) -> None:
+        limits = Limits(vehicle, mission)
+        self._awaiting_edges = self._open_ended = mission.live_edges
+        # Live edges start from a stub, so that every buffer exists before the loop runs.
+        edges = ([(0, 1), (1, 1)], [(0, -1), (1, -1)]) if mission.live_edges else (mission.left, mission.right)
+        road = Road(*edges, mission.closed, limits)
+        self.planner = CorridorPlanner(limits, road, mission.obstacles)
+        self._ticks = self._waited = self._owed = 0
+        self._standing: Motion | None = None  # where the path was last begun, until the vehicle drives off
+        self._on_road, self._why = False, ""
+
+    def step(self, motion: Motion, sightings: Sequence[Sighting], driving: bool) -> Demand:
+        self._ticks += 1
+        for sighting in sightings:
+            self._see(sighting, motion)
+        if self._awaiting_edges:
+            return Demand(note="no edges have come on the input socket")
+        if driving:
+            self._standing = None
+        elif self._standing is None or _has_moved(self._standing, motion):
+            self._begin(motion)
+        if not self._on_road:
+            return Demand(self.planner.path, Ending("fault", OFF_ROAD)) if driving else Demand(note=OFF_ROAD)
+        self._plan(motion, busy=bool(sightings))
+        return self._progress(motion) if driving else self._readiness()
+
+    def _plan(self, motion: Motion, busy: bool) -> None:
+        """At most one fit a tick, put off by a tick if this one has taken in perception."""
+        planner = self.planner
+        self._owed = min(self._owed + (self._ticks % (REFIT_TICKS // 2) == 0), 2)
+        if busy and self._owed < 2:
+            return
+        if self._owed:
+            self._owed -= 1
+            (planner.refit if self._ticks % REFIT_TICKS < REFIT_TICKS // 2 else planner.probe)(motion)
+        elif self._ticks % 2 and planner.short:
+            planner.probe(motion)
+
+    def _begin(self, motion: Motion) -> None:
+        self._standing, self._waited = motion, 0
+        station = self.planner.window.road.find(motion.x, motion.y, motion.heading)
+        self._on_road = station is not None
+        if station is not None:
+            self.planner.begin(motion.x, motion.y, motion.heading, station)
+            self._set_goal()
+
+    def _set_goal(self) -> None:
+        planner, road = self.planner, self.planner.window.road
+        # Nothing is known beyond live edges, so the whole body stays between them.
+        unknown = planner.limits.grown_body[0] / road.spacing if self._open_ended else 0
+        planner.goal = min(planner.station + road.lap, len(road.stations) - 1 - unknown)
+
+    def _see(self, sighting: Sighting, motion: Motion) -> None:
+        planner, message = self.planner, sighting.message
+
+        def on_map(lines: Iterable[Sequence[Point]]) -> Array:
+            array = corners_of(lines)
+            return to_map(array, *sighting.pose) if message.frame == "vehicle" else array
+
+        planner.path.locate(motion.x, motion.y)
+        station: float | None = planner.station
+        if isinstance(message, Edges):
+            planner.window.road = Road(on_map([message.left]), on_map([message.right]), False, planner.limits)
+            station = planner.window.road.find(motion.x, motion.y, motion.heading)
+            if self._awaiting_edges or not self._on_road:
+                self._standing = None
+            self._awaiting_edges, self._open_ended = False, not message.last
+            self._on_road &= station is not None
+            self._set_goal()
+        else:
+            polygons = message.polygons.values()
+            planner.window.obstacles.see(list(message.polygons), on_map(polygons), list(map(len, polygons)))
+        if self._on_road and station is not None:
+            planner.recheck(station)
+
+    def _readiness(self) -> Demand:
+        planner = self.planner
+        if planner.goal - planner.station < 1:
+            return Demand(note="the vehicle is at the end of the road")
+        if len(planner.path.rows) > 1:
+            return Demand(planner.path)
+        return Demand(note=self._blockage(after_ticks=len(planner.tunings) * 4) or "no path has been found yet")
+
+    def _progress(self, motion: Motion) -> Demand:
+        planner, path = self.planner, self.planner.path
+        if path.end_s - path.locate(motion.x, motion.y).s > ARRIVED_M:
+            self._waited = 0
+            return Demand(path)
+        if planner.reach < planner.goal - 1.5:
+            reason = self._blockage(PATIENCE_TICKS)
+            return Demand(path, Ending("blocked", reason) if reason else None, "looking for a way on")
+        if self._open_ended:
+            return Demand(path, note="waiting for more edges")
+        return Demand(path, Ending("completed", "completed the lap" if planner.window.road.closed else "reached the end"))
+
+    def _blockage(self, after_ticks: int) -> str:
+        """Nothing until the planner has had its time; then the reason, worked out afresh once a second."""
+        self._waited += 1
+        if self._waited < after_ticks:
+            return ""
+        if (self._waited - after_ticks) % 100 == 0:
+            self._why = explain_blockage(self.planner)
+        return self._why
+
+
+def _has_moved(before: Motion, now: Motion) -> bool:
+    return math.hypot(now.x - before.x, now.y - before.y) > 0.03 or abs(now.heading - before.heading) > 0.01

@@ -1,0 +1,1 @@
+"""Planners: geometry in, Path out."""

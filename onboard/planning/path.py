@@ -1,0 +1,54 @@
+"""A path for the middle of the rear axle, with the speed to drive it at."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cython_kernels import paths
+from onboard.planning.columns import CURVATURE, HEADING, SPEED, S, X, Y
+from onboard.vehicle.geometry import Array
+
+
+class NoPath(Exception):
+    """The input is valid, but no path was found. The message says why."""
+
+
+class Place(NamedTuple):
+    """Where a point is along a path."""
+
+    s: float
+    offset: float  # to the left of it
+    heading: float  # of the path there
+
+
+class Path:
+    """Remembers the row last located, so that locating is quick and stays on the right pass of a crossing."""
+
+    def __init__(self, rows: Array, row: int = 0) -> None:
+        self.rows = rows
+        self.row = row
+
+    @property
+    def end_s(self) -> float:
+        return self.rows.item(-1, S)
+
+    def locate(self, x: float, y: float) -> Place:
+        self.row, s, offset, heading = paths.locate(self.rows, x, y, self.row)
+        return Place(s, offset, heading)
+
+    def at(self, column: int, s: float) -> float:
+        return paths.sample(self.rows, column, s)
+
+    def curvature_at(self, s: float) -> float:
+        return paths.sample(self.rows, CURVATURE, s)
+
+    def speed_at(self, s: float) -> float:
+        return paths.sample(self.rows, SPEED, s)
+
+    def pose_at(self, s: float) -> tuple[float, float, float]:
+        """Along the arc from the row before; beyond the end, straight on."""
+        row = self.rows[max(int(np.searchsorted(self.rows[:, S], s, "right")) - 1, 0)].tolist()
+        heading, along = self.at(HEADING, s), s - row[S]
+        course = (row[HEADING] + heading) / 2
+        return row[X] + along * math.cos(course), row[Y] + along * math.sin(course), heading

@@ -1,0 +1,49 @@
+"""What goes into and comes out of one tick. The log holds exactly these."""
+
+from msgspec import Struct
+
+from onboard.safety.states import Request, State
+from onboard.vehicle.messages import CanFrame
+
+
+class Inputs(Struct, frozen=True, omit_defaults=True):
+    """What arrived since the last tick."""
+
+    can: tuple[CanFrame, ...] = ()
+    serial: bytes = b""
+    datagrams: tuple[bytes, ...] = ()
+    requests: tuple[Request, ...] = ()
+    unreadable_can: int = 0  # error frames, and what the adapter garbled
+
+
+class Dropped(Struct, frozen=True, omit_defaults=True):
+    """Counts of damaged input since the start."""
+
+    can_frames: int = 0
+    ir_frames: int = 0
+    messages: int = 0
+    fixes: int = 0
+
+
+class Status(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    state: State
+    outcome: str = ""  # of the drive that is stopping, or of the last one
+    reason: str = ""
+    blockers: tuple[str, ...] = ()  # why it cannot be armed
+    x_m: float
+    y_m: float
+    heading_rad: float
+    speed_mps: float
+    target_speed_mps: float
+    steer_rad: float
+    target_steer_rad: float
+    path_error_m: float
+    currents_a: tuple[float, float, float, float]  # feed-forward, feedback, friction, integral
+    ranges_m: tuple[float | None, ...]
+    dropped: Dropped
+
+
+class Outputs(Struct, frozen=True):
+    can: tuple[CanFrame, ...]
+    status: Status
+    events: tuple[str, ...] = ()  # a line for each change of state

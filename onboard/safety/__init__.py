@@ -1,0 +1,1 @@
+"""States, monitors and the gate that every command passes."""

@@ -1,0 +1,120 @@
+"""Dead reckoning at the loop's rate, corrected by late pose fixes in an extended Kalman filter.
+
+The state is x, y, heading, the gyro's bias and the odometer's scale. A fix describes the past, so it is compared
+with the present estimate moved back by what odometry has measured since.
+"""
+
+import cmath
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from onboard.config.vehicle import Vehicle
+from onboard.sensing.messages import Fix, Inbox
+from onboard.vehicle.geometry import Motion, curvature_for, wrap
+
+# Variance gained by each state per second, and per metre (slip that the model does not know).
+DRIFT_PER_S = np.array([1e-6, 1e-6, 2e-7, 1e-9, 1e-8])
+DRIFT_PER_M = np.array([1e-5, 1e-5, 2e-8, 0, 0])
+FIRST_BIAS, FIRST_SCALE = math.radians(0.3), 0.02  # standard deviations before any fix
+OUTLIER = 60  # squared Mahalanobis distance; far past chance, so that a filter a little too sure of itself recovers
+GYRO_TAKES_OVER_MPS = 0.1  # slower than this, the steering angle tells the turn better than a drifting gyro
+
+
+class _Odometry(NamedTuple):
+    time_s: float
+    position: complex
+    heading: float
+
+
+class PoseEstimator:
+    def __init__(self, vehicle: Vehicle) -> None:
+        self.fixed_s = -math.inf  # when the last accepted fix was measured
+        self.outliers = 0
+        self.speed_scale = 1.0
+        self._vehicle = vehicle
+        self._position, self._heading, self._bias = 0j, 0.0, 0.0
+        self._speed = self._yaw_rate = self._steer = 0.0
+        self._history = deque([_Odometry(-math.inf, 0j, 0.0)], maxlen=int(Inbox.MAX_AGE_S * 100) + 10)
+        self._covariance = np.eye(5)
+        self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0  # since the covariance was last advanced
+
+    @property
+    def motion(self) -> Motion:
+        return Motion(self._position.real, self._position.imag, self._heading, self._speed, self._yaw_rate, self._steer)
+
+    def advance(self, now_s: float, dt: float, speed: float, gyro: float | None, steer: float) -> None:
+        """Move on by one tick. Without a gyro reading, the turn comes from the steering angle."""
+        self._speed, self._steer = speed * self.speed_scale, steer
+        self._yaw_rate = self._speed * curvature_for(self._vehicle, steer, self._speed)
+        if gyro is not None:
+            trust = speed**2 / (speed**2 + GYRO_TAKES_OVER_MPS**2)
+            self._yaw_rate += trust * (gyro - self._bias - self._yaw_rate)
+            self._gyro_s += trust * dt
+        turn = self._yaw_rate * dt
+        slip = self._vehicle.rear_slip * abs(self._speed) * self._yaw_rate
+        step = cmath.rect(self._speed * dt, turn / 2 - slip)
+        last = self._history[-1]
+        self._history.append(_Odometry(now_s, last.position + step * cmath.rect(1, last.heading), last.heading + turn))
+        step *= cmath.rect(1, self._heading)
+        self._position += step
+        self._heading += turn
+        self._moved += step
+        self._elapsed_s += dt
+
+    def pose_at(self, time_s: float) -> tuple[float, float, float]:
+        """Where the vehicle was, by the present estimate."""
+        now = later = earlier = self._history[-1]
+        for earlier in reversed(self._history):
+            if earlier.time_s <= time_s:
+                break
+            later = earlier
+        span = later.time_s - earlier.time_s
+        back = (later.time_s - time_s) / span if span > 0 else 0
+        position = later.position + back * (earlier.position - later.position)
+        heading = later.heading + back * (earlier.heading - later.heading)
+        position = self._position + (position - now.position) * cmath.rect(1, self._heading - now.heading)
+        return position.real, position.imag, self._heading + heading - now.heading
+
+    def correct(self, fix: Fix, may_jump: bool) -> None:
+        """Take in a fix. One that disagrees wildly is dropped, or with `may_jump` (not driving) believed outright."""
+        if fix.stamp_s <= self.fixed_s:
+            return
+        self._advance_covariance()
+        x, y, heading = self.pose_at(fix.stamp_s)
+        surprise = np.array([fix.x_m - x, fix.y_m - y, wrap(math.radians(fix.heading_deg) - heading)])
+        noise = np.diag([fix.sigma_m**2, fix.sigma_m**2, math.radians(fix.sigma_deg) ** 2])
+        since = self._position - complex(x, y)
+        seen = np.array([[1, 0, since.imag, 0, -since.real], [0, 1, -since.real, 0, -since.imag], [0, 0, 1, 0, 0]])
+        cross = self._covariance @ seen.T
+        weight = np.linalg.inv(seen @ cross + noise)
+        if self.fixed_s > -math.inf and surprise @ weight @ surprise <= OUTLIER:
+            gain = cross @ weight
+            self._shift(*(gain @ surprise).tolist())
+            covariance = self._covariance - gain @ cross.T
+            self._covariance = (covariance + covariance.T) / 2
+        elif may_jump:
+            turn = float(surprise[2])
+            self._position, self._heading = complex(fix.x_m, fix.y_m) + since * cmath.rect(1, turn), self._heading + turn
+            self._covariance = np.diag([*noise.diagonal(), FIRST_BIAS**2, FIRST_SCALE**2])
+        else:
+            self.outliers += 1
+            return
+        self.fixed_s = fix.stamp_s
+
+    def _shift(self, x: float, y: float, heading: float, bias: float, scale: float) -> None:
+        self._position += complex(x, y)
+        self._heading += heading
+        self._bias += bias
+        self.speed_scale += scale
+
+    def _advance_covariance(self) -> None:
+        dx, dy, gyro_s = self._moved.real, self._moved.imag, self._gyro_s
+        step = np.array([[1, 0, -dy, dy * gyro_s / 2, dx], [0, 1, dx, -dx * gyro_s / 2, dy], [0, 0, 1, -gyro_s, 0],
+                         [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
+        drift = DRIFT_PER_S * self._elapsed_s + DRIFT_PER_M * abs(self._moved)
+        drift[2] += (0.01 * self._yaw_rate) ** 2 * self._elapsed_s  # the gyro's scale error
+        self._covariance = step @ self._covariance @ step.T + np.diag(drift)
+        self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0

@@ -1,0 +1,48 @@
+"""Serial bytes from the IR board to ranges in metres."""
+
+import math
+from typing import NamedTuple
+
+from firmware_bridge.frame import Decoder
+from onboard.config.vehicle import IrSensor
+
+
+class Response(NamedTuple):
+    """A Sharp sensor's output between `near_m` and `far_m`: volts = gain / (range + shift) + floor."""
+
+    near_m: float
+    far_m: float
+    gain: float
+    shift_m: float
+    floor_v: float
+    update_s: float
+
+    def range_m(self, volts: float) -> float | None:
+        """None when nothing is in range. Something much nearer than `near_m` also reads as far."""
+        if volts < self.volts(self.far_m):
+            return None
+        return self.gain / (volts - self.floor_v) - self.shift_m
+
+    def volts(self, range_m: float) -> float:
+        return self.gain / (range_m + self.shift_m) + self.floor_v
+
+
+# Fitted to the curves in Sharp's datasheets, to within 3% of the range.
+RESPONSES = {
+    "GP2Y0A21": Response(near_m=0.06, far_m=0.8, gain=0.2957, shift_m=0.0304, floor_v=0.035, update_s=0.0383),
+    "GP2Y0A41": Response(near_m=0.03, far_m=0.3, gain=0.1477, shift_m=0.0129, floor_v=-0.037, update_s=0.0165),
+}
+
+
+class IrRanges:
+    def __init__(self, sensors: tuple[IrSensor, ...]) -> None:
+        self.decoder = Decoder()
+        self.heard_s = -math.inf
+        self.ranges_m: list[float | None] = [None] * len(sensors)
+        self._responses = [RESPONSES[sensor.model] for sensor in sensors]
+
+    def take(self, now_s: float, data: bytes) -> None:
+        if frames := self.decoder.feed(data):
+            self.heard_s = now_s
+            self.ranges_m = [response.range_m(millivolts / 1000)
+                             for response, millivolts in zip(self._responses, frames[-1].millivolts, strict=False)]

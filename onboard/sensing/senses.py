@@ -1,0 +1,52 @@
+"""Everything that the controller knows of the world, brought up to date from one tick's raw inputs."""
+
+import math
+from collections.abc import Iterable
+
+from onboard.config.settings import Settings
+from onboard.sensing.messages import Fix, Inbox, Sighting
+from onboard.sensing.pose import PoseEstimator
+from onboard.sensing.ranges import IrRanges
+from onboard.vehicle.messages import CanFrame
+from onboard.vehicle.port import Readings, Receiver
+
+
+class Senses:
+    def __init__(self, settings: Settings) -> None:
+        self.bus = Receiver(settings.port, settings.port.reads)
+        self.ir = IrRanges(settings.vehicle.ir)
+        self.inbox = Inbox()
+        self.pose = PoseEstimator(settings.vehicle)
+        self.now_s = 0.0
+        self.perceived_s = -math.inf
+        self.readings = Readings()
+        self.stale: list[str] = []  # CAN messages that are overdue
+        self.missing: set[str] = set()  # and the readings that they should have brought
+        self.sightings: list[Sighting] = []
+        self._steering_ratio = settings.vehicle.steering_ratio
+
+    @property
+    def located(self) -> bool:
+        return self.pose.fixed_s > -math.inf
+
+    def decode(self, now_ns: int, frames: Iterable[CanFrame], serial: bytes) -> None:
+        self.now_s = now_ns / 1e9
+        self.bus.take(now_ns, frames)
+        self.ir.take(self.now_s, serial)
+        stale = self.bus.stale(now_ns)
+        self.readings = Readings(**self.bus.values)
+        self.stale, self.missing = list(stale), {name for names in stale.values() for name in names}
+
+    def estimate(self, dt: float, datagrams: Iterable[bytes], commanded_speed: float, engaged: bool) -> None:
+        """Where the bus has fallen silent, the commanded speed and the steering angle stand in, to brake by."""
+        readings, pose = self.readings, self.pose
+        speed = commanded_speed if "speed_mps" in self.missing else readings.speed_mps
+        gyro = None if "yaw_rate_deg_s" in self.missing else math.radians(readings.yaw_rate_deg_s)
+        pose.advance(self.now_s, dt, speed, gyro, math.radians(readings.steering_wheel_deg) / self._steering_ratio)
+        latest = {}
+        for message in self.inbox.decode(self.now_s, datagrams):
+            if isinstance(message, Fix):
+                pose.correct(message, may_jump=not engaged)
+            elif self.located:
+                latest[type(message)], self.perceived_s = message, message.stamp_s
+        self.sightings = [Sighting(message, pose.pose_at(message.stamp_s)) for message in latest.values()]

@@ -1,0 +1,76 @@
+"""A closed-loop drive on a virtual clock, as fast as the computer goes."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from onboard.config.settings import TICK_NS, TICK_S, Settings
+from onboard.controller import Controller
+from onboard.records import Inputs, Outputs, Status
+from onboard.safety.states import State
+from onboard.sim.world import World
+from onboard.vehicle.geometry import Array
+from onboard.vehicle.messages import CanFrame
+
+BOOT_NS = 1_000_000_000
+ARM_AFTER_S = 1.0  # an operator takes a moment, in which the pose settles
+ARM_WITHIN_S = 6.0
+
+
+class Drive(NamedTuple):
+    outcome: str
+    reason: str
+    trace: Array  # rows of time, x, y and heading of the true pose
+
+
+class Operator:
+    """Arms once when the controller is ready, and says when the drive is over."""
+
+    def __init__(self, time_limit_s: float) -> None:
+        self.ending: tuple[str, str] | None = None
+        self._time_limit_s, self._armed = time_limit_s, False
+
+    def wants_to_arm(self, time_s: float, status: Status) -> bool:
+        resting = status.state in (State.STANDBY, State.FAULT)
+        self._armed |= not resting or bool(status.outcome)
+        if self._armed and resting:
+            self.ending = status.outcome, status.reason
+        elif time_s > self._time_limit_s:
+            self.ending = "timeout", f"still driving after {time_s:.0f} s"
+        elif not self._armed and time_s > ARM_WITHIN_S and status.blockers:
+            self.ending = "not_armed", "; ".join(status.blockers)
+        return not self._armed and time_s >= ARM_AFTER_S and not status.blockers
+
+
+class Simulation:
+    """The controller and the world, exchanging bytes. `tamper` may change what the controller receives."""
+
+    def __init__(self, settings: Settings, seed: int) -> None:
+        self.world, self.controller = World(settings, seed), Controller(settings)
+        self.tamper: Callable[[float, Inputs], Inputs] | None = None
+        self.operator = Operator(self.world.scene.time_limit_s)
+        self.time_s = 0.0
+
+    def ticks(self) -> Iterator[tuple[int, Inputs, Outputs]]:
+        frames: tuple[CanFrame, ...] = ()
+        now_ns, arm = BOOT_NS, False
+        while self.operator.ending is None:
+            inputs = self.world.tick(now_ns, frames)
+            inputs = replace(inputs, requests=("arm",)) if arm else inputs
+            inputs = self.tamper(self.time_s, inputs) if self.tamper else inputs
+            outputs = self.controller.step(now_ns, inputs)
+            yield now_ns, inputs, outputs
+            frames, arm = outputs.can, self.operator.wants_to_arm(self.time_s, outputs.status)
+            now_ns += TICK_NS
+            self.time_s = round(self.time_s + TICK_S, 2)
+
+    def run(self, on_tick: Callable[[int, Inputs, Outputs], None] | None = None) -> Drive:
+        trace = []
+        for tick in self.ticks():
+            trace.append((self.time_s, *self.world.true_pose))
+            if on_tick:
+                on_tick(*tick)
+        assert self.operator.ending is not None
+        return Drive(*self.operator.ending, np.array(trace))

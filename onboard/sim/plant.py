@@ -1,0 +1,65 @@
+"""The true vehicle: chassis, steering and drive, each somewhat off what the controller was told."""
+
+import math
+from random import Random
+
+from msgspec.structs import replace
+
+from onboard.config.settings import TICK_S
+from onboard.config.vehicle import Vehicle
+from onboard.sim.chassis import Build, Chassis, nominal_build
+from onboard.sim.eps import Column
+from onboard.vehicle.geometry import clip
+from onboard.vehicle.port import Command
+
+SUBSTEPS = 2
+COAST_MPS2 = 0.15
+DRIVE_GAIN = 2.5  # of the drive ECU's own speed loop, per second
+
+
+class Plant:
+    """`spread` is how far the dynamics may be off. What is built or calibrated more exactly is off by a part of that."""
+
+    def __init__(self, vehicle: Vehicle, start: tuple[float, float, float], spread: float, random: Random) -> None:
+        def off(value: float, part: float = 1) -> float:
+            return value * (1 + part * random.uniform(-spread, spread))
+
+        build = nominal_build(vehicle)
+        to_front = off(build.to_front_m)
+        rear_slip = off(1 / build.rear_stiffness)
+        front_slip = rear_slip + off(1 / build.front_stiffness - 1 / build.rear_stiffness)
+        build = Build(to_front, vehicle.wheelbase_m - to_front, off(build.gyration_m2), 1 / front_slip, 1 / rear_slip)
+        self.chassis = Chassis(build, *start)
+        self.odometer_scale = off(1, 0.13)
+        self.steer_offset = math.radians(2 * random.uniform(-spread, spread))
+        self.ratio = off(vehicle.steering_ratio, 0.2)
+        eps = replace(vehicle.eps, **{key: off(getattr(vehicle.eps, key)) for key in vehicle.eps.__struct_fields__})
+        self.column = Column(eps, (vehicle.max_steer_deg + 1) * self.ratio, TICK_S / SUBSTEPS)
+        self.gear = 0
+        self._drive_lag_s, self._hard_brake = off(vehicle.drive_lag_s), 1.3 * vehicle.hard_brake_mps2
+        self._accel = 0.0
+
+    @property
+    def steer(self) -> float:
+        return math.radians(self.column.rack / self.ratio) + self.steer_offset
+
+    @property
+    def pose(self) -> tuple[float, float, float]:
+        return self.chassis.x, self.chassis.y, self.chassis.heading
+
+    def tick(self, command: Command) -> None:
+        dt, chassis = TICK_S / SUBSTEPS, self.chassis
+        if abs(chassis.speed) < 0.02 and command.drive_enable:
+            self.gear = command.gear
+        for _ in range(SUBSTEPS):
+            self._accel += (self._wanted_accel(command) - self._accel) * dt / self._drive_lag_s
+            speed = self.gear * max(abs(chassis.speed) + self._accel * dt, 0)
+            self.column.step(command.eps_current_a if command.eps_enable else 0, speed, chassis.front_g)
+            chassis.step(speed, self.steer, dt)
+
+    def _wanted_accel(self, command: Command) -> float:
+        if not command.drive_enable:
+            return -COAST_MPS2
+        wanted = command.speed_mps if command.gear == self.gear else 0
+        accel = command.accel_mps2 + DRIVE_GAIN * (wanted - abs(self.chassis.speed) * self.odometer_scale)
+        return clip(min(accel, -0.5) if wanted == 0 else accel, self._hard_brake)

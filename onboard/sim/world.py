@@ -1,0 +1,39 @@
+"""The whole simulated side: CAN frames in; CAN frames, serial bytes and socket messages out."""
+
+import math
+from collections.abc import Iterable
+from random import Random
+
+import numpy as np
+
+from onboard.config.settings import Settings
+from onboard.records import Inputs
+from onboard.sim.ecus import Ecus
+from onboard.sim.feeds import Feeds
+from onboard.sim.ir_board import IrBoard
+from onboard.sim.plant import Plant
+from onboard.sim.scene import Scene, scene_of
+from onboard.vehicle.geometry import sides
+from onboard.vehicle.messages import CanFrame
+
+
+class World:
+    def __init__(self, settings: Settings, seed: int) -> None:
+        # One stream for each part, so that a change to one part leaves the others' draws alone.
+        plant, bus, ir, feeds = (Random(f"{seed} {part}") for part in ("plant", "bus", "ir", "feeds"))
+        self.scene: Scene = scene_of(settings)
+        self.plant = Plant(settings.vehicle, self.scene.start, settings.sim.plant_spread, plant)
+        self.ecus = Ecus(settings, bus)
+        self._ir = IrBoard(settings.vehicle.ir, np.vstack([np.empty((0, 4)), *map(sides, self.scene.solids)]), ir)
+        self._feeds = Feeds(settings.sim.surprises, feeds)
+
+    @property
+    def true_pose(self) -> tuple[float, float, float]:
+        x, y, heading = self.plant.pose
+        return x, y, math.remainder(heading, math.tau)
+
+    def tick(self, now_ns: int, frames: Iterable[CanFrame]) -> Inputs:
+        """Act on the frames for one period, which ends at `now_ns`, and report."""
+        self.plant.tick(self.ecus.command(now_ns, frames))
+        pose = self.plant.pose
+        return Inputs(tuple(self.ecus.report(self.plant)), self._ir.report(pose), tuple(self._feeds.report(now_ns / 1e9, pose)))
