@@ -28,23 +28,20 @@ class Controller:
         self._senses, self._driver = Senses(settings), Driver(settings)
         self._supervisor, self._proximity, self._gate = Supervisor(), Proximity(settings.vehicle), Gate(settings)
         self._sender = Sender(settings.port, settings.port.commands)
-        self._last_ns: int | None = None
         self._path: Path | None = None  # the last good one, to brake along
         self._place = Place(0, 0, 0)
         self._unreadable_can = 0
 
     def step(self, now_ns: int, inputs: Inputs) -> Outputs:
         senses, supervisor = self._senses, self._supervisor
-        dt = TICK_S if self._last_ns is None else max((now_ns - self._last_ns) / 1e9, 1e-4)
-        self._last_ns = now_ns
         self._unreadable_can += inputs.unreadable_can
 
         senses.decode(now_ns, inputs.can, inputs.serial)
-        senses.estimate(dt, inputs.datagrams, self._driver.ramp.speed, supervisor.engaged)
+        senses.estimate(inputs.datagrams, self._driver.ramp.speed, supervisor.engaged)
         motion = senses.pose.motion
         demand = self._demand(motion)
         blockers, events = self._supervise(inputs, demand, motion)
-        command = self._gate.admit(self._control(motion, min(dt, 5 * TICK_S)), senses)
+        command = self._gate.admit(self._control(motion, min(senses.period_s, 5 * TICK_S)), senses)
         frames = tuple(self._sender.frames(command._asdict())) if command else ()
         return Outputs(frames, self._status(motion, demand, blockers), events)
 

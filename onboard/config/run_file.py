@@ -3,16 +3,19 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
 from msgspec.structs import asdict, replace
 
 from onboard.config.bundled import named_file
 from onboard.config.convert import convert
 from onboard.config.document import Document, KeyPath
+from onboard.config.errors import InputError
 from onboard.config.port_file import load_port
 from onboard.config.settings import Hardware, RunFile, Settings
 from onboard.config.table import read_table
 from onboard.config.vehicle import Vehicle, defaults_for_size
 
+PATHS = ("ir_port", "socket_dir", "log_dir")
 EDGE_COLUMNS = {"x_m": ["x", "east", "easting"], "y_m": ["y", "north", "northing"]}
 
 
@@ -20,9 +23,15 @@ class Run(NamedTuple):
     settings: Settings
     hardware: Hardware | None
     document: Document  # for errors that are found later, such as a missing device
+    hardware_document: Document | None = None
+
+    def hardware_error(self, at: KeyPath, problem: str, remedy: str) -> InputError:
+        if self.hardware_document:
+            return self.hardware_document.error(at, problem, remedy)
+        return self.document.error(("hardware", *at), problem, remedy)
 
 
-def load_run(path: Path) -> Run:
+def load_run(path: Path, hardware_file: Path | None = None) -> Run:
     document = Document.load(path)
     data = document.data
     if isinstance(data, dict):
@@ -33,7 +42,20 @@ def load_run(path: Path) -> Run:
             data["mission"] = _mission(document, data["mission"])
     fields = asdict(convert(document, data, RunFile))
     hardware = fields.pop("hardware")
-    return Run(Settings(**fields), hardware and _anchored(hardware, path.parent.absolute()), document)
+    other = Document.load(hardware_file) if hardware_file else None
+    if other:
+        hardware = convert(other, other.data, Hardware)
+    folder = (other or document).path.parent.absolute()
+    return Run(Settings(**fields), hardware and _anchored(hardware, folder), document, other)
+
+
+def without_paths(run: Run) -> dict[str, Any]:
+    """Every setting as plain data, the same wherever and however the files were saved."""
+    resolved: dict[str, Any] = msgspec.to_builtins(run.settings)
+    del resolved["port"]["dbc"]
+    if run.hardware:
+        resolved["hardware"] = {key: value for key, value in msgspec.to_builtins(run.hardware).items() if key not in PATHS}
+    return resolved
 
 
 def _port(document: Document, name: object) -> object:
@@ -58,5 +80,5 @@ def _mission(document: Document, mission: dict[str, Any]) -> dict[str, Any]:
 
 
 def _anchored(hardware: Hardware, folder: Path) -> Hardware:
-    paths = {key: getattr(hardware, key) for key in ("ir_port", "socket_dir", "log_dir")}
+    paths = {key: getattr(hardware, key) for key in PATHS}
     return replace(hardware, **{key: str(folder / path) for key, path in paths.items() if path is not None})

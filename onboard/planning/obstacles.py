@@ -12,7 +12,7 @@ from onboard.config.base import Point
 from onboard.planning.columns import HALF_WIDTH, LEFT, RIGHT, SIDE, WALL_COLUMNS, X, Y
 from onboard.planning.limits import Limits
 from onboard.planning.road import Road
-from onboard.vehicle.geometry import Array
+from onboard.vehicle.geometry import Array, sides
 
 NO_WALLS = np.empty((0, WALL_COLUMNS))
 CHOICES_PER_UPDATE = 4  # bounds a tick's work; the nearest are chosen first
@@ -126,3 +126,7 @@ def _stations_between(a: _Span, b: _Span) -> int:
 
 def corners_of(polygons: Iterable[Sequence[Point]]) -> Array:
     return np.array([corner for polygon in polygons for corner in polygon], dtype=np.float64).reshape(-1, 2)
+
+
+def walls_of(polygons: Iterable[Array]) -> Array:
+    return np.concatenate([NO_WALLS, *(np.pad(sides(polygon), ((0, 0), (0, 2))) for polygon in polygons)])

@@ -7,11 +7,14 @@ from onboard.planning.path import Place
 from onboard.sensing.senses import Senses
 
 AT_REST_MPS = 0.03
+MAX_PERIOD_S = 0.1  # after this the EPS has let go, and what was waiting on the bus is old
 
 
 def input_faults(settings: Settings, senses: Senses) -> list[str]:
     safety, now_s = settings.safety, senses.now_s
     faults = [f"no valid {name} message on CAN" for name in senses.stale]
+    if senses.period_s > MAX_PERIOD_S:
+        faults.append(f"the loop stalled for {senses.period_s * 1000:.0f} ms")
     if senses.readings.eps_fault:
         faults.append("the EPS reports a fault")
     if settings.vehicle.ir and now_s - senses.ir.heard_s > safety.ir_timeout_s:

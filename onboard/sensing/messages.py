@@ -8,8 +8,6 @@ from msgspec import Meta
 
 from onboard.config.base import Coordinate, Point, Section
 
-MAX_MESSAGE_BYTES = 65_536
-
 
 class Stamped(Section, frozen=True, kw_only=True, tag_field="kind"):
     stamp_s: Annotated[float, Meta(ge=0, le=1e10)]  # when it was measured, on CLOCK_MONOTONIC

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from onboard.config.settings import Settings
+from onboard.config.settings import TICK_S, Settings
 from onboard.sensing.messages import Fix, Inbox, Sighting
 from onboard.sensing.pose import PoseEstimator
 from onboard.sensing.ranges import IrRanges
@@ -17,7 +17,7 @@ class Senses:
         self.ir = IrRanges(settings.vehicle.ir)
         self.inbox = Inbox()
         self.pose = PoseEstimator(settings.vehicle)
-        self.now_s = 0.0
+        self.now_s, self.period_s = -math.inf, TICK_S
         self.perceived_s = -math.inf
         self.readings = Readings()
         self.stale: list[str] = []  # CAN messages that are overdue
@@ -30,6 +30,7 @@ class Senses:
         return self.pose.fixed_s > -math.inf
 
     def decode(self, now_ns: int, frames: Iterable[CanFrame], serial: bytes) -> None:
+        self.period_s = TICK_S if self.now_s == -math.inf else max(now_ns / 1e9 - self.now_s, 1e-4)
         self.now_s = now_ns / 1e9
         self.bus.take(now_ns, frames)
         self.ir.take(self.now_s, serial)
@@ -37,12 +38,13 @@ class Senses:
         self.readings = Readings(**self.bus.values)
         self.stale, self.missing = list(stale), {name for names in stale.values() for name in names}
 
-    def estimate(self, dt: float, datagrams: Iterable[bytes], commanded_speed: float, engaged: bool) -> None:
+    def estimate(self, datagrams: Iterable[bytes], commanded_speed: float, engaged: bool) -> None:
         """Where the bus has fallen silent, the commanded speed and the steering angle stand in, to brake by."""
         readings, pose = self.readings, self.pose
         speed = commanded_speed if "speed_mps" in self.missing else readings.speed_mps
         gyro = None if "yaw_rate_deg_s" in self.missing else math.radians(readings.yaw_rate_deg_s)
-        pose.advance(self.now_s, dt, speed, gyro, math.radians(readings.steering_wheel_deg) / self._steering_ratio)
+        steer = math.radians(readings.steering_wheel_deg) / self._steering_ratio
+        pose.advance(self.now_s, self.period_s, speed, gyro, steer)
         latest = {}
         for message in self.inbox.decode(self.now_s, datagrams):
             if isinstance(message, Fix):

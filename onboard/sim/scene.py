@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from onboard.config.errors import InputError
 from onboard.config.settings import Settings
 from onboard.planning.limits import Limits
 from onboard.planning.road import Road
@@ -21,8 +20,6 @@ class Scene(NamedTuple):
 
 def scene_of(settings: Settings) -> Scene:
     mission, start = settings.mission, settings.sim.start
-    if mission.live_edges:
-        raise InputError("the simulator has no road to drive on", "Give left and right instead", key="mission.live_edges")
     road = Road(mission.left, mission.right, mission.closed, Limits(settings.vehicle, mission))
     length_m = min(road.lap, len(road.stations)) * road.spacing
     return Scene(

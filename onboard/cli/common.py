@@ -1,0 +1,58 @@
+"""How every command reports: words or one JSON object, and an exit status."""
+
+import functools
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+
+from onboard.config.errors import InputError
+
+PATH = click.Path(path_type=Path, readable=False)
+run_file_argument = click.argument("run_file", metavar="RUN.yaml", type=PATH)
+
+
+class Result(NamedTuple):
+    fields: dict[str, Any]
+    lines: list[str]
+    failure: str = ""  # why valid input did not get the job done
+
+
+def reporting(job: Callable[..., Result]) -> Callable[..., None]:
+    @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for programs.")
+    @functools.wraps(job)
+    def command(as_json: bool, **arguments: Any) -> None:
+        try:
+            result = job(**arguments)
+        except InputError as error:
+            click.echo(f"error: {error}", err=True)
+            if as_json:
+                click.echo(json.dumps({"reason": str(error)}))
+            sys.exit(2)
+        except OSError as error:
+            result = Result({}, [], f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        if as_json:
+            click.echo(json.dumps(result.fields | ({"reason": result.failure} if result.failure else {})))
+        else:
+            for line in result.lines:
+                click.echo(line)
+            if result.failure:
+                click.echo(f"failed: {result.failure}", err=True)
+        sys.exit(bool(result.failure))
+
+    return command
+
+
+def warn(message: str) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
+def picture_file(path: Path | None, suffixes: tuple[str, ...] = (".png", ".svg", ".pdf")) -> None:
+    """Refuse a picture that could not be written before the work is done, not after."""
+    if path and path.suffix.lower() not in suffixes:
+        raise InputError("this is not a picture's name", f"End it in {' or '.join(suffixes)}", file=path)
+    if path and not path.parent.is_dir():
+        raise InputError("its folder does not exist", "Make the folder first", file=path)

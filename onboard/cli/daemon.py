@@ -1,0 +1,71 @@
+"""`run`, and the commands that talk to a running daemon."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from onboard.cli.common import PATH, Result, reporting, run_file_argument
+from onboard.daemon.sockets import ask
+
+socket_option = click.option("--socket-dir", type=PATH, help="Where the daemon's sockets are, if not the usual place.")
+
+
+@click.command()
+@run_file_argument
+@click.option("--hardware", type=PATH, help="A YAML file to use as the run file's 'hardware' block.")
+@reporting
+def run(run_file: Path, hardware: Path | None) -> Result:
+    """Run the daemon. It starts in standby, and moves only once armed."""
+    from onboard.config.run_file import load_run
+    from onboard.daemon.loop import run_daemon
+
+    daemon = run_daemon(load_run(run_file, hardware))
+    return Result({"ticks": daemon.ticks, "log": str(daemon.folder)}, [f"Stopped. The log is in {daemon.folder}"])
+
+
+@click.command()
+@socket_option
+@reporting
+def status(socket_dir: Path | None) -> Result:
+    """Show the daemon's state, and why it is in it."""
+    reply = ask("status", socket_dir)
+    return Result(reply, _described(reply))
+
+
+@click.command()
+@socket_option
+@reporting
+def arm(socket_dir: Path | None) -> Result:
+    """Start the mission. The vehicle will move."""
+    reply = ask("arm", socket_dir)
+    if reply["state"] == "driving":
+        return Result(reply, ["Armed. 'onboardctl stop' stops the vehicle."])
+    return Result(reply, [], f"not armed: {'; '.join(reply['blockers']) or 'the vehicle is stopping'}")
+
+
+@click.command()
+@socket_option
+@reporting
+def stop(socket_dir: Path | None) -> Result:
+    """Brake to rest along the path, and return to standby."""
+    reply = ask("stop", socket_dir)
+    return Result(reply, ["Stopping." if reply["state"] == "stopping" else "The vehicle was not being driven."])
+
+
+def _described(reply: dict[str, Any]) -> list[str]:
+    rows = [("state", ": ".join(filter(None, (reply["state"], reply["reason"]))))]
+    if reply["state"] in ("standby", "fault"):
+        rows += [("cannot arm", blocker) for blocker in reply["blockers"]] or [("ready", "'onboardctl arm' starts it")]
+    rows += [
+        ("pose", f"{reply['x_m']:.2f}, {reply['y_m']:.2f} m, heading {math.degrees(reply['heading_rad']):.1f}°"),
+        ("speed", f"{reply['speed_mps'] * 3.6:.1f} km/h, wanted {reply['target_speed_mps'] * 3.6:.1f}"),
+        ("steering", f"{math.degrees(reply['steer_rad']):.1f}°, wanted {math.degrees(reply['target_steer_rad']):.1f}°"),
+        ("IR, m", " ".join("-" if each is None else f"{each:.2f}" for each in reply["ranges_m"]) or "no sensors"),
+        ("dropped", ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in reply["dropped"].items())),
+        ("loop", f"{reply['ticks']} ticks, at worst {reply['worst_late_ms']:.1f} ms late"),
+        ("log", reply["log"]),
+        *(("warning", warning) for warning in reply["warnings"]),
+    ]
+    return [f"{name:<11}{text}" for name, text in rows]

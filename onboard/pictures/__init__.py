@@ -1,0 +1,1 @@
+"""Pictures of plans and drives, with matplotlib. The daemon never imports these."""

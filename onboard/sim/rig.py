@@ -1,0 +1,159 @@
+"""The real daemon as its own process, wired to this process's simulated vehicle over ptys and Unix sockets."""
+
+import contextlib
+import ctypes
+import json
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import tty
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from onboard.config.settings import TICK_S, Settings
+from onboard.daemon.realtime import deadlines
+from onboard.daemon.sockets import INPUT, MAX_DATAGRAM_BYTES, OPERATOR
+from onboard.records import Status
+from onboard.sim.drive import Drive, Operator
+from onboard.sim.slcan import SlcanAdapter
+from onboard.sim.world import World
+
+PR_SET_PDEATHSIG = 1
+START_WITHIN_S = 60
+POLL_TICKS = 10
+
+
+class DaemonDied(OSError):
+    """The message is what the daemon printed."""
+
+
+class Rig:
+    """Everything that it starts or makes is ended or removed when `stack` closes, except the log."""
+
+    def __init__(self, stack: contextlib.ExitStack, run_file: Path, settings: Settings, seed: int, log_dir: Path | None,
+                 environment: Mapping[str, str] | None = None) -> None:
+        self.world = World(settings, seed)
+        self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="onboard-")))
+        self.can, self.serial = SlcanAdapter(_pty(stack, self.folder / "can")), _pty(stack, self.folder / "ir")
+        self.status: Status | None = None
+        self.log: Path | None = None
+        self.time_s = 0.0
+        self._client = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK))
+        self._client.bind("")
+        hardware = self.folder / "hardware.yaml"
+        hardware.write_text(json.dumps({
+            "can": {"interface": "slcan", "channel": str(self.folder / "can")}, "ir_port": "ir", "socket_dir": ".",
+            "log_dir": str(log_dir.absolute()) if log_dir else "logs"}, ensure_ascii=False), encoding="utf-8")
+        self._printed = stack.enter_context((self.folder / "printed.txt").open("w+"))
+        self.daemon = subprocess.Popen(
+            [sys.executable, "-P", "-m", "onboard", "run", run_file.absolute(), "--hardware", hardware],
+            stdin=subprocess.DEVNULL, stdout=self._printed, stderr=self._printed, start_new_session=True,
+            env=os.environ | dict(environment or {}), preexec_fn=_die_with_parent)
+        stack.callback(self._end_daemon)
+        self._await_daemon()
+
+    @property
+    def printed(self) -> str:
+        return Path(self._printed.name).read_text()
+
+    def ask(self, word: str) -> None:
+        """The answer arrives in `status`."""
+        self._send(word.encode(), OPERATOR)
+
+    def ticks(self) -> Iterator[int]:
+        """Runs the vehicle in real time, yielding a count after each period."""
+        with _promptly():
+            for count, deadline_ns in enumerate(deadlines(catch_up=True)):
+                self.time_s = round(count * TICK_S, 2)
+                inputs = self.world.tick(deadline_ns, self.can.receive())
+                self.can.send(inputs.can)
+                with contextlib.suppress(BlockingIOError):
+                    os.write(self.serial, inputs.serial)
+                for datagram in inputs.datagrams:
+                    self._send(datagram, INPUT)
+                self._listen()
+                if count % POLL_TICKS == 0:
+                    self.ask("status")
+                yield count
+
+    def drive(self, watch: Callable[[float, Status], None] | None = None) -> Drive:
+        operator, trace = Operator(self.world.scene.time_limit_s), []
+        for count in self.ticks():
+            trace.append((self.time_s, *self.world.true_pose))
+            if count % POLL_TICKS == POLL_TICKS - 1 and self.status:
+                self._check_alive()
+                if operator.wants_to_arm(self.time_s, self.status):
+                    self.ask("arm")
+                if watch:
+                    watch(self.time_s, self.status)
+            if operator.ending:
+                return Drive(*operator.ending, np.array(trace))
+        raise AssertionError("the ticks never end")
+
+    def _send(self, datagram: bytes, name: str) -> None:
+        with contextlib.suppress(OSError):
+            self._client.sendto(datagram, str(self.folder / name))
+
+    def _listen(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            while reply := json.loads(self._client.recv(MAX_DATAGRAM_BYTES)):
+                self.status, self.log = msgspec.convert(reply, Status), Path(reply["log"])
+
+    def _check_alive(self) -> None:
+        if self.daemon.poll() is not None:
+            raise DaemonDied(f"the daemon ended with status {self.daemon.returncode}: {self.printed.strip()}")
+
+    def _await_daemon(self) -> None:
+        give_up = time.monotonic() + START_WITHIN_S
+        while self.status is None:
+            self._check_alive()
+            if time.monotonic() > give_up:
+                raise DaemonDied(f"the daemon did not answer within {START_WITHIN_S} s")
+            self.ask("status")
+            select.select([self._client], [], [], 0.02)
+            self._listen()
+
+    def _end_daemon(self) -> None:
+        self.daemon.terminate()
+        self.daemon.send_signal(signal.SIGCONT)
+        try:
+            self.daemon.wait(15)
+        except subprocess.TimeoutExpired:
+            self.daemon.kill()
+            self.daemon.wait()
+
+
+def _pty(stack: contextlib.ExitStack, link: Path) -> int:
+    """Returns the device's end of a new pty. The host's end is at `link`."""
+    device, host = os.openpty()
+    stack.callback(os.close, device)
+    stack.callback(os.close, host)
+    tty.setraw(host)
+    os.set_blocking(device, False)
+    link.symlink_to(os.ttyname(host))
+    return device
+
+
+def _die_with_parent() -> None:
+    ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
+@contextlib.contextmanager
+def _promptly() -> Iterator[None]:
+    """A real vehicle does not pause when the computer is busy, so ours asks for real-time priority too."""
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
+    with contextlib.suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(10))
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, *before)
