@@ -14,15 +14,16 @@
 #endif
 
 #define RBF_BLOCK 16
+#define RBF_WAYS 4 /* vectors in flight; they must fit in a block */
 #define RBF_LOG2_E 1.4426950408889634
 /* Kernel values under 2^-60 are taken as zero: they are below the rounding error of the diagonal. */
 #define RBF_LEAST_EXPONENT -60.0
 
-/* (2^r - 1) / r on [-1/2, 1/2], interpolated at Chebyshev nodes; lowest power first. */
-static const double RBF_EXP2[11] = {
-    0.6931471805599453, 0.24022650695910097, 0.0555041086648216, 0.009618129107606888,
-    0.0013333558146416936, 0.0001540353044173605, 1.525273382983612e-05, 1.321544258792169e-06,
-    1.0178062445845774e-07, 7.072585949269223e-09, 4.4549605981865186e-10,
+/* 2^r on [-1/2, 1/2], from (2^r - 1) / r interpolated at Chebyshev nodes; lowest power first. */
+static const double RBF_EXP2[12] = {
+    1.0, 0.6931471805599453, 0.24022650695910097, 0.0555041086648216,
+    0.009618129107606888, 0.0013333558146416936, 0.0001540353044173605, 1.525273382983612e-05,
+    1.321544258792169e-06, 1.0178062445845774e-07, 7.072585949269223e-09, 4.4549605981865186e-10,
 };
 
 #define LANES 2

@@ -15,3 +15,7 @@ cdef extern from "rbf.h" nogil:
     int rbf_peaks(const double* values, int count, double height, int* out)
     int rbf_nearest(const double* xs, const double* ys, const double* labels, int count, double x, double y,
                     double label, double reach_squared)
+
+
+cdef inline size_t padded(size_t count) noexcept nogil:
+    return (count + RBF_BLOCK - 1) // RBF_BLOCK * RBF_BLOCK

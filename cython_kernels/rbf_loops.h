@@ -8,63 +8,79 @@
 typedef double VEC __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef int64_t MASK __attribute__((vector_size(8 * LANES)));
 
-/* 2^t for t <= 0, to about one unit in the last place. */
-TARGET static inline VEC NAME(exp2)(VEC t) {
-    const double *c = RBF_EXP2;
-    const MASK matters = t > RBF_LEAST_EXPONENT;
-    if (!ANY(matters)) return (VEC){0};
-    /* Adding 1.5 * 2^52 rounds t to an integer, and leaves that integer in the low bits. */
-    const VEC shifted = t + 0x1.8p52, r = t - (shifted - 0x1.8p52), r2 = r * r, r4 = r2 * r2;
-    const VEC low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2;
-    const VEC middle = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2;
-    const VEC high = (c[8] + c[9] * r) + c[10] * r2;
-    const VEC power = 1.0 + r * (low + r4 * (middle + r4 * high));
-    return (VEC)(((MASK)power + ((MASK)shifted << 52)) & matters);
+/* values[k] = K((x, y), the k-th vector of points), to about one unit in the last place, for each k below ways.
+ * The vectors go through each stage together, because one alone would leave the CPU waiting on its own results.
+ * Returns 0, with values unset, if all are negligible. */
+TARGET static inline __attribute__((always_inline)) int NAME(kernel)(const double *xs, const double *ys, double rate,
+                                                                     double x, double y, int ways, VEC *values) {
+    VEC t[RBF_WAYS], scale[RBF_WAYS];
+    MASK any = {0};
+    for (int k = 0; k < ways; k++) {
+        const VEC dx = x - AT(xs + k * LANES), dy = y - AT(ys + k * LANES);
+        t[k] = rate * (dx * dx + dy * dy);
+        any |= t[k] > RBF_LEAST_EXPONENT;
+    }
+    if (!ANY(any)) return 0;
+    /* 2^t = 2^round(t) 2^r. Adding this number rounds t, and leaves round(t)'s biased exponent in the low bits. */
+    const double rounder = 0x1.8p52 + 1023;
+    for (int k = 0; k < ways; k++) {
+        const MASK matters = t[k] > RBF_LEAST_EXPONENT;
+        const VEC shifted = t[k] + rounder;
+        scale[k] = (VEC)(((MASK)shifted << 52) & matters);
+        t[k] = (VEC)((MASK)(t[k] - (shifted - rounder)) & matters);
+        values[k] = RBF_EXP2[11] * t[k] + RBF_EXP2[10];
+    }
+#pragma GCC unroll 10
+    for (int power = 9; power >= 0; power--)
+        for (int k = 0; k < ways; k++) values[k] = values[k] * t[k] + RBF_EXP2[power];
+    for (int k = 0; k < ways; k++) values[k] *= scale[k];
+    return 1;
 }
 
 TARGET static inline double NAME(total)(VEC terms) {
-    double total = terms[0];
-    for (int lane = 1; lane < LANES; lane++) total += terms[lane];
+    double total = terms[0] + terms[1];
+    for (int lane = 2; lane < LANES; lane += 2) total += terms[lane] + terms[lane + 1];
     return total;
 }
 
 /* out[i] = K((x, y), point i) */
 TARGET static inline void NAME(row)(const double *xs, const double *ys, int count, double gamma, double x, double y,
                                     double *out) {
-    const double rate = -gamma * RBF_LOG2_E;
-    for (int i = 0; i < count; i += LANES) {
-        const VEC dx = x - AT(xs + i), dy = y - AT(ys + i);
-        AT(out + i) = NAME(exp2)(rate * (dx * dx + dy * dy));
+    for (int i = 0; i < count; i += RBF_WAYS * LANES) {
+        VEC values[RBF_WAYS] = {0};
+        NAME(kernel)(xs + i, ys + i, -gamma * RBF_LOG2_E, x, y, RBF_WAYS, values);
+        for (int k = 0; k < RBF_WAYS; k++) AT(out + i + k * LANES) = values[k];
     }
 }
 
 /* The sum of weights[i] K((x, y), point i). */
 TARGET static inline double NAME(value)(const double *xs, const double *ys, const double *weights, int count,
                                         double gamma, double x, double y) {
-    const double rate = -gamma * RBF_LOG2_E;
-    VEC sum = {0};
-    for (int i = 0; i < count; i += LANES) {
-        const VEC dx = x - AT(xs + i), dy = y - AT(ys + i);
-        sum += AT(weights + i) * NAME(exp2)(rate * (dx * dx + dy * dy));
-    }
+    VEC sum = {0}, values[RBF_WAYS];
+    for (int i = 0; i < count; i += RBF_WAYS * LANES)
+        if (NAME(kernel)(xs + i, ys + i, -gamma * RBF_LOG2_E, x, y, RBF_WAYS, values))
+            for (int k = 0; k < RBF_WAYS; k++) sum += AT(weights + i + k * LANES) * values[k];
     return NAME(total)(sum);
 }
 
 /* The same sum f and its derivatives: out = f, fx, fy, fxx, fxy, fyy. */
 TARGET static inline void NAME(derivatives)(const double *xs, const double *ys, const double *weights, int count,
                                             double gamma, double x, double y, double *out) {
-    const double rate = -gamma * RBF_LOG2_E, slope = -2 * gamma;
-    VEC sum = {0}, sum_x = {0}, sum_y = {0}, sum_xx = {0}, sum_xy = {0}, sum_yy = {0};
-    for (int i = 0; i < count; i += LANES) {
-        const VEC dx = x - AT(xs + i), dy = y - AT(ys + i);
-        const VEC term = AT(weights + i) * NAME(exp2)(rate * (dx * dx + dy * dy));
-        const VEC term_x = term * dx, term_y = term * dy;
-        sum += term;
-        sum_x += term_x;
-        sum_y += term_y;
-        sum_xx += term_x * dx;
-        sum_xy += term_x * dy;
-        sum_yy += term_y * dy;
+    const double slope = -2 * gamma;
+    VEC sum = {0}, sum_x = {0}, sum_y = {0}, sum_xx = {0}, sum_xy = {0}, sum_yy = {0}, values[RBF_WAYS];
+    for (int i = 0; i < count; i += RBF_WAYS * LANES) {
+        if (!NAME(kernel)(xs + i, ys + i, -gamma * RBF_LOG2_E, x, y, RBF_WAYS, values)) continue;
+        for (int k = 0; k < RBF_WAYS; k++) {
+            const int at = i + k * LANES;
+            const VEC dx = x - AT(xs + at), dy = y - AT(ys + at);
+            const VEC term = AT(weights + at) * values[k], term_x = term * dx, term_y = term * dy;
+            sum += term;
+            sum_x += term_x;
+            sum_y += term_y;
+            sum_xx += term_x * dx;
+            sum_xy += term_x * dy;
+            sum_yy += term_y * dy;
+        }
     }
     out[0] = NAME(total)(sum);
     out[1] = slope * NAME(total)(sum_x);

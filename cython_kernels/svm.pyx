@@ -7,9 +7,8 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport uintptr_t
-from libc.string cimport memset
 
-from cython_kernels.rbf cimport RBF_BLOCK, rbf_derivatives, rbf_nearest, rbf_select, rbf_use_avx2, rbf_value
+from cython_kernels.rbf cimport padded, rbf_derivatives, rbf_nearest, rbf_select, rbf_use_avx2, rbf_value
 from cython_kernels.svm_dual cimport (
     NO_MARGIN, NO_ROOM, NO_STEPS, OPTIMAL, Dual, Outcome, is_capped, optimise, total_alpha,
 )
@@ -27,7 +26,7 @@ OUT_OF_STEPS = <int>NO_STEPS
 OUT_OF_SUPPORT = <int>NO_ROOM
 
 cdef int MOST_POINTS = 10_000_000  # keeps every count within an int
-cdef Py_ssize_t CACHE_LINE = 64
+cdef size_t CACHE_LINE = 64, PAGE = 4096
 
 
 class FitError(Exception):
@@ -92,6 +91,7 @@ cdef class Solver(Model):
 
     cdef readonly int max_points
     cdef Dual dual
+    cdef bint* leading  # by support vector: it ended a run of one label, so it moves on with the window's end
     cdef char* memory
     cdef size_t used
     cdef bint busy
@@ -109,7 +109,9 @@ cdef class Solver(Model):
         self.memory = <char*>PyMem_Malloc(self.used + CACHE_LINE)
         if self.memory == NULL:
             raise MemoryError(f"a solver of this size needs {self.used} bytes")
-        memset(self.memory, 0, self.used + CACHE_LINE)  # also takes the page faults now, and not in a refit
+        cdef size_t page
+        for page in range(self.used // PAGE + 1):
+            self.memory[page * PAGE] = 0  # takes the page fault now, and not in a refit
         self.used = -<uintptr_t>self.memory % CACHE_LINE
         self.lay_out()
 
@@ -157,8 +159,9 @@ cdef class Solver(Model):
         self.indices, dual.members, dual.rows = <int*>self.take(n), <int*>self.take(m), <double**>self.take(m)
         dual.xs, dual.ys, dual.labels = self.take(n), self.take(n), self.take(n)
         dual.signs, dual.wanted, dual.peaks = self.take(n), self.take(n), <int*>self.take(n)
-        self.take(1)
-        dual.violations = self.take(n + 1)
+        dual.seeds, self.leading = <int*>self.take(n), <bint*>self.take(n)
+        self.take(1)  # the spare cell before the violations
+        dual.violations = self.take(padded(n) + 1)
         dual.weights, dual.goal, dual.scratch = self.take(m), self.take(m), self.take(m)
         dual.factor.inverse, dual.factor.ones, dual.factor.wanted = self.take(m), self.take(m), self.take(m)
         # An odd number of cache lines per row spreads a column over all of the cache's sets.
@@ -172,23 +175,45 @@ cdef class Solver(Model):
     cdef void load(self, const double* points, const double* labels, int count, double gamma, double c) noexcept nogil:
         cdef Dual* dual = &self.dual
         cdef int i
-        dual.count, dual.gamma, dual.c = count, gamma, c
+        dual.count, dual.gamma, dual.c, dual.seed_count = count, gamma, c, 0
         for i in range(count):
             dual.xs[i], dual.ys[i], dual.labels[i] = points[2 * i], points[2 * i + 1], labels[i]
             dual.alphas[i] = 0
         for i in range(count, <int>padded(count)):
-            dual.xs[i], dual.ys[i], dual.labels[i], dual.signs[i] = points[0], points[1], 0, 0
-        dual.violations[count] = 0
+            dual.xs[i], dual.ys[i], dual.labels[i] = points[0], points[1], 0
+        (dual.violations - 1)[0] = dual.violations[padded(count)] = 0
 
     cdef void guess(self) noexcept nogil:
         """Hands each support vector's alpha to the nearest new point of its label, within a kernel length."""
         cdef Dual* dual = &self.dual
-        cdef int j, point
+        cdef int j, point, shift = 0
+        cdef double x, y, label
         for j in range(self.count):
-            point = rbf_nearest(dual.xs, dual.ys, dual.labels, dual.count, self.xs[j], self.ys[j],
-                                1 if self.weights[j] > 0 else -1, 1 / dual.gamma)
-            if point >= 0:
-                dual.alphas[point] = min(dual.alphas[point] + fabs(self.weights[j]), dual.c)
+            x, y, label = self.xs[j], self.ys[j], 1 if self.weights[j] > 0 else -1
+            # A window that slides over fixed points shifts their indices alike, which saves the search.
+            point = min(max(self.indices[j] + shift, 0), dual.count - 1)
+            if not (dual.xs[point] == x and dual.ys[point] == y and dual.labels[point] == label):
+                point = rbf_nearest(dual.xs, dual.ys, dual.labels, dual.count, x, y, label, 1 / dual.gamma)
+                if point < 0:
+                    continue
+                shift = point - self.indices[j]
+            if self.leading[j]:
+                point = self.end_of_run(point)
+            if dual.alphas[point] == 0:
+                dual.seeds[dual.seed_count] = point
+                dual.seed_count += 1
+            dual.alphas[point] = min(dual.alphas[point] + fabs(self.weights[j]), dual.c)
+
+    cdef int end_of_run(self, int point) noexcept nogil:
+        """The last of the points that follow this one with its label, as far as half a kernel length from it."""
+        cdef Dual* dual = &self.dual
+        cdef int i
+        for i in range(point + 1, dual.count):
+            if dual.labels[i] != dual.labels[point]:
+                return i - 1
+            if dual.gamma * ((dual.xs[i] - dual.xs[point]) ** 2 + (dual.ys[i] - dual.ys[point]) ** 2) > 0.25:
+                return i - 1
+        return dual.count - 1
 
     cdef void publish(self) noexcept nogil:
         """Makes the solution the model."""
@@ -202,6 +227,7 @@ cdef class Solver(Model):
             if dual.alphas[i] > 0:
                 self.indices[j], self.xs[j], self.ys[j] = i, dual.xs[i], dual.ys[i]
                 self.weights[j] = dual.labels[i] * dual.alphas[i]
+                self.leading[j] = i + 1 == dual.count or dual.labels[i + 1] != dual.labels[i]
                 j += 1
         for i in range(j, <int>padded(j)):
             self.xs[i], self.ys[i], self.weights[i] = self.xs[0], self.ys[0], 0
@@ -232,10 +258,6 @@ def fit(points, labels, double gamma, double c=INFINITY):
 
 cdef int optimise_avx2 "svm_optimise_avx2"(void* dual) noexcept nogil:
     return optimise(<Dual*>dual)
-
-
-cdef inline size_t padded(size_t count) noexcept nogil:
-    return (count + RBF_BLOCK - 1) // RBF_BLOCK * RBF_BLOCK
 
 
 cdef as_points(points):

@@ -10,14 +10,14 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
-from cython_kernels.rbf cimport rbf_peaks, rbf_row, rbf_violations
+from cython_kernels.rbf cimport padded, rbf_peaks, rbf_row, rbf_violations
 from cython_kernels.svm_factor cimport Factor, append_column, delete_column, dot, solve_lower, solve_upper
 
 
 cdef extern from *:
     """
     #define SVM_RIDGE 1e-12
-    #define SVM_TOLERANCE 1e-6
+    #define SVM_TOLERANCE 1e-5
     """
     # Keeps the factor definite: well above the rounding error of a pivot, and far below any useful margin.
     const double RIDGE "SVM_RIDGE"
@@ -41,6 +41,8 @@ cdef struct Dual:
     double* ys
     double* labels
     double* alphas  # the starting guess
+    int* seeds  # the points at which the guess is not zero
+    int seed_count
     double* signs  # the direction in which a pinned weight may move: label if idle, -label if capped; 0 if free
     double* wanted  # the label, less what the capped points add to the decision value
     double* violations  # with a spare cell before and after
@@ -58,14 +60,14 @@ cdef struct Dual:
 
 
 cdef inline void fill_row(const Dual* dual, int point, double* row) noexcept nogil:
-    rbf_row(dual.xs, dual.ys, dual.count, dual.gamma, dual.xs[point], dual.ys[point], row)
+    rbf_row(dual.xs, dual.ys, padded(dual.count), dual.gamma, dual.xs[point], dual.ys[point], row)
     row[point] += RIDGE
 
 
 cdef inline void uncap(Dual* dual) noexcept nogil:
     """Sets the right-hand side for no capped points."""
     dual.capped, dual.capped_weight = 0, 0
-    memcpy(dual.wanted, dual.labels, dual.count * sizeof(double))
+    memcpy(dual.wanted, dual.labels, padded(dual.count) * sizeof(double))
 
 
 cdef inline void count_capped(Dual* dual, int point, const double* row, int change) noexcept nogil:
@@ -126,20 +128,20 @@ cdef inline void balance(Dual* dual) noexcept nogil:
     """Makes the guess feasible: it must fit the factor, and both labels must have the same total alpha."""
     cdef int i, room = dual.max_free - 2
     cdef double heavier, cut, excess = 0, spare = 0
-    for i in range(dual.count):
-        if 0 < dual.alphas[i] < dual.c:
+    for i in dual.seeds[:dual.seed_count]:
+        if dual.alphas[i] < dual.c:
             room -= 1
             if room < 0:
                 dual.alphas[i] = 0
         excess += dual.labels[i] * dual.alphas[i]
     heavier, excess = 1 if excess > 0 else -1, fabs(excess)
-    for i in range(dual.count):
+    for i in dual.seeds[:dual.seed_count]:
         if dual.labels[i] == heavier and dual.alphas[i] < dual.c:
             spare += dual.alphas[i]
     # The free alphas shrink in proportion. Capped ones give up whatever is still missing.
     cdef double kept = 1 - excess / spare if excess < spare else 0
     excess -= spare
-    for i in range(dual.count):
+    for i in dual.seeds[:dual.seed_count]:
         if dual.labels[i] == heavier and dual.alphas[i] < dual.c:
             dual.alphas[i] *= kept
         elif dual.labels[i] == heavier and excess > 0:
@@ -153,13 +155,13 @@ cdef inline void start(Dual* dual) noexcept nogil:
     cdef int i
     dual.factor.size = dual.steps = 0
     uncap(dual)
-    memcpy(dual.signs, dual.labels, dual.count * sizeof(double))
-    for i in range(dual.count):
+    memcpy(dual.signs, dual.labels, padded(dual.count) * sizeof(double))
+    for i in dual.seeds[:dual.seed_count]:
         if dual.alphas[i] == dual.c:
             fill_row(dual, i, dual.rows[0])
             count_capped(dual, i, dual.rows[0], 1)
             dual.signs[i] = -dual.labels[i]
-    for i in range(dual.count):
+    for i in dual.seeds[:dual.seed_count]:
         if 0 < dual.alphas[i] < dual.c:
             release(dual, i, dual.labels[i] * dual.alphas[i])
     if dual.factor.size == 0:

@@ -111,16 +111,16 @@ cdef inline void delete_column(Factor* factor, Py_ssize_t gone, double* carried)
     cdef Py_ssize_t i, k, size = factor.size - 1
     cdef double* row
     cdef const double* below
-    cdef double pivot, cosine, sine, a, b
+    cdef double squared, cosine, sine, a, b
     for i in range(gone + 1):
         row = factor.upper + i * factor.stride
         memmove((row if i < gone else carried) + gone, row + gone + 1, (size - gone) * sizeof(double))
     for i in range(gone, size):
         row = factor.upper + i * factor.stride
         below = row + factor.stride + 1
-        pivot = sqrt(carried[i] * carried[i] + below[i] * below[i])
-        row[i] = pivot
-        factor.inverse[i] = 1 / pivot
+        squared = carried[i] * carried[i] + below[i] * below[i]
+        row[i] = sqrt(squared)
+        factor.inverse[i] = row[i] * (1 / squared)  # the root and the division overlap
         cosine, sine = carried[i] * factor.inverse[i], below[i] * factor.inverse[i]
         for k in range(i + 1, size):
             a, b = carried[k], below[k]
