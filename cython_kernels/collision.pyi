@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Array = NDArray[np.float64]
+_Pose = tuple[float, float, float]
+
+def wall_gaps(walls: _Array, body: tuple[float, float, float], pose: _Pose) -> _Array: ...
+
+class Scene:
+    def __init__(self, walls: _Array, body: tuple[float, float, float, float]) -> None: ...
+    @property
+    def work(self) -> int: ...
+    def free_length(self, pose: _Pose, length: float, curvature: float) -> float: ...

@@ -1,0 +1,15 @@
+from cython_kernels.collision import Scene
+
+_Pose = tuple[float, float, float]
+_Arcs = list[tuple[float, float]]
+
+def search(
+    scene: Scene,
+    start: _Pose,
+    goal: _Pose,
+    known: _Arcs | None,
+    fineness: float,
+    least_work: int,
+    improving_work: int,
+    most_work: int,
+) -> tuple[_Arcs | None, bool]: ...
