@@ -60,7 +60,7 @@ cdef class _Polisher:
         if span == 0 and head.share >= tail.share:
             return
         cdef int gear = 1 if self.route.arcs[head.arc if self.uniform() < 0.5 else tail.arc].length > 0 else -1
-        cdef double lock = self.scene.car.lock * (1 if self.uniform() < 0.8 else self.uniform() + 0.01)
+        cdef double lock = self.scene.car.lock * (1 if self.uniform() < 0.8 else 1 - 0.99 * self.uniform())
         cdef Links found
         find_links(&found, &self.scene.car, head.tip, tail.tip, gear, lock)
         self.scene.work += 100
