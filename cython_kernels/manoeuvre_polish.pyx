@@ -31,7 +31,7 @@ def polish(Scene scene not None, tuple start, list arcs, long long work):
         polisher.adopt()
         while polisher.route.count and scene.work < work:
             polisher.attempt()
-    return [(arc.length, arc.curvature) for arc in polisher.route.arcs[:polisher.route.count]]
+    return [(polisher.route.arcs[k].length, polisher.route.arcs[k].curvature) for k in range(polisher.route.count)]
 
 
 cdef class _Polisher:

@@ -16,7 +16,7 @@ from cython_kernels.manoeuvre_store cimport Entry, Queue, Table, claim, empty, f
 
 cdef enum:
     MAX_CELLS = 1 << 19
-    SPAN = 1 << 22  # cells along x, along y, and at most around a turn / 32
+    SPAN = 1 << 22  # cells along x and along y. A key also has room for SPAN / 32 headings.
     CLOSED = 2  # beside 0 and 1, for a cell reached from the start or from the goal
 
 cdef struct Cell:

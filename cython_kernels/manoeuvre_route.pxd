@@ -1,6 +1,6 @@
 # Poses, arcs, and chains of arcs with the score that the manoeuvre kernels minimise.
 
-from libc.math cimport M_PI, cos, fabs, floor, sin
+from libc.math cimport M_PI, cos, fabs, floor, sin, sqrt
 
 cdef enum:
     MAX_ARCS = 2048
@@ -36,6 +36,12 @@ cdef inline Pose advance(Pose pose, Arc arc) noexcept nogil:
     cdef double chord = arc.length * sin(half) / half if half != 0 else arc.length
     return Pose(pose.x + chord * cos(pose.heading + half), pose.y + chord * sin(pose.heading + half),
                 pose.heading + 2 * half)
+
+
+cdef inline double least_length(const Car *car, Pose a, Pose b) noexcept nogil:
+    """No drive between the poses is shorter."""
+    cdef double dx = b.x - a.x, dy = b.y - a.y
+    return max(sqrt(dx * dx + dy * dy), fabs(wrap(b.heading - a.heading)) / car.lock)
 
 
 cdef inline double joint_cost(const Car *car) noexcept nogil:

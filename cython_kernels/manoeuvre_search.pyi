@@ -9,7 +9,6 @@ def search(
     goal: _Pose,
     known: _Arcs | None,
     fineness: float,
-    least_work: int,
-    improving_work: int,
-    most_work: int,
-) -> tuple[_Arcs | None, bool]: ...
+    depth: int,
+    budget: tuple[int, int, int],
+) -> _Arcs | None: ...

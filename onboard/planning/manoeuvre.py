@@ -16,18 +16,17 @@ from onboard.planning.strokes import Arc, Body, Pose, Strokes
 from onboard.vehicle.geometry import Array, wrap
 
 MAX_DISTANCE_M = 10_000
-FINENESSES = tuple(2 ** (step / 2) for step in range(11))
+FINENESSES = (1, 1.4, 2, 3, 4.5, 7, 10, 15)
+# The relaxations that may prove that there is no way, cheapest first: their blur, and whether the body turns.
+RELAXATIONS = ((0.2, False), (0.25, True), (0.03, False), (0.1, True), (0.04, True))
 
 # Budgets, in the kernels' units of work. One unit is roughly a wall tested against a box.
 SHORTENING_WORK = 400_000
 POLISHING_WORK = 600_000
-ROUND_WORK = 150_000_000
-TOTAL_WORK = 400_000_000
 PROOF_WORK = 20_000_000
-QUICK_PROOF_WORK = 1_000_000
-# With a path in hand, a round is cut off here, and no finer round begins after the work for its count of reversals.
-IMPROVING_WORK = 60_000_000
-REFINING_WORK = (0, 2_000_000, 10_000_000, 25_000_000)
+IMPROVING_WORK = 60_000_000  # in all, once there is a path
+TOTAL_WORK = 400_000_000
+REFINING_WORK = (0, 2_500_000, 40_000_000)  # no finer round begins after this, with 0, 1 or more reversals
 
 _Arcs = list[tuple[float, float]]
 _END_NAMES = ("start", "goal")
@@ -60,8 +59,7 @@ def plan_manoeuvre(
     if (distance := math.hypot(*last[:2])) > MAX_DISTANCE_M:
         raise SearchRanOut(f"the goal is {distance:.0f} m away, and the search reaches only {MAX_DISTANCE_M} m")
     scene = _scene(body, first, last, Sides.of(obstacles, start[:2]), len(obstacles), clearance)
-    arcs = _best_arcs(scene, first, last, clearance, math.inf if max_reversals is None else max_reversals)
-    return _strokes(start, arcs)
+    return _strokes(start, _best_arcs(scene, first, last, clearance, max_reversals))
 
 
 def _scene(body: Body, start: Pose, goal: Pose, sides: Sides, count: int, clearance: float) -> Scene:
@@ -74,27 +72,32 @@ def _scene(body: Body, start: Pose, goal: Pose, sides: Sides, count: int, cleara
     return Scene(walls_of(sides, body, clearance, ends), body[:4])
 
 
-def _best_arcs(scene: Scene, start: Pose, goal: Pose, clearance: float, max_reversals: float) -> _Arcs:
+def _best_arcs(scene: Scene, start: Pose, goal: Pose, clearance: float, max_reversals: int | None) -> _Arcs:
     """Search in ever finer rounds, each of which has to beat the best so far."""
-    best, reversals = None, math.inf
+    best, reversals, depth = None, 0, 2
+    relaxations = list(RELAXATIONS)
+    allowed = math.inf if max_reversals is None else max_reversals
     for fineness in FINENESSES:
-        most = min(ROUND_WORK, TOTAL_WORK - scene.work)
-        content = best is not None and reversals <= max_reversals
-        improving = IMPROVING_WORK - scene.work if content or max_reversals == math.inf else most
-        found, _ = search(scene, start, goal, best, fineness, SHORTENING_WORK, improving, most)
-        if found is not None and found != best:
-            best = polish(scene, start, found, POLISHING_WORK * (1 + len(found) // 16))
-            reversals = _strokes(start, best).reversals
-        if best is None:
-            if fineness == FINENESSES[1]:
-                _refuse_if_enclosed(scene, start, goal, clearance)
-        elif reversals <= max_reversals and scene.work >= REFINING_WORK[min(int(reversals), 3)]:
-            break
+        budget = (SHORTENING_WORK, IMPROVING_WORK if reversals <= allowed else TOTAL_WORK, TOTAL_WORK)
+        found = search(scene, start, goal, best, fineness, depth, budget)
+        if found is None:
+            depth += 1
+            if relaxations:
+                _refuse_if_enclosed(scene, start, goal, clearance, *relaxations.pop(0))
+        else:
+            depth = max(depth, 3)
+            if found != best:
+                best = polish(scene, start, found, POLISHING_WORK * (1 + len(found) // 8))
+                reversals = _strokes(start, best).reversals
+            if reversals <= allowed and scene.work >= REFINING_WORK[min(reversals, 2)]:
+                break
         if scene.work >= TOTAL_WORK:
             break
     if best is None:
+        for relaxation in relaxations:
+            _refuse_if_enclosed(scene, start, goal, clearance, *relaxation)
         raise SearchRanOut("the search ran out before it found a way; there may be one, and less clearance may help")
-    if reversals > max_reversals:
+    if reversals > allowed:
         raise SearchRanOut(
             f"the search ran out before it found a way within max_reversals = {max_reversals}; "
             f"the best that it found takes {reversals}"
@@ -102,14 +105,13 @@ def _best_arcs(scene: Scene, start: Pose, goal: Pose, clearance: float, max_reve
     return best
 
 
-def _refuse_if_enclosed(scene: Scene, start: Pose, goal: Pose, clearance: float) -> None:
-    for blur, turning in ((0.2, False), (0.03, False), (0.25, True), (0.1, True), (0.04, True)):
-        if (end := enclosed_end(scene, start, goal, blur, turning, PROOF_WORK)) is not None:
-            cause = "has no room to turn or pass" if turning else "is too wide for every opening"
-            raise NoWay(
-                f"no way exists: with {clearance:g} m of clearance, the body {cause} between the "
-                f"{_END_NAMES[end]} and the {_END_NAMES[1 - end]}"
-            )
+def _refuse_if_enclosed(scene: Scene, start: Pose, goal: Pose, clearance: float, blur: float, turning: bool) -> None:
+    if (end := enclosed_end(scene, start, goal, blur, turning, PROOF_WORK)) is not None:
+        cause = "has too little room to turn or pass" if turning else "is too wide for every opening"
+        raise NoWay(
+            f"no way exists: with {clearance:g} m of clearance, the body {cause} between the "
+            f"{_END_NAMES[end]} and the {_END_NAMES[1 - end]}"
+        )
 
 
 def _strokes(start: Pose, arcs: _Arcs) -> Strokes:
