@@ -39,7 +39,7 @@ def sample(const double[:, ::1] rows, Py_ssize_t column, double s):
 
 
 def unstretch(double[:, ::1] curve, double x, double y, double angle, double stretch):
-    """Take curve (m, 4) to the map from a frame at x, y, turned by `angle`, whose second axis is `stretch` times finer."""
+    """Take curve (m, 4) to the map from a frame at x, y, turned by `angle`, with its second axis stretched."""
     cdef double c = cos(angle), s = sin(angle), u, v, pace2
     cdef Py_ssize_t k
     require(curve.shape[1] == 4 and stretch > 0, "curve must be (m, 4)")

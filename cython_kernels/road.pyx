@@ -64,6 +64,20 @@ def narrow(const double[:, ::1] stations, const double[:, ::1] obstacles, tuple 
                 _narrow(&stations[k, 0], c, s, &obstacles[wall, 0], obstacles[wall, SIDE], &shape, &room[k, 0])
 
 
+def first_shut(double[:, ::1] room, Py_ssize_t begin, double doubt):
+    """The first station from `begin` on whose room is over `doubt` short, or None. Earlier ones are eased to that."""
+    cdef Py_ssize_t k
+    cdef double middle
+    require(room.shape[1] == 2, "room must be (n, 2)")
+    for k in range(room.shape[0]):
+        if room[k, 0] - room[k, 1] > doubt:
+            if k >= begin:
+                return k
+            middle = (room[k, 0] + room[k, 1]) / 2
+            room[k, 0], room[k, 1] = middle + doubt / 2, middle - doubt / 2
+    return None
+
+
 def shadow(const double[:, ::1] stations, const double[:, ::1] walls, tuple body, const double[:, ::1] room):
     """What one obstacle takes from `room`, or None if it takes nothing.
 

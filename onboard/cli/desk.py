@@ -25,11 +25,15 @@ def check(run_file: Path) -> Result:
     vehicle, found = run.settings.vehicle, survey(run)
     for warning in found.warnings:
         warn(warning)
-    return Result(without_paths(run), [
-        f"{run_file} is valid.",
-        f"vehicle   {vehicle.length_m:.2f} x {vehicle.width_m:.2f} m, {len(vehicle.ir)} IR sensors",
-        f"mission   {found.summary}",
-        f"hardware  {run.hardware.can.interface if run.hardware else 'none given, so it can plan and sim but not run'}"])
+    return Result(
+        without_paths(run),
+        [
+            f"{run_file} is valid.",
+            f"vehicle   {vehicle.length_m:.2f} x {vehicle.width_m:.2f} m, {len(vehicle.ir)} IR sensors",
+            f"mission   {found.summary}",
+            f"hardware  {run.hardware.can.interface if run.hardware else 'none, so plan and sim work but not run'}",
+        ],
+    )
 
 
 @click.command()
@@ -60,8 +64,14 @@ def plan(run_file: Path, plot: Path | None) -> Result:
 
         draw_plan(plot, run.settings, scene, rows)
         lines.append(f"Picture: {plot}")
-    fields = {"path": rows[:, :3].tolist(), "plan_ms": plan_ms, "reversals": 0, "length_m": length_m,
-              "peak_lateral_g": peak_g, "least_gap_m": gap}
+    fields = {
+        "path": rows[:, :3].tolist(),
+        "plan_ms": plan_ms,
+        "reversals": 0,
+        "length_m": length_m,
+        "peak_lateral_g": peak_g,
+        "least_gap_m": gap,
+    }
     return Result(fields, lines, reason)
 
 
@@ -70,8 +80,11 @@ def checked_scene(run: "Run") -> "Scene":
     from onboard.sim.scene import scene_of
 
     if run.settings.mission.live_edges:
-        raise run.document.error(("mission", "live_edges"), "there is no road until perception sends one",
-                                 "Give left and right to plan or simulate")
+        raise run.document.error(
+            ("mission", "live_edges"),
+            "there is no road until perception sends one",
+            "Give left and right to plan or simulate",
+        )
     for warning in survey(run).warnings:
         warn(warning)
     return scene_of(run.settings)

@@ -16,8 +16,17 @@ def onboardctl() -> None:
     """
 
 
-for command in (simulate.demo, simulate.sim, desk.check, desk.plan, daemon.run, daemon.status, daemon.arm, daemon.stop,
-                logs.logs):
+for command in (
+    simulate.demo,
+    simulate.sim,
+    desk.check,
+    desk.plan,
+    daemon.run,
+    daemon.status,
+    daemon.arm,
+    daemon.stop,
+    logs.logs,
+):
     onboardctl.add_command(command)
 
 

@@ -54,9 +54,11 @@ def demo(log_dir: Path) -> Result:
         drive, log = _in_real_time(run, 0, log_dir)
         results[name] = _result(run, drive, log, log and log / "drive.png")
         del results[name].fields["trace"]
-    return Result({name: each.fields for name, each in results.items()},
-                  [line for each in results.values() for line in each.lines],
-                  "; ".join(each.failure for each in results.values() if each.failure))
+    return Result(
+        {name: each.fields for name, each in results.items()},
+        [line for each in results.values() for line in each.lines],
+        "; ".join(each.failure for each in results.values() if each.failure),
+    )
 
 
 def _on_virtual_clock(run: "Run", seed: int, log_dir: Path | None) -> tuple["Drive", Path | None]:
@@ -87,8 +89,11 @@ def _in_real_time(run: "Run", seed: int, log_dir: Path | None) -> tuple["Drive",
 
 
 def _status_line(time_s: float, status: "Status") -> None:
-    line = (f"{time_s:5.1f} s  {status.state:<8} {status.speed_mps * 3.6:5.1f} km/h  steer {math.degrees(status.steer_rad):+5.1f}°"
-            f"  off path {status.path_error_m:+.2f} m  at {status.x_m:.1f}, {status.y_m:.1f}")
+    line = (
+        f"{time_s:5.1f} s  {status.state:<8} {status.speed_mps * 3.6:5.1f} km/h  "
+        f"steer {math.degrees(status.steer_rad):+5.1f}°"
+        f"  off path {status.path_error_m:+.2f} m  at {status.x_m:.1f}, {status.y_m:.1f}"
+    )
     if sys.stderr.isatty():
         click.echo(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", nl=False, err=True)
     elif time_s % 5 < 0.1:
@@ -103,9 +108,11 @@ def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> 
     figures, (outcome, reason, trace) = score(drive.trace, scene, run.settings.vehicle), drive
     if figures.least_gap_m <= 0 and figures.distance_m > 0:
         outcome, reason = "contact", f"the body touched an edge or obstacle (the controller said: {reason})"
-    lines = [f"Simulated drive {outcome}: {reason}.",
-             f"  {figures.distance_m:.1f} m in {figures.duration_s:.1f} s, top speed {figures.top_speed_kmh:.1f} km/h, "
-             f"peak {figures.peak_lateral_g:.3f} g sideways, least gap {figures.least_gap_m:.2f} m"]
+    lines = [
+        f"Simulated drive {outcome}: {reason}.",
+        f"  {figures.distance_m:.1f} m in {figures.duration_s:.1f} s, top speed {figures.top_speed_kmh:.1f} km/h, "
+        f"peak {figures.peak_lateral_g:.3f} g sideways, least gap {figures.least_gap_m:.2f} m",
+    ]
     if plot:
         from onboard.pictures.corridor import draw_drive
 

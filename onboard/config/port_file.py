@@ -6,6 +6,7 @@ from typing import cast
 
 import cantools
 from cantools.database.can import Database, Signal
+from cantools.errors import Error
 from msgspec.structs import asdict, replace
 
 from onboard.config.bundled import named_file
@@ -28,7 +29,7 @@ def load_port(path: Path) -> Port:
     port = replace(port, dbc=read_text(dbc))
     try:
         database = parse_dbc(port.dbc)
-    except cantools.database.Error as error:
+    except Error as error:
         raise InputError(str(error), "Mend the DBC file there", file=dbc) from None
     _check_protection(document, port, database)
     for block, mapping in (("reads", port.reads), ("commands", port.commands)):

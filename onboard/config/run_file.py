@@ -54,7 +54,9 @@ def without_paths(run: Run) -> dict[str, Any]:
     resolved: dict[str, Any] = msgspec.to_builtins(run.settings)
     del resolved["port"]["dbc"]
     if run.hardware:
-        resolved["hardware"] = {key: value for key, value in msgspec.to_builtins(run.hardware).items() if key not in PATHS}
+        resolved["hardware"] = {
+            key: value for key, value in msgspec.to_builtins(run.hardware).items() if key not in PATHS
+        }
     return resolved
 
 
@@ -67,15 +69,19 @@ def _vehicle(document: Document, value: Any, at: KeyPath) -> Vehicle:
         document, at = Document.load(named_file(document, at, value, "vehicles")), ()
         value = document.data
     if isinstance(value, dict):
-        sizes = [value.get(key) for key in ("wheelbase_m", "front_overhang_m", "rear_overhang_m", "width_m")]
+        sizes = (value.get(key) for key in ("wheelbase_m", "front_overhang_m", "rear_overhang_m", "width_m"))
         # A size that is wrong gets a stand-in here, so that the error below is about that size and not a default.
-        value = defaults_for_size(*(size if type(size) in (int, float) and 0 <= size <= 8 else 1 for size in sizes)) | value
+        usable = (size if isinstance(size, int | float) and 0 <= size <= 8 else 1.0 for size in sizes)
+        value = defaults_for_size(*usable) | value
     return convert(document, value, Vehicle, at)
 
 
 def _mission(document: Document, mission: dict[str, Any]) -> dict[str, Any]:
-    edges = {side: read_table(named_file(document, ("mission", side), mission[side]), EDGE_COLUMNS).rows
-             for side in ("left", "right") if isinstance(mission.get(side), str)}
+    edges = {
+        side: read_table(named_file(document, ("mission", side), mission[side]), EDGE_COLUMNS).rows
+        for side in ("left", "right")
+        if isinstance(mission.get(side), str)
+    }
     return mission | edges
 
 

@@ -75,8 +75,9 @@ class Vehicle(Section, frozen=True, kw_only=True):
         return math.radians(self.rear_slip_deg_per_g) / G
 
 
-def defaults_for_size(wheelbase_m: float, front_overhang_m: float, rear_overhang_m: float, width_m: float
-                      ) -> dict[str, Any]:
+def defaults_for_size(
+    wheelbase_m: float, front_overhang_m: float, rear_overhang_m: float, width_m: float
+) -> dict[str, Any]:
     """The keys of `Vehicle` whose defaults go from a scooter's (wheelbase 0.85 m) to a car's (2.7 m)."""
     size = min(max((wheelbase_m - 0.85) / (2.7 - 0.85), 0), 1)
 
@@ -84,8 +85,16 @@ def defaults_for_size(wheelbase_m: float, front_overhang_m: float, rear_overhang
         return round(scooter + size * (car - scooter), 2)
 
     nose, tail, side = wheelbase_m + front_overhang_m, -rear_overhang_m, width_m / 2
-    mounts = [(nose, side / 2, 0), (nose, -side / 2, 0), (tail, side / 2, 180), (tail, -side / 2, 180),
-              (wheelbase_m, side, 90), (wheelbase_m, -side, -90), (0, side, 90), (0, -side, -90)]
+    mounts = [
+        (nose, side / 2, 0),
+        (nose, -side / 2, 0),
+        (tail, side / 2, 180),
+        (tail, -side / 2, 180),
+        (wheelbase_m, side, 90),
+        (wheelbase_m, -side, -90),
+        (0, side, 90),
+        (0, -side, -90),
+    ]
     return {
         "steering_ratio": between(10, 16),
         "max_steer_rate_deg_s": between(45, 27),

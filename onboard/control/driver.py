@@ -12,8 +12,11 @@ from onboard.vehicle.port import Command
 class Driver:
     def __init__(self, settings: Settings) -> None:
         vehicle, mission = settings.vehicle, settings.mission
-        self.tracker: Tracker = (PreviewDriver(vehicle, mission.preview_s) if mission.tracker == "preview"
-                                 else LqrTracker(vehicle, mission.max_lateral_g))
+        self.tracker: Tracker = (
+            PreviewDriver(vehicle, mission.preview_s)
+            if mission.tracker == "preview"
+            else LqrTracker(vehicle, mission.max_lateral_g)
+        )
         self.ramp = SpeedRamp(vehicle)
         self.target, self.currents = SteerTarget(0), Currents()
         self._servo = SteeringServo(vehicle)

@@ -3,6 +3,8 @@
 from onboard.config.vehicle import Vehicle
 from onboard.planning.path import Path, Place
 
+CREEP_MPS = 0.04
+
 
 class SpeedRamp:
     def __init__(self, vehicle: Vehicle) -> None:
@@ -19,9 +21,14 @@ class SpeedRamp:
         self._approach(0 if hard else min(self.speed - self._vehicle.brake_mps2 * dt, self._allowed(path, place)), dt)
 
     def _allowed(self, path: Path, place: Place) -> float:
-        return min(path.speed_at(place.s), path.speed_at(place.s + self.speed * self._vehicle.drive_lag_s))
+        lag_s, left_m = self._vehicle.drive_lag_s, path.end_s - place.s
+        # The last stretch is eased off in proportion to what is left, so that the lag carries us no further.
+        easing = max(left_m / (4 * lag_s), CREEP_MPS) if left_m > 0 else 0
+        return min(path.speed_at(place.s), path.speed_at(place.s + self.speed * lag_s), easing)
 
     def _approach(self, wanted: float, dt: float) -> None:
         slowest = max(self.speed - self._vehicle.hard_brake_mps2 * dt, 0)
-        speed = min(max(wanted, slowest), self.speed + self._vehicle.accel_mps2 * dt)
+        # Acceleration fades out near the wanted speed, or the drive's lag would carry on past it.
+        accel = min(self._vehicle.accel_mps2, max((wanted - self.speed) / (4 * self._vehicle.drive_lag_s), 0.05))
+        speed = min(max(wanted, slowest), self.speed + accel * dt)
         self.speed, self.accel = speed, (speed - self.speed) / dt

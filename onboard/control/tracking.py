@@ -52,6 +52,7 @@ class LqrTracker:
     BANDWIDTH_RAD_S = 1.0  # higher tracks closer, but turns the noise of fixes into lateral acceleration
     SCHEDULE_MPS = 0.1
     LEARN_S = 1.0
+    SMALL_ANGLE = 0.06  # below it a surprise is put down to the centre, above it to the gain
     FREE_OFFSET_M = 0.1  # within this, corrections stay inside the comfort budget; beyond it the path matters more
 
     def __init__(self, vehicle: Vehicle, max_lateral_g: float) -> None:
@@ -59,7 +60,7 @@ class LqrTracker:
         self._dead_time_s = vehicle.eps.delay_s + 0.02  # a tick to hear the angle, a tick to answer
         self._gains = [self._gains_at(index * self.SCHEDULE_MPS) for index in range(1, round(30 / self.SCHEDULE_MPS))]
         self._yawing_steer = 0.0  # the angle that the yaw rate has caught up with
-        self._steer_error = 0.0  # what the sensor shows beyond the angle that explains the measured turn
+        self._centre, self._gain = 0.0, 1.0  # the sensor shows centre + gain * the angle that the model needs
 
     def target(self, path: Path, place: Place, motion: Motion, dt: float) -> SteerTarget:
         vehicle, speed = self._vehicle, abs(motion.speed)
@@ -72,11 +73,13 @@ class LqrTracker:
         span = 0.05
         later = steer_for(vehicle, path.curvature_at(place.s + early + speed * span), speed)
         rate = (later - steer_for(vehicle, planned, speed)) / span
-        return SteerTarget(steer_for(vehicle, wanted, speed) + self._steer_error, rate, wanted * speed**2)
+        return SteerTarget(
+            self._centre + self._gain * steer_for(vehicle, wanted, speed), self._gain * rate, wanted * speed**2
+        )
 
     def _correction(self, path: Path, place: Place, motion: Motion) -> float:
         vehicle, speed = self._vehicle, abs(motion.speed)
-        turning = curvature_for(vehicle, self._yawing_steer - self._steer_error, speed)
+        turning = curvature_for(vehicle, (self._yawing_steer - self._centre) / self._gain, speed)
         course = motion.heading - vehicle.rear_slip * speed**2 * turning
         bend = turning - path.curvature_at(place.s + speed * self._yaw_lag_s(speed))
         slope = math.sin(course - place.heading)
@@ -86,14 +89,16 @@ class LqrTracker:
         return k_offset * offset + k_slope * slope + k_bend * bend
 
     def _learn(self, motion: Motion, dt: float) -> None:
-        """Follow the centre offset, and whatever else makes the turn differ from the model's, by the yaw rate."""
+        """Follow the steering's centre and gain by comparing its angle with the yaw rate."""
         speed = abs(motion.speed)
         self._yawing_steer += (motion.steer - self._yawing_steer) * dt / (dt + self._yaw_lag_s(speed))
         if speed > 0.3:
             explained = steer_for(self._vehicle, motion.yaw_rate / motion.speed, speed)
             pace = min(1 / self.LEARN_S, speed / self._vehicle.wheelbase_m)
-            self._steer_error += (self._yawing_steer - explained - self._steer_error) * min(pace * dt, 1)
-            self._steer_error = clip(self._steer_error, math.radians(4))
+            surprise = (self._yawing_steer - self._centre - self._gain * explained) * min(pace * dt, 1)
+            surprise /= self.SMALL_ANGLE**2 + explained**2
+            self._centre = clip(self._centre + surprise * self.SMALL_ANGLE**2, math.radians(4))
+            self._gain = 1 + clip(self._gain - 1 + surprise * explained, 0.25)
 
     def _yaw_lag_s(self, speed: float) -> float:
         """The yaw rate lags the steering by about this, and the rear axle's course lags the yaw by as much again."""

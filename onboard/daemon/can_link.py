@@ -25,16 +25,19 @@ class _BulkSlcan(slcanBus):
     def __init__(self, **options: Any) -> None:
         self._lines: deque[bytes] = deque()
         self._partial = b""
+        self._emptied = False  # the last read took all there was, so asking again at once would be wasted
         super().__init__(**options)
 
     def _read(self, timeout: float | None) -> str | None:
-        if not self._lines:
+        if not self._lines and not self._emptied:
             with contextlib.suppress(BlockingIOError):
                 data = self._partial + os.read(self.serialPortOrig.fileno(), 4096)
+                self._emptied = len(data) < 2048
                 *lines, partial = data.replace(b"\a", b"\r").split(b"\r")
                 self._partial = partial[-200:]
                 self._lines.extend(line for line in lines if len(line) > 1)  # the rest are acknowledgements
         if not self._lines:
+            self._emptied = False
             return None
         line = self._lines.popleft().decode("latin-1")
         if line[0] not in "tTxrRdDbB":
@@ -53,14 +56,18 @@ class CanLink:
             options["bitrate"] = settings.bitrate
         self.unsent = 0
         try:
-            self._bus: can.BusABC = (_BulkSlcan(**{"sleep_after_open": 0} | options) if settings.interface == "slcan"
-                                     else can.Bus(interface=settings.interface, ignore_config=True, **options))
+            self._bus: can.BusABC = (
+                _BulkSlcan(**{"sleep_after_open": 0} | options)
+                if settings.interface == "slcan"
+                else can.Bus(interface=settings.interface, ignore_config=True, **options)
+            )
         except Exception as error:  # each of python-can's backends fails in its own way
             raise OSError(f"cannot open {settings.interface} channel {settings.channel}: {error}") from error
 
     def receive(self) -> tuple[tuple[CanFrame, ...], int]:
         """The frames that are waiting, and a count of error frames and garbage."""
-        frames, unreadable = [], 0
+        frames: list[CanFrame] = []
+        unreadable = 0
         for _ in range(MAX_FRAMES_PER_TICK):
             try:
                 message = self._bus.recv(0)

@@ -25,10 +25,15 @@ class Devices:
         self._askers: list[Any] = []
         interface = hardware.can.interface
         if interface not in can.VALID_INTERFACES:
-            raise run.hardware_error(("can", "interface"), f"python-can has no interface {show(interface)}",
-                                     did_you_mean(interface, sorted(can.VALID_INTERFACES)))
+            raise run.hardware_error(
+                ("can", "interface"),
+                f"python-can has no interface {show(interface)}",
+                did_you_mean(interface, sorted(can.VALID_INTERFACES)),
+            )
         if run.settings.vehicle.ir and hardware.ir_port is None:
-            raise run.hardware_error(("ir_port",), "missing key", "Name the IR board's port, or give the vehicle 'ir: []'")
+            raise run.hardware_error(
+                ("ir_port",), "missing key", "Name the IR board's port, or give the vehicle 'ir: []'"
+            )
         self.socket_dir = Path(hardware.socket_dir) if hardware.socket_dir else default_socket_dir()
         with self._blaming(("socket_dir",), "Stop that daemon, or choose another folder", f"{self.socket_dir}: "):
             self._sockets = stack.enter_context(contextlib.closing(Sockets(self.socket_dir)))

@@ -25,7 +25,9 @@ class Daemon:
     def __init__(self, run: Run, stack: contextlib.ExitStack) -> None:
         hardware = run.hardware
         if hardware is None:
-            raise run.hardware_error((), "missing key", "Add 'hardware' with 'can' and 'ir_port', or use 'onboardctl sim'")
+            raise run.hardware_error(
+                (), "missing key", "Add 'hardware' with 'can' and 'ir_port', or use 'onboardctl sim'"
+            )
         warnings = survey(run).warnings
         self._notifier = stack.enter_context(contextlib.closing(Notifier()))
         self._controller = Controller(run.settings)
@@ -57,24 +59,31 @@ class Daemon:
     def _tick(self, deadline_ns: int) -> Outputs:
         devices, now_ns = self._devices, time.monotonic_ns()
         inputs = devices.read(now_ns, self._leaving)
+        read_ns = time.monotonic_ns()
         outputs = self._controller.step(now_ns, inputs)
+        compute_us = (time.monotonic_ns() - read_ns) // 1000
         devices.can.send(outputs.can)
-        late_us, compute_us = (now_ns - deadline_ns) // 1000, (time.monotonic_ns() - now_ns) // 1000
+        late_us, busy_us = (now_ns - deadline_ns) // 1000, (time.monotonic_ns() - now_ns) // 1000
         self.ticks, self._worst_late_us = self.ticks + 1, max(self._worst_late_us, late_us)
-        self._recorder.add(now_ns, inputs, outputs, late_us, compute_us)
+        self._recorder.add(now_ns, inputs, outputs, (late_us, compute_us, busy_us))
         if devices.asked:
             devices.answer(msgspec.json.encode(self._report(outputs)))
         self._notifier.tick_completed(now_ns, _headline(outputs.status))
         return outputs
 
     def _report(self, outputs: Outputs) -> dict[str, Any]:
-        trouble = [(not self._recorder.working, "the log writer has died; nothing is being recorded"),
-                   (self._recorder.lost, f"{self._recorder.lost} ticks were not recorded"),
-                   (self._devices.can.unsent, f"{self._devices.can.unsent} CAN frames could not be sent")]
+        trouble = [
+            (not self._recorder.working, "the log writer has died; nothing is being recorded"),
+            (self._recorder.lost, f"{self._recorder.lost} ticks were not recorded"),
+            (self._devices.can.unsent, f"{self._devices.can.unsent} CAN frames could not be sent"),
+        ]
         return msgspec.structs.asdict(outputs.status) | {
             "dropped": msgspec.structs.asdict(outputs.status.dropped),
             "warnings": self._warnings + [words for present, words in trouble if present],
-            "ticks": self.ticks, "worst_late_ms": self._worst_late_us / 1000, "log": str(self.folder)}
+            "ticks": self.ticks,
+            "worst_late_ms": self._worst_late_us / 1000,
+            "log": str(self.folder),
+        }
 
 
 def _headline(status: Status) -> str:

@@ -26,7 +26,9 @@ def ask_for_real_time(cpu: int | None, priority: int) -> list[str]:
     except OSError as error:
         refused.append(f"real-time priority was refused ({error.strerror}); raise LimitRTPRIO or 'ulimit -r'")
     if ctypes.CDLL(None, use_errno=True).mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT):
-        refused.append(f"locking memory was refused ({os.strerror(ctypes.get_errno())}); raise LimitMEMLOCK or 'ulimit -l'")
+        refused.append(
+            f"locking memory was refused ({os.strerror(ctypes.get_errno())}); raise LimitMEMLOCK or 'ulimit -l'"
+        )
     return refused
 
 

@@ -20,11 +20,15 @@ class RunLog:
         self.warnings: list[str] = []
         files = [folder] if folder.is_file() else sorted(folder.glob("*.mcap"))
         if not files:
-            raise InputError("no .mcap file is here", "Name the folder of one run, such as logs/run-000001", file=folder)
+            raise InputError(
+                "no .mcap file is here", "Name the folder of one run, such as logs/run-000001", file=folder
+            )
         self._messages = (message for file in files for message in self._read(file))
         topic, data = next(self._messages, ("", b""))
         if topic != "/settings":
-            raise InputError("the log does not begin with the run's settings", "It is too short or not ours", file=files[0])
+            raise InputError(
+                "the log does not begin with the run's settings", "It is too short or not ours", file=files[0]
+            )
         self.settings = msgspec.json.decode(data, type=Settings)
 
     def ticks(self) -> Iterator[Tick]:
@@ -40,7 +44,9 @@ class RunLog:
                         yield topics[record.channel_id], record.data
                     elif isinstance(record, Channel):
                         topics[record.id] = record.topic
-                    elif isinstance(record, Metadata) and int(record.metadata.get("format_version", 0)) > FORMAT_VERSION:
+                    elif (
+                        isinstance(record, Metadata) and int(record.metadata.get("format_version", 0)) > FORMAT_VERSION
+                    ):
                         raise InputError("this log is of a newer format", "Upgrade onboardctl to read it", file=file)
         except InputError:
             raise

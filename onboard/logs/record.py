@@ -26,7 +26,8 @@ class Tick(msgspec.Struct, frozen=True, omit_defaults=True):
     inputs: Inputs
     outputs: Outputs
     late_us: int = 0  # from the deadline to the start of the tick
-    compute_us: int = 0  # from there until its frames were sent
+    compute_us: int = 0  # in the controller
+    busy_us: int = 0  # from the start until its frames were sent
     lost_before: int = 0  # ticks that were not recorded, just before this one
 
 
@@ -65,7 +66,7 @@ class DirectRecorder:
 
 
 class PipedRecorder:
-    """Hands ticks to a writer process without ever waiting. If that falls too far behind, ticks are lost and counted."""
+    """Hands ticks to a writer process without ever waiting. If it falls far behind, ticks are lost and counted."""
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self.lost = 0
@@ -80,9 +81,9 @@ class PipedRecorder:
         self._ticks = self._lost_in_a_row = 0
         self.working = True
 
-    def add(self, now_ns: int, inputs: Inputs, outputs: Outputs, late_us: int, compute_us: int) -> None:
+    def add(self, now_ns: int, inputs: Inputs, outputs: Outputs, timing_us: tuple[int, int, int]) -> None:
         if len(self._waiting) < MAX_WAITING_BYTES and self.working:
-            tick = Tick(now_ns, inputs, outputs, late_us, compute_us, self._lost_in_a_row)
+            tick = Tick(now_ns, inputs, outputs, *timing_us, self._lost_in_a_row)
             self._encoder.encode_into(tick, self._waiting, -1)
             self._waiting += b"\n"
             self._lost_in_a_row = 0

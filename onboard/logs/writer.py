@@ -38,9 +38,13 @@ class LogWriter:
         self._writer.start()
         self._writer.add_metadata("onboard", {"format_version": str(FORMAT_VERSION), **header.metadata})
         self._channels = {
-            topic: self._writer.register_channel(topic, "json", self._writer.register_schema(
-                f"onboard.{topic.strip('/')}", "jsonschema", msgspec.json.encode(schema)))
-            for topic, schema in header.schemas.items()}
+            topic: self._writer.register_channel(
+                topic,
+                "json",
+                self._writer.register_schema(f"onboard.{topic.strip('/')}", "jsonschema", msgspec.json.encode(schema)),
+            )
+            for topic, schema in header.schemas.items()
+        }
         self._settings: bytes | None = bytes(header.settings)
         self._durable, self._chunk_ns, self._count = durable, 0, 0
 
@@ -50,7 +54,7 @@ class LogWriter:
             self._settings = None
         if time_ns - self._chunk_ns >= CHUNK_NS:
             self._chunk_ns = time_ns
-            self._writer.flush()
+            self._writer.flush()  # type: ignore[no-untyped-call]
             if self._durable:
                 os.fdatasync(self._file.fileno())
         self._writer.add_message(self._channels["/tick"], time_ns, tick, time_ns, self._count & 0xFFFFFFFF)

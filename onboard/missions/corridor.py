@@ -15,9 +15,8 @@ from onboard.planning.road import Road
 from onboard.sensing.messages import Edges, Sighting
 from onboard.vehicle.geometry import Array, Motion, to_map
 
-REFIT_TICKS = 10  # the tuning in force is refitted at 10 Hz, and another is tried halfway between
 ARRIVED_M = 0.1
-PATIENCE_TICKS = 200  # at rest before a blockage: time to try every tuning, and for a passer-by to move on
+PATIENCE_TICKS = 300  # at rest before a blockage: time to try every tuning, and for a passer-by to move on
 OFF_ROAD = "the vehicle is not between the edges, facing along them"
 
 
@@ -26,15 +25,14 @@ class CorridorMission:
         limits = Limits(vehicle, mission)
         self._awaiting_edges = self._open_ended = mission.live_edges
         # Live edges start from a stub, so that every buffer exists before the loop runs.
-        edges = ([(0, 1), (1, 1)], [(0, -1), (1, -1)]) if mission.live_edges else (mission.left, mission.right)
-        road = Road(*edges, mission.closed, limits)
+        left, right = ([(0, 1), (1, 1)], [(0, -1), (1, -1)]) if mission.live_edges else (mission.left, mission.right)
+        road = Road(left, right, mission.closed, limits)
         self.planner = CorridorPlanner(limits, road, mission.obstacles)
-        self._ticks = self._waited = self._owed = 0
+        self._waited, self._deferred = 0, False
         self._standing: Motion | None = None  # where the path was last begun, until the vehicle drives off
         self._on_road, self._why = False, ""
 
     def step(self, motion: Motion, sightings: Sequence[Sighting], driving: bool) -> Demand:
-        self._ticks += 1
         for sighting in sightings:
             self._see(sighting, motion)
         if self._awaiting_edges:
@@ -45,20 +43,11 @@ class CorridorMission:
             self._begin(motion)
         if not self._on_road:
             return Demand(self.planner.path, Ending("fault", OFF_ROAD)) if driving else Demand(note=OFF_ROAD)
-        self._plan(motion, busy=bool(sightings))
+        # A tick that has taken in perception has done enough, but never two in a row.
+        self._deferred = bool(sightings) and not self._deferred
+        if not self._deferred:
+            self.planner.work(motion)
         return self._progress(motion) if driving else self._readiness()
-
-    def _plan(self, motion: Motion, busy: bool) -> None:
-        """At most one fit a tick, put off by a tick if this one has taken in perception."""
-        planner = self.planner
-        self._owed = min(self._owed + (self._ticks % (REFIT_TICKS // 2) == 0), 2)
-        if busy and self._owed < 2:
-            return
-        if self._owed:
-            self._owed -= 1
-            (planner.refit if self._ticks % REFIT_TICKS < REFIT_TICKS // 2 else planner.probe)(motion)
-        elif self._ticks % 2 and planner.short:
-            planner.probe(motion)
 
     def _begin(self, motion: Motion) -> None:
         self._standing, self._waited = motion, 0
@@ -71,7 +60,7 @@ class CorridorMission:
     def _set_goal(self) -> None:
         planner, road = self.planner, self.planner.window.road
         # Nothing is known beyond live edges, so the whole body stays between them.
-        unknown = planner.limits.grown_body[0] / road.spacing if self._open_ended else 0
+        unknown = (planner.limits.body[0] + planner.limits.clearance_m) / road.spacing if self._open_ended else 0
         planner.goal = min(planner.station + road.lap, len(road.stations) - 1 - unknown)
 
     def _see(self, sighting: Sighting, motion: Motion) -> None:
@@ -103,7 +92,7 @@ class CorridorMission:
             return Demand(note="the vehicle is at the end of the road")
         if len(planner.path.rows) > 1:
             return Demand(planner.path)
-        return Demand(note=self._blockage(after_ticks=len(planner.tunings) * 4) or "no path has been found yet")
+        return Demand(note=self._blockage(after_ticks=len(planner.tunings) * 12) or "no path has been found yet")
 
     def _progress(self, motion: Motion) -> Demand:
         planner, path = self.planner, self.planner.path
@@ -115,7 +104,9 @@ class CorridorMission:
             return Demand(path, Ending("blocked", reason) if reason else None, "looking for a way on")
         if self._open_ended:
             return Demand(path, note="waiting for more edges")
-        return Demand(path, Ending("completed", "completed the lap" if planner.window.road.closed else "reached the end"))
+        return Demand(
+            path, Ending("completed", "completed the lap" if planner.window.road.closed else "reached the end")
+        )
 
     def _blockage(self, after_ticks: int) -> str:
         """Nothing until the planner has had its time; then the reason, worked out afresh once a second."""

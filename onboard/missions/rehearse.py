@@ -12,7 +12,7 @@ from onboard.planning.plain import plain_boundary
 from onboard.vehicle.geometry import Array, Motion
 
 ROW_M = 0.25
-STANDBY_TICKS = 100
+STANDBY_TICKS = 500  # at most; enough to try every tuning
 
 
 class Plan(NamedTuple):
@@ -29,8 +29,10 @@ def rehearse(settings: Settings, start: tuple[float, float, float]) -> Plan:
             return Plan(np.array([(*start, 0, 0)]), str(error))
         return Plan(np.insert(curve, 4, settings.mission.speed_kmh / 3.6, axis=1))
     motion, s, rows = Motion(*start), 0.0, [(*start, 0.0, 0.0)]
-    for _ in range(STANDBY_TICKS):
+    for tick in range(STANDBY_TICKS):
         demand = mission.step(motion, (), driving=False)
+        if demand.path and tick >= STANDBY_TICKS // 5:
+            break
     while demand.path and not demand.ending:
         path = demand.path
         speed = min(motion.speed + settings.vehicle.accel_mps2 * TICK_S, path.speed_at(s))

@@ -27,8 +27,15 @@ def _distances(points: Array) -> Array:
     return np.append(0, np.hypot(*np.diff(points[:, :2], axis=0).T).cumsum())
 
 
-def _draw(file: Path, title: str, settings: Settings, scene: Scene, poses: Array, along: str,
-          profile: tuple[Array, Array, Array]) -> None:
+def _draw(
+    file: Path,
+    title: str,
+    settings: Settings,
+    scene: Scene,
+    poses: Array,
+    along: str,
+    profile: tuple[Array, Array, Array],
+) -> None:
     width, height = np.ptp(np.vstack([scene.road.left, scene.road.right]), axis=0)
     slender = max(width, height) > 8 * min(width, height)
     figure = Figure(figsize=(10, 6 if slender else 9), layout="constrained")

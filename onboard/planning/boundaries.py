@@ -36,7 +36,11 @@ class _Frame(NamedTuple):
         cos, sin, dx, dy = math.cos(self.angle), math.sin(self.angle), x - self.x, y - self.y
         heading -= self.angle
         stretched = math.atan2(math.sin(heading) * self.stretch, math.cos(heading))
-        return cos * dx + sin * dy, (cos * dy - sin * dx) * self.stretch, heading + math.remainder(stretched - heading, math.tau)
+        return (
+            cos * dx + sin * dy,
+            (cos * dy - sin * dx) * self.stretch,
+            heading + math.remainder(stretched - heading, math.tau),
+        )
 
 
 class Boundaries:
@@ -63,7 +67,9 @@ class Boundaries:
         frame = self._frame_for(stations, gamma if tuning.stretched else math.inf)
         warm = (frame, tuning) == (self._frame, self._tuning)
         self._frame, self._tuning = frame, tuning
-        points, labels = self._as_given(window, first, stop) if limits.plain else self._gates(window, first, stop, length)
+        points, labels = (
+            self._as_given(window, first, stop) if limits.plain else self._gates(window, first, stop, length)
+        )
         if not len(points) or self._solver.refit(points, labels, gamma, warm=warm) != svm.SOLVED:
             return self._curve[:0]
         begin, end = frame.pose(*start[:3].tolist()), frame.pose(*stations[-1, :3].tolist())
@@ -75,7 +81,9 @@ class Boundaries:
         """Pairs of points along the road: the edges and obstacles as the whole body meets them."""
         stride = min(max(int(length / GATES_PER_LENGTH), 1), self._limits.body_stations)
         room, widen = window.room[first - window.first : stop - window.first], self._limits.grown_body[2]
-        count = kernel.gates(window.road.stations[first:stop], room, first % stride, stride, widen, self._frame, self._points)
+        count = kernel.gates(
+            window.road.stations[first:stop], room, first % stride, stride, widen, self._frame, self._points
+        )
         return self._points[:count], self._labels[:count]
 
     def _as_given(self, window: Window, first: int, stop: int) -> tuple[Array, Array]:
@@ -97,5 +105,3 @@ class Boundaries:
         if abs(math.log(stretch / kept.stretch)) < 0.1 and abs(angle - kept.angle) * stretch < 0.1:
             return kept
         return _Frame(stations.item(0, X), stations.item(0, Y), angle, stretch)
-
-

@@ -7,6 +7,7 @@ from a point just ahead of the vehicle, and only if the result is checked too, s
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +19,19 @@ from onboard.planning.limits import Limits
 from onboard.planning.obstacles import Obstacles
 from onboard.planning.path import Path
 from onboard.planning.road import Road
-from onboard.planning.window import Window
+from onboard.planning.window import STOP_SHORT_M, Window
 from onboard.vehicle.geometry import Array, Motion
 
-COMMITTED_S = 0.5  # the tracker reads this far ahead, so the path may not change there
 SETTLE_S = (3.0, 1.5, 0.75)  # how long a new path takes to merge into its boundary; shorter only if it must
-STOP_SHORT_M = 1.0
+SWERVE_MPS2 = 4.5
+IDLE_TICKS = 1  # after each refit, which makes 25 of them a second
 SMOOTHER = 0.85  # another tuning must be this much less rough to take over
+
+
+class _Fitted(NamedTuple):
+    tuning: Tuning
+    join: int  # the row of the path beside which the curve begins
+    curve: Array
 
 
 class CorridorPlanner:
@@ -34,12 +41,17 @@ class CorridorPlanner:
         self.goal = math.inf  # the station at which to stop
         self.tuning = Tuning(len(limits.gammas) // 2, not limits.plain)
         self.refits = 0
-        self.tunings = [Tuning(rung, stretched) for rung in range(len(limits.gammas))
-                        for stretched in ((False,) if limits.plain else (True, False))]
+        self.tunings = [
+            Tuning(rung, stretched)
+            for rung in range(len(limits.gammas))
+            for stretched in ((False,) if limits.plain else (True, False))
+        ]
         self._rows, self._trial = np.zeros((2, limits.max_rows, PATH_COLUMNS))
         self.path = Path(self._rows[:1])
         self._current, self._other = Boundaries(limits), Boundaries(limits)
         self._probes = self._probe_order()
+        self._looked, self._idle = False, 0
+        self._fitted: _Fitted | None = None
 
     @property
     def station(self) -> float:
@@ -58,7 +70,7 @@ class CorridorPlanner:
     def begin(self, x: float, y: float, heading: float, station: float) -> None:
         """Forget the path, and start a new one from a vehicle at rest."""
         self._rows[0] = (x, y, heading, 0, 0, 0, station, 0)
-        self.path = Path(self._rows[:1])
+        self.path, self._fitted = Path(self._rows[:1]), None
         self._look(station)
         self.window.measure(self.path.rows, station)
 
@@ -72,16 +84,20 @@ class CorridorPlanner:
         if count < len(rows):
             self.path.rows = self._timed(rows[: max(self._short_of(rows, count), row + 1)])
 
-    def refit(self, motion: Motion) -> None:
-        self._attempt(self._current, self.tuning, motion)
-
-    def probe(self, motion: Motion, tuning: Tuning | None = None) -> None:
-        """Try another tuning, and keep it if it gets further or is smoother."""
-        tuning = tuning or next(self._probes)
-        if tuning == self.tuning:
-            self.refit(motion)
-        elif self._attempt(self._other, tuning, motion):
-            self.tuning, self._current, self._other = tuning, self._other, self._current
+    def work(self, motion: Motion) -> None:
+        """One tick's share of a refit, which takes three: look, fit, adopt. Every other refit tries another tuning."""
+        s, speed = self.path.locate(motion.x, motion.y).s, abs(motion.speed)
+        if self._fitted:
+            fitted, self._fitted, self._looked = self._fitted, None, False
+            self._adopt(fitted, s, speed)
+            self._idle = 0 if self.short else IDLE_TICKS
+        elif self._looked:
+            self._looked = False
+            self._fitted = self._fit(s, speed)
+        elif self._idle:
+            self._idle -= 1
+        else:
+            self._look(self.station)
 
     def _probe_order(self) -> Iterator[Tuning]:
         """Neighbours of the tuning in force, with a slow sweep of all the others in between."""
@@ -97,25 +113,30 @@ class CorridorPlanner:
         stations = self.window.road.stations
         middle_x, middle_y, heading, _ = stations[min(int(station), len(stations) - 1)].tolist()
         self.window.move(station, math.cos(heading) * (y - middle_y) - math.sin(heading) * (x - middle_x))
+        self._looked = True
 
-    def _attempt(self, boundaries: Boundaries, tuning: Tuning, motion: Motion) -> bool:
-        path, speed = self.path, abs(motion.speed)
-        s = path.locate(motion.x, motion.y).s
-        self._look(self.station)
-        behind = min(path.row, 2)
-        rows = path.rows[path.row - behind :]
-        join = min(max(int(rows[:, S].searchsorted(s + speed * COMMITTED_S)), behind), len(rows) - 1)
-        curve = boundaries.follow(self.window, tuning, rows[join])
+    def _fit(self, s: float, speed: float) -> _Fitted:
         self.refits += 1
-        if len(curve) < 2:
-            return False
+        tuning = self.tuning if self.refits % 2 else next(self._probes)
+        # The tracker reads the path early by the vehicle's lags, so it may not change there.
+        vehicle, rows = self.limits.vehicle, self.path.rows
+        committed_s = 0.1 + vehicle.eps.delay_s + 2 * vehicle.rear_slip * speed
+        join = min(max(int(rows[:, S].searchsorted(s + speed * committed_s)), self.path.row), len(rows) - 1)
+        boundaries = self._current if tuning == self.tuning else self._other
+        return _Fitted(tuning, join, boundaries.follow(self.window, tuning, rows[join]))
+
+    def _adopt(self, fitted: _Fitted, s: float, speed: float) -> None:
+        path, challenger = self.path, fitted.tuning != self.tuning
+        if len(fitted.curve) < 2 or not path.row <= fitted.join < len(path.rows):
+            return
+        dropped = max(path.row - 2, 0)
+        rows, join = path.rows[dropped:], fitted.join - dropped
         self._trial[: join + 1] = rows[: join + 1]
-        trial = self._joined(join, curve, speed)
-        if not self._better(trial[join:], rows[join:], tuning != self.tuning) or not self._in_time(trial, s, speed):
-            return False
-        self._rows, self._trial = self._trial, self._rows
-        self.path = Path(trial, behind)
-        return True
+        trial = self._joined(join, fitted.curve, speed)
+        if self._better(trial[join:], rows[join:], challenger) and self._in_time(trial, s, speed):
+            self._rows, self._trial, self.path = self._trial, self._rows, Path(trial, path.row - dropped)
+            if challenger:
+                self.tuning, self._current, self._other = fitted.tuning, self._other, self._current
 
     def _joined(self, join: int, curve: Array, speed: float) -> Array:
         """The trial path, cut where it stops being drivable, with its speeds."""
@@ -145,25 +166,32 @@ class CorridorPlanner:
 
     def _timed(self, rows: Array) -> Array:
         limits, vehicle = self.limits, self.limits.vehicle
-        paths.set_speeds(rows, limits.cruise, limits.lateral, vehicle.brake_mps2, vehicle.wheelbase_m, limits.steer_rate)
+        paths.set_speeds(
+            rows, limits.cruise, limits.lateral, vehicle.brake_mps2, vehicle.wheelbase_m, limits.steer_rate
+        )
         return rows
 
     def _in_time(self, trial: Array, s: float, speed: float) -> bool:
-        """Whether the vehicle can slow down for the trial's bends, or at least needs no more braking than it does now."""
-        allowed = paths.sample(trial, SPEED, s)
-        if allowed >= min(speed, self.path.speed_at(s)) - 0.01:
+        """Whether the vehicle can slow down for the trial's bends, or at least needs no more braking than now."""
+        if paths.sample(trial, SPEED, s) >= min(speed, self.path.speed_at(s)) - 0.01:
             return True
+        vehicle = self.limits.vehicle
+        brake, lateral = 1.5 * vehicle.brake_mps2, 1.02 * self.limits.lateral
+        braking_from = s + speed * vehicle.drive_lag_s
+        if speed**2 > 2 * vehicle.hard_brake_mps2 * (self.path.end_s - braking_from):
+            brake, lateral = vehicle.hard_brake_mps2, max(lateral, SWERVE_MPS2)  # too late to stop: comfort gives way
         ahead = trial[trial[:, S] > s]
-        room_m = (ahead[:, S] - s - speed * self.limits.vehicle.drive_lag_s).clip(0)
-        slowest2 = speed**2 - 3 * self.limits.vehicle.brake_mps2 * room_m
-        bends_ok = (slowest2 * abs(ahead[:, CURVATURE]) <= self.limits.lateral * 1.02).all()
-        return len(ahead) > 0 and bool(bends_ok and slowest2[-1] <= 0)
+        slowest2 = speed**2 - 2 * brake * (ahead[:, S] - braking_from).clip(0)
+        return len(ahead) > 0 and bool(slowest2[-1] <= 0 and (slowest2 * abs(ahead[:, CURVATURE]) <= lateral).all())
 
     def _better(self, trial: Array, present: Array, challenger: bool) -> bool:
         further = trial.item(-1, STATION) - present.item(-1, STATION)
         if len(trial) < 2 or further < -1.5:
             return False
-        if not challenger or (further > 1.5 and self.reach < min(self.goal, self.window.here + 0.85 * (self.window.stop - self.window.here))):
+        if not challenger or (
+            further > 1.5
+            and self.reach < min(self.goal, self.window.here + 0.85 * (self.window.stop - self.window.here))
+        ):
             return True
         common = int(trial[:, STATION].searchsorted(present.item(-1, STATION))) + 1
         return self._cost(trial[:common]) < SMOOTHER * self._cost(present)

@@ -25,9 +25,13 @@ class Limits:
         self.ahead = math.ceil(self.horizon_m / self.spacing)
         self.behind = self.ahead // 2
         self.body = (vehicle.front_m, vehicle.rear_overhang_m, vehicle.width_m / 2)
-        # Lengthened by half a station too, so that nothing slips between two stations.
-        ends = self.clearance_m + self.spacing / 2
-        self.grown_body = (vehicle.front_m + ends, vehicle.rear_overhang_m + ends, vehicle.width_m / 2 + self.clearance_m)
+        # A box that stands in for the body with its rounded clearance, long enough to bridge two stations.
+        ends = max(0.3 * self.clearance_m, self.spacing - vehicle.length_m / 2)
+        self.grown_body = (
+            vehicle.front_m + ends,
+            vehicle.rear_overhang_m + ends,
+            vehicle.width_m / 2 + self.clearance_m,
+        )
         self.body_stations = math.ceil(vehicle.length_m / self.spacing)
         self.reach = 2.5 * (vehicle.front_m + ends) / self.spacing  # stations; the inside of a bend is shorter
         shortest, longest = 0.8 * vehicle.length_m, 0.6 * self.horizon_m

@@ -32,7 +32,7 @@ def _mislabelled(edge: Array, other: Array, closed: bool) -> np.ndarray:
     if not closed:  # an end has no turn of its own
         sharp[[0, -1]] = sharp[[1, -2]]
     width = float(np.median(abs(ours[:: max(len(ours) // 15, 1), None] - theirs).min(axis=1))) if sharp.any() else 0
-    for index in np.flatnonzero(sharp & (np.maximum(abs(before), abs(after)) > 0.6 * width)):
+    for index in np.flatnonzero(sharp & (np.maximum(abs(before), abs(after)) > 0.6 * width)).tolist():
         wrong[index] = _belongs_to_other(ours, index, theirs, closed, width)
     return wrong if wrong.sum() <= len(edge) // 3 else np.zeros_like(wrong)
 

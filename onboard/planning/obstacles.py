@@ -9,7 +9,7 @@ import numpy as np
 
 from cython_kernels import road as kernel
 from onboard.config.base import Point
-from onboard.planning.columns import HALF_WIDTH, LEFT, RIGHT, SIDE, WALL_COLUMNS, X, Y
+from onboard.planning.columns import LEFT, RIGHT, SIDE, WALL_COLUMNS
 from onboard.planning.limits import Limits
 from onboard.planning.road import Road
 from onboard.vehicle.geometry import Array, sides
@@ -46,7 +46,7 @@ class _Group:
         self._boxes = np.minimum.reduceat(np.hstack([points, -points]), starts)
 
     def within(self, box: Array) -> dict[Name, Array]:
-        return dict(itertools.compress(self.walls.items(), (self._boxes <= box).all(axis=1).tolist()))
+        return dict(itertools.compress(self.walls.items(), (self._boxes - box).max(axis=1) <= 0))
 
 
 class Obstacles:
@@ -57,6 +57,8 @@ class Obstacles:
         self._listed = _Group(range(len(listed)), corners_of(listed), list(map(len, listed)))
         self._live = _Group((), corners_of(()), ())
         self._near: dict[Name, Array] = {}
+        self._road: Road | None = None
+        self._gathered = slice(0, 0)  # the stations of that road around which `_near` was gathered
         self._changed = False
 
     def see(self, names: Sequence[str], corners: Array, counts: Sequence[int]) -> None:
@@ -67,34 +69,47 @@ class Obstacles:
         """Gather `walls` for these stations. The vehicle is at `here`, `offset` to the left of the road's middle."""
         if not (self._listed.walls or self._live.walls or self._near):
             return
-        ahead = slice(first, stop + self._limits.body_stations * 4)
-        stations = road.stations[ahead]
-        margin = stations[:, HALF_WIDTH].max() + self._limits.vehicle.length_m
-        x, y = stations[:, X], stations[:, Y]
-        box = np.array([x.max(), y.max(), -x.min(), -y.min()]) + margin
+        ahead, gathered = slice(first, stop + self._limits.body_stations * 4), self._gathered
+        if self._changed or road is not self._road or not gathered.start <= first < ahead.stop <= gathered.stop:
+            self._gather(road, slice(first, ahead.stop + self._limits.body_stations * 4))
+        if len(self.sides) < len(self._near):
+            vehicle = _Span(here - first, here - first, offset, offset)
+            self._choose_sides(road.stations[ahead], road.room[ahead], vehicle, stop - first)
+        if self._changed:
+            for name, walls in self._near.items():
+                walls[:, SIDE] = self.sides.get(name, 0)
+            self.walls, self._changed = np.concatenate([NO_WALLS, *self._near.values()]), False
+
+    def _gather(self, road: Road, stretch: slice) -> None:
+        self._road, self._gathered, stations = road, stretch, road.stations[stretch]
+        (x0, y0, *_), (x1, y1, _, half_width) = stations.min(axis=0).tolist(), stations.max(axis=0).tolist()
+        box = np.array([x1, y1, -x0, -y0]) + (half_width + self._limits.vehicle.length_m)
         near = self._listed.within(box) | self._live.within(box)
         self._changed |= near.keys() != self._near.keys()
         self._near, self.sides = near, {name: self.sides[name] for name in near if name in self.sides}
-        if len(self.sides) < len(near):
-            self._choose_sides(stations, road.room[ahead], _Span(here - first, here - first, offset, offset), stop - first)
-        if self._changed:
-            for name, walls in near.items():
-                walls[:, SIDE] = self.sides.get(name, 0)
-            self.walls, self._changed = np.concatenate([NO_WALLS, *near.values()]), False
 
     def _choose_sides(self, stations: Array, room: Array, vehicle: _Span, stop: int) -> None:
         def spans_of(decided: bool) -> dict[Name, _Span]:
-            return {name: _Span(*found) for name, walls in self._near.items() if (name in self.sides) == decided
-                    and (found := kernel.shadow(stations, walls, self._limits.grown_body, room))}
+            return {
+                name: _Span(*found)
+                for name, walls in self._near.items()
+                if (name in self.sides) == decided
+                and (found := kernel.shadow(stations, walls, self._limits.grown_body, room))
+            }
 
         spans = spans_of(decided=False)
         due = sorted((name for name, span in spans.items() if span.first < stop), key=lambda name: spans[name].first)
         spans |= spans_of(decided=True) if due else {}
         for name in due[:CHOICES_PER_UPDATE]:
             span = spans[name]
-            nearby = sorted((other for other in spans.values() if _stations_between(span, other) > 0),
-                            key=lambda other: _stations_between(span, other))[:NEIGHBOURS]
-            neighbours = [(vehicle, [(vehicle.low, vehicle.high)]), *((other, self._gaps(other, spans)) for other in nearby)]
+            nearby = sorted(
+                (other for other in spans.values() if _stations_between(span, other) > 0),
+                key=lambda other: _stations_between(span, other),
+            )[:NEIGHBOURS]
+            neighbours = [
+                (vehicle, [(vehicle.low, vehicle.high)]),
+                *((other, self._gaps(other, spans)) for other in nearby),
+            ]
             low, high = min(self._gaps(span, spans), key=lambda gap: self._cost(gap, span, neighbours))
             self.sides[name] = LEFT if low + high < span.low + span.high else RIGHT
             self._changed = True
@@ -115,8 +130,11 @@ class Obstacles:
         width = gap[1] - gap[0]
         if width < 0:
             return 1e3 - width
-        swerves = sum(min((max(low - gap[1], gap[0] - high, 0) for low, high in gaps if low <= high), default=0)
-                      / max(_stations_between(span, other) * self._limits.spacing, 1) for other, gaps in neighbours)
+        swerves = sum(
+            min((max(low - gap[1], gap[0] - high, 0) for low, high in gaps if low <= high), default=0)
+            / max(_stations_between(span, other) * self._limits.spacing, 1)
+            for other, gaps in neighbours
+        )
         return 0.05 * math.exp(-width / 0.3) + swerves - 1e-4 * width
 
 

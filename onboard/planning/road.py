@@ -33,7 +33,8 @@ class Road:
         along = _distances(rungs[:, :2])
         wanted = np.linspace(0, along[-1], max(round(along[-1] / spacing), 2) + 1)
         self.walls[:, WALL_STATION] = along[1:] / max(wanted[1], 1e-9)
-        self.stations = _stations(*(np.interp(wanted, along, column) for column in rungs.T), spacing)
+        x, y, half_width = (np.interp(wanted, along, column) for column in rungs.T)
+        self.stations = _stations(x, y, half_width, spacing)
         self.lap = (len(wanted) - 1) / LAPS if closed else math.inf
         self.room = np.empty((len(wanted), 2))  # the rightmost and leftmost offsets of the rear axle
         kernel.edge_room(self.stations, self.walls, limits.reach, limits.grown_body, self.room)
@@ -65,7 +66,9 @@ class Road:
         first, stop = (int(0.99 * self.lap), int(2 * self.lap)) if self.closed else (0, len(self.stations))
         stations = self.stations[first:stop]
         apart = np.hypot(stations[:, 0] - x, stations[:, 1] - y)
-        near = (apart <= 1.5 * stations[:, HALF_WIDTH] + 2 * self.spacing) & (np.cos(stations[:, HEADING] - heading) > 0.5)
+        near = (apart <= 1.5 * stations[:, HALF_WIDTH] + 2 * self.spacing) & (
+            np.cos(stations[:, HEADING] - heading) > 0.5
+        )
         if not near.any():
             return None
         begin = int(near.argmax())
@@ -76,7 +79,7 @@ class Road:
 def _distinct(points: Sequence[Point] | Array, closed: bool) -> Array:
     edge = np.asarray(points, dtype=np.float64)
     edge = edge[np.append(True, (edge[1:] != edge[:-1]).any(axis=1))]
-    return edge[:-1] if closed and (edge[0] == edge[-1]).all() else edge
+    return np.array(edge[:-1] if closed and (edge[0] == edge[-1]).all() else edge)
 
 
 def _laid_out(ring: Array) -> Array:

@@ -36,7 +36,11 @@ class Arc(NamedTuple):
         x, y, heading = start
         half_turn = self.length * self.curvature / 2
         chord = self.length * (math.sin(half_turn) / half_turn if half_turn else 1)
-        return x + chord * math.cos(heading + half_turn), y + chord * math.sin(heading + half_turn), heading + 2 * half_turn
+        return (
+            x + chord * math.cos(heading + half_turn),
+            y + chord * math.sin(heading + half_turn),
+            heading + 2 * half_turn,
+        )
 
 
 class Strokes(NamedTuple):
@@ -58,12 +62,20 @@ class Strokes(NamedTuple):
 
     def rows(self, step: float = ROW_M) -> Array:
         """x, y, heading, curvature and direction (+1 or -1), at most `step` apart, with a row at every joint."""
-        parts = []
+        parts: list[Array] = []
         for (x, y, heading), arc in zip(self.joints(), self.arcs, strict=False):
             along = np.linspace(0, arc.length, math.ceil(abs(arc.length) / step) + 1)[bool(parts) :]
             half_turn = along * arc.curvature / 2
             chord = along * np.sinc(half_turn / math.pi)
-            parts.append(np.column_stack([
-                x + chord * np.cos(heading + half_turn), y + chord * np.sin(heading + half_turn), heading + 2 * half_turn,
-                np.full(len(along), arc.curvature), np.full(len(along), math.copysign(1, arc.length))]))
+            parts.append(
+                np.column_stack(
+                    [
+                        x + chord * np.cos(heading + half_turn),
+                        y + chord * np.sin(heading + half_turn),
+                        heading + 2 * half_turn,
+                        np.full(len(along), arc.curvature),
+                        np.full(len(along), math.copysign(1, arc.length)),
+                    ]
+                )
+            )
         return np.vstack(parts) if parts else np.array([(*self.start, 0, 1)], dtype=np.float64)

@@ -1,5 +1,7 @@
 """The stretch of road that one refit looks at, and the room that it leaves the body."""
 
+import math
+
 import numpy as np
 
 from cython_kernels import road as kernel
@@ -9,8 +11,10 @@ from onboard.planning.obstacles import Obstacles
 from onboard.planning.road import Road
 from onboard.vehicle.geometry import Array
 
-# Room is measured with the body along the road's middle. A path may fit where that falls short by this much.
-DOUBT_M = 0.1
+# Room is measured with the body along the road's middle. A path may fit where that falls short by this share
+# of the body's length.
+DOUBT = 0.08
+STOP_SHORT_M = 1.0  # of a blockage; further than the IR sensors reach, so that they do not brake hard for it
 
 
 class Window:
@@ -29,11 +33,8 @@ class Window:
         room = self._room[: stop - first]
         room[:] = road.room[first:stop]
         kernel.narrow(road.stations[first:stop], self.obstacles.walls, limits.grown_body, room)
-        shut = room[:, 0] - room[:, 1] > DOUBT_M
-        if shut.any():
-            stop = next((first + index for index in np.flatnonzero(shut).tolist() if first + index > here + 1), stop)
-            middle = room[shut].mean(axis=1)
-            room[shut] = middle[:, None] + (DOUBT_M / 2, -DOUBT_M / 2)
+        if shut := kernel.first_shut(room, here - first + 2, DOUBT * limits.vehicle.length_m):
+            stop = max(first + shut - 1 - math.ceil(STOP_SHORT_M / road.spacing), here + 1)
         self.first, self.stop, self.room = first, stop, room[: stop - first]
 
     def measure(self, rows: Array, station: float) -> None:

@@ -33,7 +33,9 @@ class Gate:
         if not all(map(math.isfinite, wanted)):
             wanted = Command(drive_enable=True, accel_mps2=-vehicle.hard_brake_mps2)
         # Without its angle, or with a failed EPS, any current could be the wrong one.
-        steering = wanted.eps_enable and "steering_wheel_deg" not in senses.missing and not senses.readings.eps_fault
+        steering = (
+            wanted.eps_enable and "steering_wheel_deg" not in senses.bus.missing and not senses.readings.eps_fault
+        )
         step = clip(clip(wanted.eps_current_a, limit) - self._current, limit * TICK_S / CURRENT_RISE_S)
         self._current = self._current + step if steering else 0.0
         speed = min(max(wanted.speed_mps, 0), self._top_speed)

@@ -12,7 +12,7 @@ MAX_PERIOD_S = 0.1  # after this the EPS has let go, and what was waiting on the
 
 def input_faults(settings: Settings, senses: Senses) -> list[str]:
     safety, now_s = settings.safety, senses.now_s
-    faults = [f"no valid {name} message on CAN" for name in senses.stale]
+    faults = [f"no valid {name} message on CAN" for name in senses.bus.stale]
     if senses.period_s > MAX_PERIOD_S:
         faults.append(f"the loop stalled for {senses.period_s * 1000:.0f} ms")
     if senses.readings.eps_fault:
@@ -37,7 +37,7 @@ def arming_blockers(senses: Senses) -> Iterable[str]:
     """What is normal during or after a drive, but not at its start."""
     if senses.readings.takeover:
         yield "the driver is holding the brake, the wheel or the emergency stop"
-    if abs(senses.readings.speed_mps) > AT_REST_MPS and "speed_mps" not in senses.missing:
+    if abs(senses.readings.speed_mps) > AT_REST_MPS and "speed_mps" not in senses.bus.missing:
         yield "the vehicle is moving"
 
 

@@ -45,7 +45,9 @@ class Supervisor:
         changed, self._switch_on = on != self._switch_on, on
         return ["arm" if on else "stop"] if changed else []
 
-    def update(self, requests: Sequence[Request], blockers: Sequence[str], ending: Ending | None, at_rest: bool) -> None:
+    def update(
+        self, requests: Sequence[Request], blockers: Sequence[str], ending: Ending | None, at_rest: bool
+    ) -> None:
         if not self.engaged:
             if "arm" in requests:
                 self._arm(["a stop was asked for at the same time"] if "stop" in requests else blockers)

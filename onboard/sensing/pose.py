@@ -9,15 +9,13 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-import numpy as np
-
+from cython_kernels.kalman import Covariance
 from onboard.config.vehicle import Vehicle
 from onboard.sensing.messages import Fix, Inbox
 from onboard.vehicle.geometry import Motion, curvature_for, wrap
 
 # Variance gained by each state per second, and per metre (slip that the model does not know).
-DRIFT_PER_S = np.array([1e-6, 1e-6, 2e-7, 1e-9, 1e-8])
-DRIFT_PER_M = np.array([1e-5, 1e-5, 2e-8, 0, 0])
+DRIFT = ((1e-6, 1e-5), (1e-6, 1e-5), (2e-7, 2e-8), (1e-9, 0), (1e-8, 0))
 FIRST_BIAS, FIRST_SCALE = math.radians(0.3), 0.02  # standard deviations before any fix
 OUTLIER = 60  # squared Mahalanobis distance; far past chance, so that a filter a little too sure of itself recovers
 GYRO_TAKES_OVER_MPS = 0.1  # slower than this, the steering angle tells the turn better than a drifting gyro
@@ -38,7 +36,7 @@ class PoseEstimator:
         self._position, self._heading, self._bias = 0j, 0.0, 0.0
         self._speed = self._yaw_rate = self._steer = 0.0
         self._history = deque([_Odometry(-math.inf, 0j, 0.0)], maxlen=int(Inbox.MAX_AGE_S * 100) + 10)
-        self._covariance = np.eye(5)
+        self._covariance = Covariance([1] * len(DRIFT))
         self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0  # since the covariance was last advanced
 
     @property
@@ -84,21 +82,23 @@ class PoseEstimator:
             return
         self._advance_covariance()
         x, y, heading = self.pose_at(fix.stamp_s)
-        surprise = np.array([fix.x_m - x, fix.y_m - y, wrap(math.radians(fix.heading_deg) - heading)])
-        noise = np.diag([fix.sigma_m**2, fix.sigma_m**2, math.radians(fix.sigma_deg) ** 2])
-        since = self._position - complex(x, y)
-        seen = np.array([[1, 0, since.imag, 0, -since.real], [0, 1, -since.real, 0, -since.imag], [0, 0, 1, 0, 0]])
-        cross = self._covariance @ seen.T
-        weight = np.linalg.inv(seen @ cross + noise)
-        if self.fixed_s > -math.inf and surprise @ weight @ surprise <= OUTLIER:
-            gain = cross @ weight
-            self._shift(*(gain @ surprise).tolist())
-            covariance = self._covariance - gain @ cross.T
-            self._covariance = (covariance + covariance.T) / 2
+        turn, since = wrap(math.radians(fix.heading_deg) - heading), self._position - complex(x, y)
+        position_noise, heading_noise = fix.sigma_m**2, math.radians(fix.sigma_deg) ** 2
+        seen = (
+            ((1, 0, since.imag, 0, -since.real), fix.x_m - x, position_noise),
+            ((0, 1, -since.real, 0, -since.imag), fix.y_m - y, position_noise),
+            ((0, 0, 1, 0, 0), turn, heading_noise),
+        )
+        if self.fixed_s > -math.inf and (shift := self._covariance.update(seen, OUTLIER)):
+            self._shift(*shift)
         elif may_jump:
-            turn = float(surprise[2])
-            self._position, self._heading = complex(fix.x_m, fix.y_m) + since * cmath.rect(1, turn), self._heading + turn
-            self._covariance = np.diag([*noise.diagonal(), FIRST_BIAS**2, FIRST_SCALE**2])
+            self._position, self._heading = (
+                complex(fix.x_m, fix.y_m) + since * cmath.rect(1, turn),
+                self._heading + turn,
+            )
+            self._covariance = Covariance(
+                (position_noise, position_noise, heading_noise, FIRST_BIAS**2, FIRST_SCALE**2)
+            )
         else:
             self.outliers += 1
             return
@@ -112,9 +112,16 @@ class PoseEstimator:
 
     def _advance_covariance(self) -> None:
         dx, dy, gyro_s = self._moved.real, self._moved.imag, self._gyro_s
-        step = np.array([[1, 0, -dy, dy * gyro_s / 2, dx], [0, 1, dx, -dx * gyro_s / 2, dy], [0, 0, 1, -gyro_s, 0],
-                         [0, 0, 0, 1, 0], [0, 0, 0, 0, 1]])
-        drift = DRIFT_PER_S * self._elapsed_s + DRIFT_PER_M * abs(self._moved)
+        changes = (
+            (0, 2, -dy),
+            (0, 3, dy * gyro_s / 2),
+            (0, 4, dx),
+            (1, 2, dx),
+            (1, 3, -dx * gyro_s / 2),
+            (1, 4, dy),
+            (2, 3, -gyro_s),
+        )
+        drift = [per_s * self._elapsed_s + per_m * abs(self._moved) for per_s, per_m in DRIFT]
         drift[2] += (0.01 * self._yaw_rate) ** 2 * self._elapsed_s  # the gyro's scale error
-        self._covariance = step @ self._covariance @ step.T + np.diag(drift)
+        self._covariance.advance(changes, drift)
         self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0

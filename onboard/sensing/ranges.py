@@ -19,9 +19,8 @@ class Response(NamedTuple):
 
     def range_m(self, volts: float) -> float | None:
         """None when nothing is in range. Something much nearer than `near_m` also reads as far."""
-        if volts < self.volts(self.far_m):
-            return None
-        return self.gain / (volts - self.floor_v) - self.shift_m
+        _, far_m, gain, shift_m, floor_v, _ = self
+        return gain / (volts - floor_v) - shift_m if (volts - floor_v) * (far_m + shift_m) >= gain else None
 
     def volts(self, range_m: float) -> float:
         return self.gain / (range_m + self.shift_m) + self.floor_v
@@ -44,5 +43,7 @@ class IrRanges:
     def take(self, now_s: float, data: bytes) -> None:
         if frames := self.decoder.feed(data):
             self.heard_s = now_s
-            self.ranges_m = [response.range_m(millivolts / 1000)
-                             for response, millivolts in zip(self._responses, frames[-1].millivolts, strict=False)]
+            self.ranges_m = [
+                response.range_m(millivolts / 1000)
+                for response, millivolts in zip(self._responses, frames[-1].millivolts, strict=False)
+            ]

@@ -20,8 +20,6 @@ class Senses:
         self.now_s, self.period_s = -math.inf, TICK_S
         self.perceived_s = -math.inf
         self.readings = Readings()
-        self.stale: list[str] = []  # CAN messages that are overdue
-        self.missing: set[str] = set()  # and the readings that they should have brought
         self.sightings: list[Sighting] = []
         self._steering_ratio = settings.vehicle.steering_ratio
 
@@ -34,15 +32,13 @@ class Senses:
         self.now_s = now_ns / 1e9
         self.bus.take(now_ns, frames)
         self.ir.take(self.now_s, serial)
-        stale = self.bus.stale(now_ns)
         self.readings = Readings(**self.bus.values)
-        self.stale, self.missing = list(stale), {name for names in stale.values() for name in names}
 
     def estimate(self, datagrams: Iterable[bytes], commanded_speed: float, engaged: bool) -> None:
         """Where the bus has fallen silent, the commanded speed and the steering angle stand in, to brake by."""
         readings, pose = self.readings, self.pose
-        speed = commanded_speed if "speed_mps" in self.missing else readings.speed_mps
-        gyro = None if "yaw_rate_deg_s" in self.missing else math.radians(readings.yaw_rate_deg_s)
+        speed = commanded_speed if "speed_mps" in self.bus.missing else readings.speed_mps
+        gyro = None if "yaw_rate_deg_s" in self.bus.missing else math.radians(readings.yaw_rate_deg_s)
         steer = math.radians(readings.steering_wheel_deg) / self._steering_ratio
         pose.advance(self.now_s, self.period_s, speed, gyro, steer)
         latest = {}

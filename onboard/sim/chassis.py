@@ -21,11 +21,13 @@ class Build(NamedTuple):
 
 def nominal_build(vehicle: Vehicle) -> Build:
     front, rear = 0.46 * vehicle.wheelbase_m, 0.54 * vehicle.wheelbase_m
-    return Build(front, rear, front * rear, 1 / (G * (vehicle.rear_slip + vehicle.understeer)), 1 / (G * vehicle.rear_slip))
+    return Build(
+        front, rear, front * rear, 1 / (G * (vehicle.rear_slip + vehicle.understeer)), 1 / (G * vehicle.rear_slip)
+    )
 
 
 class Chassis:
-    """x, y and speed are those of the middle of the rear axle; `sideways` is the lateral speed of the centre of mass."""
+    """x, y and speed are the rear axle's; `sideways` is the lateral speed of the centre of mass."""
 
     def __init__(self, build: Build, x: float, y: float, heading: float) -> None:
         self.build = build

@@ -24,7 +24,7 @@ class Ecus:
         """What the ECUs act on. Without valid commands the EPS lets go, and an enabled drive brakes."""
         self._heard.take(now_ns, frames)
         command = Command(**self._heard.values)  # type: ignore[arg-type]
-        missing = {name for names in self._heard.stale(now_ns).values() for name in names}
+        missing = self._heard.missing
         if "eps_current_a" in missing or self.eps_fault:
             command = command._replace(eps_enable=False)
         if self.takeover or ("speed_mps" in missing and command.drive_enable):
@@ -37,7 +37,9 @@ class Ecus:
             "steering_wheel_deg": plant.column.angle + noise(0, 0.03),
             "eps_fault": self.eps_fault,
             "speed_mps": chassis.speed * (plant.odometer_scale + noise(0, 0.002)),
-            "yaw_rate_deg_s": clip(math.degrees(chassis.yaw_rate) * self._gyro_scale + self._gyro_bias + noise(0, 0.1), 300),
+            "yaw_rate_deg_s": clip(
+                math.degrees(chassis.yaw_rate) * self._gyro_scale + self._gyro_bias + noise(0, 0.1), 300
+            ),
             "gear": plant.gear,
         }
         self._ticks += 1

@@ -26,13 +26,27 @@ class Feeds:
         noise, (x, y, heading) = self._random.gauss, pose
         self._ticks += 1
         if self._ticks % PERIOD_TICKS == 0:
-            self._send(Fix(stamp_s=now_s, x_m=noise(x, FIX_SIGMA_M), y_m=noise(y, FIX_SIGMA_M),
-                           heading_deg=noise(math.degrees(heading), FIX_SIGMA_DEG)))
+            self._send(
+                Fix(
+                    stamp_s=now_s,
+                    x_m=noise(x, FIX_SIGMA_M),
+                    y_m=noise(y, FIX_SIGMA_M),
+                    heading_deg=noise(math.degrees(heading), FIX_SIGMA_DEG),
+                )
+            )
         if self._ticks % PERIOD_TICKS == 3 and self._surprises:
-            self._send(Obstacles(stamp_s=now_s, polygons={
-                name: tuple((noise(px, DETECTION_SIGMA_M), noise(py, DETECTION_SIGMA_M)) for px, py in each.polygon)
-                for name, each in self._surprises.items()
-                if min(math.dist((x, y), point) for point in each.polygon) <= each.seen_within_m}))
+            self._send(
+                Obstacles(
+                    stamp_s=now_s,
+                    polygons={
+                        name: tuple(
+                            (noise(px, DETECTION_SIGMA_M), noise(py, DETECTION_SIGMA_M)) for px, py in each.polygon
+                        )
+                        for name, each in self._surprises.items()
+                        if min(math.dist((x, y), point) for point in each.polygon) <= each.seen_within_m
+                    },
+                )
+            )
         due = []
         while self._on_the_way and self._on_the_way[0][0] <= self._ticks:
             due.append(msgspec.json.encode(self._on_the_way.popleft()[1]))

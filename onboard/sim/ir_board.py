@@ -59,7 +59,10 @@ class IrBoard:
     def _cast(self, mount: IrSensor, x: float, y: float, heading: float) -> float:
         cos, sin = math.cos(heading), math.sin(heading)
         x, y = x + cos * mount.x_m - sin * mount.y_m, y + sin * mount.x_m + cos * mount.y_m
-        cos, sin = math.cos(heading + math.radians(mount.heading_deg)), math.sin(heading + math.radians(mount.heading_deg))
+        cos, sin = (
+            math.cos(heading + math.radians(mount.heading_deg)),
+            math.sin(heading + math.radians(mount.heading_deg)),
+        )
         nearest = math.inf
         for x0, y0, x1, y1 in self._near:
             left0, left1 = cos * (y0 - y) - sin * (x0 - x), cos * (y1 - y) - sin * (x1 - x)

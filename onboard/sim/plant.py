@@ -18,7 +18,7 @@ DRIVE_GAIN = 2.5  # of the drive ECU's own speed loop, per second
 
 
 class Plant:
-    """`spread` is how far the dynamics may be off. What is built or calibrated more exactly is off by a part of that."""
+    """`spread` is how far the dynamics may be off. What is built more exactly is off by a part of that."""
 
     def __init__(self, vehicle: Vehicle, start: tuple[float, float, float], spread: float, random: Random) -> None:
         def off(value: float, part: float = 1) -> float:

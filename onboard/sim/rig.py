@@ -38,8 +38,15 @@ class DaemonDied(OSError):
 class Rig:
     """Everything that it starts or makes is ended or removed when `stack` closes, except the log."""
 
-    def __init__(self, stack: contextlib.ExitStack, run_file: Path, settings: Settings, seed: int, log_dir: Path | None,
-                 environment: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        stack: contextlib.ExitStack,
+        run_file: Path,
+        settings: Settings,
+        seed: int,
+        log_dir: Path | None,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
         self.world = World(settings, seed)
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="onboard-")))
         self.can, self.serial = SlcanAdapter(_pty(stack, self.folder / "can")), _pty(stack, self.folder / "ir")
@@ -49,14 +56,28 @@ class Rig:
         self._client = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK))
         self._client.bind("")
         hardware = self.folder / "hardware.yaml"
-        hardware.write_text(json.dumps({
-            "can": {"interface": "slcan", "channel": str(self.folder / "can")}, "ir_port": "ir", "socket_dir": ".",
-            "log_dir": str(log_dir.absolute()) if log_dir else "logs"}, ensure_ascii=False), encoding="utf-8")
+        hardware.write_text(
+            json.dumps(
+                {
+                    "can": {"interface": "slcan", "channel": str(self.folder / "can")},
+                    "ir_port": "ir",
+                    "socket_dir": ".",
+                    "log_dir": str(log_dir.absolute()) if log_dir else "logs",
+                },
+                ensure_ascii=False,
+            ),
+            encoding="utf-8",
+        )
         self._printed = stack.enter_context((self.folder / "printed.txt").open("w+"))
         self.daemon = subprocess.Popen(
             [sys.executable, "-P", "-m", "onboard", "run", run_file.absolute(), "--hardware", hardware],
-            stdin=subprocess.DEVNULL, stdout=self._printed, stderr=self._printed, start_new_session=True,
-            env=os.environ | dict(environment or {}), preexec_fn=_die_with_parent)
+            stdin=subprocess.DEVNULL,
+            stdout=self._printed,
+            stderr=self._printed,
+            start_new_session=True,
+            env=os.environ | dict(environment or {}),
+            preexec_fn=_die_with_parent,
+        )
         stack.callback(self._end_daemon)
         self._await_daemon()
 

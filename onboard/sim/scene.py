@@ -25,6 +25,8 @@ def scene_of(settings: Settings) -> Scene:
     return Scene(
         start=(start.x_m, start.y_m, math.radians(start.heading_deg)) if start else road.start,
         road=road,
-        solids=[np.array(polygon) for polygon in (*mission.obstacles, *(each.polygon for each in settings.sim.surprises))],
+        solids=[
+            np.array(polygon) for polygon in (*mission.obstacles, *(each.polygon for each in settings.sim.surprises))
+        ],
         time_limit_s=60 + length_m / min(0.3, mission.speed_kmh / 3.6 / 2),
     )

@@ -40,11 +40,18 @@ def gaps_along(poses: Array, scene: Scene, vehicle: Vehicle) -> Array:
     rows[1:, S] = np.hypot(*np.diff(poses[:, :2], axis=0).T).cumsum()
     road, body = scene.road, (vehicle.front_m, vehicle.rear_overhang_m, vehicle.width_m / 2)
     reach = 2.5 * (vehicle.front_m + FAR_M) / road.spacing
-    sweep.gaps(rows, road.stations, road.find(*poses[0].tolist()) or 0, road.walls, reach, walls_of(scene.solids), body, FAR_M)
+    sweep.gaps(
+        rows, road.stations, road.find(*poses[0].tolist()) or 0, road.walls, reach, walls_of(scene.solids), body, FAR_M
+    )
     return rows[:, GAP]
 
 
 def score(trace: Array, scene: Scene, vehicle: Vehicle) -> Score:
     _, speed, lateral = speed_and_lateral_g(trace)
-    return Score(float(trace[-1, 0]), float(speed.sum() * STRIDE * TICK_S), float(speed.max(initial=0) * 3.6),
-                 float(abs(lateral).max(initial=0)), float(gaps_along(trace[::2, 1:], scene, vehicle).min()))
+    return Score(
+        float(trace[-1, 0]),
+        float(speed.sum() * STRIDE * TICK_S),
+        float(speed.max(initial=0) * 3.6),
+        float(abs(lateral).max(initial=0)),
+        float(gaps_along(trace[::2, 1:], scene, vehicle).min()),
+    )

@@ -22,7 +22,9 @@ class SlcanAdapter:
         for line in lines:
             if line[:1] in (b"t", b"T") and self._open:
                 digits, flag = (3, 0) if line[:1] == b"t" else (8, EXTENDED)
-                frames.append(CanFrame(int(line[1 : 1 + digits], 16) | flag, bytes.fromhex(line[2 + digits :].decode())))
+                frames.append(
+                    CanFrame(int(line[1 : 1 + digits], 16) | flag, bytes.fromhex(line[2 + digits :].decode()))
+                )
             elif line in (b"O", b"L", b"C"):
                 self._open = line != b"C"
         self._write(b"".join({b"t": b"z\r", b"T": b"Z\r"}.get(line[:1], b"\r") for line in lines))
@@ -31,9 +33,13 @@ class SlcanAdapter:
 
     def send(self, frames: Iterable[CanFrame]) -> None:
         if self._open:
-            self._write("".join(
-                (f"T{frame_id & ~EXTENDED:08X}" if frame_id & EXTENDED else f"t{frame_id:03X}")
-                + f"{len(data)}{data.hex().upper()}\r" for frame_id, data in frames).encode())
+            self._write(
+                "".join(
+                    (f"T{frame_id & ~EXTENDED:08X}" if frame_id & EXTENDED else f"t{frame_id:03X}")
+                    + f"{len(data)}{data.hex().upper()}\r"
+                    for frame_id, data in frames
+                ).encode()
+            )
 
     def _write(self, data: bytes) -> None:
         with contextlib.suppress(BlockingIOError):  # as a real adapter does, it drops what the host does not take

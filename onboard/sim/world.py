@@ -36,4 +36,6 @@ class World:
         """Act on the frames for one period, which ends at `now_ns`, and report."""
         self.plant.tick(self.ecus.command(now_ns, frames))
         pose = self.plant.pose
-        return Inputs(tuple(self.ecus.report(self.plant)), self._ir.report(pose), tuple(self._feeds.report(now_ns / 1e9, pose)))
+        return Inputs(
+            tuple(self.ecus.report(self.plant)), self._ir.report(pose), tuple(self._feeds.report(now_ns / 1e9, pose))
+        )

@@ -33,50 +33,45 @@ class Command(NamedTuple):
     gear: int = 0
 
 
-def _by_message(port: Port, mapping: Reads | Commands) -> list[tuple[ProtectedMessage, dict[str, str]]]:
-    """Each message that the mapping uses, with our names for its signals."""
+def _messages(port: Port, mapping: Reads | Commands) -> list[ProtectedMessage]:
     signals: dict[str, dict[str, str]] = {}
     for ours, theirs in asdict(mapping).items():
         message, _, signal = theirs.partition(".")
         signals.setdefault(message, {})[ours] = signal
     database = parse_dbc(port.dbc)
-    return [(ProtectedMessage(database.get_message_by_name(name), port.messages[name]), names)
-            for name, names in signals.items()]
+    return [
+        ProtectedMessage(database.get_message_by_name(name), port.messages[name], names)
+        for name, names in signals.items()
+    ]
 
 
 class Receiver:
-    """Keeps the latest valid value of each mapped signal, and when its message last came."""
+    """Keeps the latest valid value of each mapped signal, and which messages are overdue."""
 
     def __init__(self, port: Port, mapping: Reads | Commands) -> None:
         self.values: dict[str, float] = {}
         self.corrupt = 0
-        self._messages = {message.id: (message, names) for message, names in _by_message(port, mapping)}
-        self._fresh_until_ns = dict.fromkeys(self._messages, -1)
+        self._messages = {message.id: message for message in _messages(port, mapping)}
+        self._fresh_until_ns = dict.fromkeys(self._messages.values(), -1)
+        self.stale: list[str] = []
+        self.missing: set[str] = set()  # the values that the stale messages should have brought
 
     def take(self, now_ns: int, frames: Iterable[CanFrame]) -> None:
         for frame_id, data in frames:
-            if frame_id not in self._messages:
-                continue
-            message, names = self._messages[frame_id]
-            signals = message.unpack(data)
-            if signals is None:
-                self.corrupt += 1
-                continue
-            self._fresh_until_ns[frame_id] = now_ns + message.timeout_ns
-            for ours, theirs in names.items():
-                self.values[ours] = signals[theirs]
-
-    def stale(self, now_ns: int) -> dict[str, dict[str, str]]:
-        """The overdue messages by name, each with the signals that it should have brought."""
-        return {message.name: names for frame_id, (message, names) in self._messages.items()
-                if now_ns >= self._fresh_until_ns[frame_id]}
+            if message := self._messages.get(frame_id):
+                if message.unpack(data, self.values):
+                    self._fresh_until_ns[message] = now_ns + message.timeout_ns
+                else:
+                    self.corrupt += 1
+        if self.stale or now_ns >= min(self._fresh_until_ns.values()):
+            stale = [message for message, until_ns in self._fresh_until_ns.items() if now_ns >= until_ns]
+            self.stale, self.missing = [each.name for each in stale], {name for each in stale for name in each.names}
 
 
 class Sender:
     def __init__(self, port: Port, mapping: Reads | Commands) -> None:
-        self._messages = _by_message(port, mapping)
+        self._messages = _messages(port, mapping)
 
     def frames(self, values: Mapping[str, float]) -> list[CanFrame]:
         """One frame of each message whose signals are all among the values."""
-        return [message.pack({theirs: values[ours] for ours, theirs in names.items()})
-                for message, names in self._messages if names.keys() <= values.keys()]
+        return [message.pack(values) for message in self._messages if values.keys() >= message.names]

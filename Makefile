@@ -1,0 +1,49 @@
+# Each target does its own set-up, in .venv. A fresh machine needs Python 3.11 or later and a C compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+KERNELS := $(wildcard cython_kernels/*.pyx cython_kernels/*.pxd cython_kernels/*.h)
+
+.PHONY: demo test lint bench figures test-aarch64 test-install clean
+
+demo: .venv/built
+	$(BIN)/onboardctl demo
+
+test: .venv/dev
+	$(BIN)/pytest -n 2 -m "not realtime"
+	$(BIN)/pytest -m realtime
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint cython_kernels
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	.ci/check-firmware
+
+# `make bench ONLY="svm loop"` runs some of them.
+bench: .venv/dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+figures: .venv/dev
+	$(BIN)/python -m benchmarks.paper_svm
+
+test-aarch64: .venv/dev
+	tests/aarch64/run
+
+test-install: .venv/dev
+	tests/install/run
+
+clean:
+	rm -rf .venv build dist *.egg-info cython_kernels/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	$(PIP) install --editable .
+	touch $@
+
+.venv/dev: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	$(PIP) install --editable ".[dev]"
+	touch .venv/built $@

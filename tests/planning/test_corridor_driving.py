@@ -1,0 +1,210 @@
+import json
+
+import numpy as np
+import pytest
+import shapely
+from msgspec.structs import replace
+
+from benchmarks.scenes import between, box, circuit, cone_map, lane, lane_change, parked_car, settings_for, winding
+from onboard.planning.boundaries import Boundaries
+from onboard.sim.score import gaps_along
+from tests.judging import Driven, corridor_shapes, least_gap
+
+
+def keeps_its_promises(drive):
+    mission = drive.settings.mission
+    assert drive.outcome == "completed", drive.reason
+    assert drive.peak_g <= mission.max_lateral_g
+    assert drive.gap >= mission.clearance_m - 0.02
+
+
+def speed_kmh_between(drive, x0, x1):
+    x = np.interp(drive.times, drive.trace[:, 0], drive.trace[:, 1])
+    return drive.speeds[(x > x0) & (x < x1)] * 3.6
+
+
+def test_a_parked_car_is_passed_at_full_speed_within_the_budget():
+    drive = Driven(settings_for("sedan", parked_car()))
+    keeps_its_promises(drive)
+    assert speed_kmh_between(drive, 0, 100).min() > 49
+    assert drive.simulation.controller.mission.planner.refits >= 10 * drive.trace[-1, 0]
+
+
+def test_a_lane_change_without_markings_is_one_s_shaped_motion():
+    drive = Driven(settings_for("sedan", lane_change()))
+    keeps_its_promises(drive)
+    felt = np.sign(drive.lateral_g[abs(drive.lateral_g) > 0.3 * drive.peak_g])
+    assert felt[0] == 1
+    assert np.count_nonzero(np.diff(felt)) == 1
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "mission"),
+    [
+        ("sedan", winding([(50, 0), (7 * np.pi, 1 / 7), (30, 0)], 4.5, speed_kmh=40)),
+        ("micro_ev", winding([(12, 0), (3 * np.pi, -1 / 3), (8, 0)], 2.5, 0.5, speed_kmh=20, clearance_m=0.2)),
+        ("scooter", winding([(3, 0), (3.4, 1 / 1.3), (4, 0)], 1.55, 0.35, speed_kmh=5, clearance_m=0.2)),
+        ("micro_ev", between(np.array([-15j, 0, 12]), np.array([3 - 15j, 3 - 3j, 12 - 3j]), speed_kmh=15)),
+        ("sedan", winding([(110, 0), (50, 1 / 60), (30, 0)], 3.5, speed_kmh=60, max_lateral_g=0.1)),
+    ],
+    ids=["hairpin", "tight hairpin", "scooter hairpin", "square corner", "bend that the budget slows"],
+)
+def test_bends_are_slowed_for_and_taken_clear(vehicle, mission):
+    drive = Driven(settings_for(vehicle, mission))
+    keeps_its_promises(drive)
+    assert drive.peak_g > 0.5 * drive.settings.mission.max_lateral_g
+    limits = drive.settings.vehicle
+    assert abs(drive.column("target_steer_rad")).max() <= limits.max_steer
+    assert abs(np.diff(drive.column("steer_rad")[::10])).max() / 0.1 <= np.radians(limits.max_steer_rate_deg_s)
+
+
+def test_obstacles_on_alternate_sides_are_woven_through():
+    cars = [box(60, 0.2, 2), box(85, -2, -0.2), box(110, 0.2, 2)]
+    drive = Driven(settings_for("sedan", lane(0, 150, 5.5, obstacles=cars, max_lateral_g=0.1)))
+    keeps_its_promises(drive)
+    assert np.sign(np.interp([60, 85, 110], drive.trace[:, 1], drive.trace[:, 2])).tolist() == [-1, 1, -1]
+
+
+def test_a_row_of_posts_is_passed_through_its_one_gap():
+    posts = [box(20, y, y + 0.05, 0.05) for y in (-2.5, -1.8, -1.1, -0.4, 0.3, 2.4)]
+    drive = Driven(settings_for("micro_ev", lane(0, 35, 6, obstacles=posts, speed_kmh=12)))
+    keeps_its_promises(drive)
+    assert 0.35 < np.interp(20, drive.trace[:, 1], drive.trace[:, 2]) < 2.4
+
+
+def test_noisy_uneven_edges_at_survey_coordinates_are_as_smooth():
+    random = np.random.default_rng(0)
+
+    def surveyed(points):
+        return np.asarray(points) * np.exp(2.5j) + complex(512_345, 4_012_345)
+
+    left, right = (
+        np.r_[-80, np.sort(random.uniform(-79, 149, count)), 150] + 1j * (y + random.normal(0, 0.04, count + 2))
+        for count, y in ((25, 1.85), (150, -1.85))
+    )
+    car = surveyed(np.array(box(50, 0.75, 2.55)) @ [1, 1j])
+    mission = between(
+        surveyed(left), surveyed(right), obstacles=[np.c_[car.real, car.imag].tolist()], max_lateral_g=0.05
+    )
+    keeps_its_promises(Driven(settings_for("sedan", mission)))
+
+
+def test_a_few_mislabelled_points_are_outvoted():
+    clean, muddled = parked_car(), parked_car()
+    for index in (60, 130, 131, 200):
+        muddled["left"][index], muddled["right"][index] = muddled["right"][index], muddled["left"][index]
+    drive = Driven(settings_for("sedan", muddled))
+    assert len(drive.simulation.world.scene.road.dropped) == 8
+    drive.settings = settings_for("sedan", clean)
+    keeps_its_promises(drive)
+
+
+def test_a_spike_that_only_narrows_the_road_is_respected():
+    mission = lane(0, 60, 4.5, speed_kmh=20)
+    mission["left"][30][1] = 0.5
+    keeps_its_promises(Driven(settings_for("sedan", mission)))
+
+
+def test_a_figure_of_eight_is_driven_straight_over_its_crossing():
+    angle = np.linspace(0, 2 * np.pi, 90, endpoint=False) + 1
+    middle = 20 * np.sin(angle) + 10j * np.sin(2 * angle)
+    across = 1.7j * np.exp(1j * np.angle(np.roll(middle, -1) - np.roll(middle, 1)))
+    drive = Driven(settings_for("micro_ev", between(middle + across, middle - across, closed=True, speed_kmh=25)))
+    assert drive.outcome == "completed"
+    driven = shapely.LineString(drive.trace[::10, 1:3])
+    assert shapely.distance(shapely.points(middle.real, middle.imag), driven).max() < 1.7 - 0.55 - 0.2
+    assert driven.length == pytest.approx(abs(middle - np.roll(middle, 1)).sum(), rel=0.06)
+
+
+def test_it_stops_short_of_a_gap_that_is_too_narrow_and_says_by_how_much():
+    drive = Driven(settings_for("sedan", lane(0, 100, obstacles=[box(50, 0.2, 2.55)])))
+    assert drive.outcome == "blocked"
+    assert "0.37 m too narrow" in drive.reason
+    assert float(drive.reason.split("(")[1].split(",")[0]) == pytest.approx(47.6, abs=1)
+    assert 0.8 < 47.6 - drive.trace[-1, 1] - drive.settings.vehicle.front_m < 4
+
+
+@pytest.mark.parametrize(
+    ("near", "seen_m", "outcome"), [(0.4, 70, "completed"), (0.4, 35, "completed"), (-1, 40, "blocked")]
+)
+def test_an_obstacle_that_appears_is_avoided_or_stopped_for_without_a_step_in_steering(near, seen_m, outcome):
+    surprise = {"polygon": box(110, near, 2.2), "seen_within_m": seen_m}
+    drive = Driven(settings_for("sedan", lane(0, 170, 4.5, max_lateral_g=0.15), sim={"surprises": [surprise]}))
+    assert drive.outcome == outcome
+    assert drive.gap >= 0.2
+    assert drive.peak_g <= 0.15
+    at_speed = drive.column("speed_mps")[1:] > 5
+    assert abs(np.diff(drive.column("target_steer_rad")))[at_speed].max() < np.radians(0.15)
+
+
+def test_when_refits_fail_it_stops_before_the_last_good_path_ends(monkeypatch):
+    ends = []
+
+    def break_the_solver(time_s, _, simulation):
+        if time_s == 6:
+            monkeypatch.setattr(Boundaries, "follow", lambda *_: np.empty((0, 4)))
+            ends.append(simulation.controller.mission.planner.path.rows[-1, 0])
+
+    drive = Driven(settings_for("sedan", lane(0, 400)), tamper=break_the_solver)
+    assert drive.outcome == "blocked"
+    assert ends[0] - 0.3 < drive.trace[-1, 1] < ends[0] + 0.1
+
+
+def test_live_edges_in_the_vehicles_frame_are_driven_to_their_last():
+    road = winding([(15, 0), (25, 1 / 12), (15, -1 / 20), (10, 0)], 3, speed_kmh=15)
+    known = settings_for("micro_ev", road)
+    live = settings_for("micro_ev", {"kind": "corridor", "live_edges": True, "speed_kmh": 15})
+    left, right = (np.array(road[side]) @ [1, 1j] for side in ("left", "right"))
+
+    def perceive(time_s, inputs, simulation):
+        if time_s == 0:
+            simulation.controller = type(simulation.controller)(live)
+        if round(time_s * 100) % 10:
+            return None
+        x, y, heading = simulation.world.true_pose
+        here = abs(left - complex(x, y)).argmin()
+        seen = [
+            ((edge - complex(x, y)) * np.exp(-1j * heading))[max(here - 3, 0) : here + 20] for edge in (left, right)
+        ]
+        edges = {side: np.c_[edge.real, edge.imag].tolist() for side, edge in zip(("left", "right"), seen, strict=True)}
+        message = {"kind": "edges", "stamp_s": time_s + 1, "frame": "vehicle", "last": bool(here + 20 >= len(left))}
+        return replace(inputs, datagrams=(*inputs.datagrams, json.dumps(message | edges).encode()))
+
+    drive = Driven(known, tamper=perceive)
+    keeps_its_promises(drive)
+    assert abs(complex(*drive.trace[-1, 1:3]) - (left[-1] + right[-1]) / 2) < 0.6
+    assert drive.speeds.max() * 3.6 > 14
+
+
+def test_the_papers_preview_driver_cuts_corners_and_ours_does_not():
+    road = winding([(30, 0), (30, 1 / 20), (30, 0)], 6, speed_kmh=25)
+    ours, papers = (Driven(settings_for("sedan", road | {"tracker": name})) for name in ("lqr", "preview"))
+    assert ours.outcome == papers.outcome == "completed"
+    assert abs(ours.column("path_error_m")).max() < 0.08 < abs(papers.column("path_error_m")).max()
+
+
+@pytest.mark.parametrize("speed_kmh", [3, 60])
+def test_tracking_holds_from_walking_pace_to_60(speed_kmh):
+    scale = speed_kmh / 3
+    road = winding([(6 * scale, 0), (4 * scale, 1 / (8 * scale)), (5 * scale, 0)], 4, speed_kmh=speed_kmh)
+    drive = Driven(settings_for("sedan", road))
+    keeps_its_promises(drive)
+    assert drive.speeds.max() * 3.6 == pytest.approx(speed_kmh, rel=0.03)
+    assert abs(drive.column("path_error_m")).max() < 0.1
+
+
+def test_a_lidar_cone_map_is_lapped(public_data):
+    drive = Driven(settings_for("micro_ev", cone_map(public_data, 2)))
+    keeps_its_promises(drive)
+    scored = gaps_along(drive.trace[::2, 1:], drive.simulation.world.scene, drive.settings.vehicle).min()
+    assert scored == pytest.approx(
+        least_gap(drive.trace[:, 1:], drive.settings.vehicle, corridor_shapes(drive.settings)), abs=0.015
+    )
+
+
+def test_suzuka_which_crosses_itself_is_lapped(public_data):
+    drive = Driven(settings_for("sedan", circuit(public_data, "Suzuka")))
+    assert drive.outcome == "completed"
+    assert drive.peak_g <= 0.2
+    assert drive.speeds.sum() * 0.1 == pytest.approx(5800, rel=0.02)
+    assert gaps_along(drive.trace[::5, 1:], drive.simulation.world.scene, drive.settings.vehicle).min() >= 0.2

@@ -1,0 +1,130 @@
+import itertools
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from benchmarks.scenes import box, lane, settings_for, winding
+from onboard.missions.corridor import CorridorMission
+from onboard.records import Inputs
+from onboard.sim.drive import Simulation
+from tests.judging import Driven
+
+BEND = settings_for("micro_ev", winding([(15, 0), (50, 1 / 25)], 3, speed_kmh=20))
+MID_BEND_S = 9
+
+
+def without(frame_id):
+    return lambda inputs: replace(inputs, can=tuple(frame for frame in inputs.can if frame.id != frame_id))
+
+
+@pytest.mark.parametrize(
+    ("silence", "within_s", "words"),
+    [
+        (without(0x111), 0.1, "MOTION"),
+        (without(0x112), 0.25, "OPERATOR"),
+        (lambda inputs: replace(inputs, serial=b"\xa5\x5a" * 13), 0.16, "IR board"),
+        (lambda inputs: replace(inputs, datagrams=()), 0.6, "pose fix"),
+    ],
+)
+def test_a_stale_input_stops_the_vehicle_along_its_path(silence, within_s, words):
+    drive = Driven(BEND, tamper=lambda time_s, inputs, _: silence(inputs) if time_s >= MID_BEND_S else None)
+    assert (drive.outcome, words in drive.reason) == ("fault", True)
+    assert 0 < drive.first("stopping") - MID_BEND_S <= within_s
+    assert drive.simulation.world.plant.chassis.speed == 0
+    assert drive.gap > 0.25
+
+
+def test_without_the_steering_angle_the_eps_is_released_and_the_vehicle_brakes():
+    currents = []
+
+    def silence(time_s, inputs, simulation):
+        if time_s > MID_BEND_S + 0.12:
+            currents.append(simulation.world.ecus.command(round((time_s + 1) * 1e9), ()).eps_enable)
+        return without(0x110)(inputs) if time_s >= MID_BEND_S else None
+
+    drive = Driven(BEND, tamper=silence)
+    assert "EPS_STATUS" in drive.reason
+    assert currents
+    assert not any(currents)
+
+
+def test_an_exception_in_the_mission_is_a_stop_along_the_last_good_path(monkeypatch):
+    def sabotage(time_s, *_):
+        if time_s == MID_BEND_S:
+            monkeypatch.setattr(CorridorMission, "step", lambda *_: 1 / 0)
+
+    drive = Driven(BEND, tamper=sabotage)
+    assert "ZeroDivisionError" in drive.reason
+    assert drive.gap > 0.25
+
+
+def test_occasional_damaged_frames_are_counted_and_ridden_out():
+    def damage(time_s, inputs, _):
+        if round(time_s * 100) % 20 == 10:
+            return replace(
+                inputs, can=(inputs.can[0]._replace(data=bytes(5)), *inputs.can[1:]), serial=inputs.serial[1:]
+            )
+        return None
+
+    drive = Driven(BEND, tamper=damage)
+    dropped, damaged = drive.outputs[-1].status.dropped, (len(drive.outputs) + 9) // 20
+    assert drive.outcome == "completed"
+    assert dropped.can_frames == damaged
+    assert dropped.ir_frames in (damaged - 1, damaged)
+
+
+def test_the_ir_sensors_stop_a_slow_vehicle_for_what_no_map_shows():
+    drive = Driven(
+        settings_for("scooter", lane(0, 8, 1.5, speed_kmh=4), sim={"surprises": [{"polygon": box(5, -0.3, 0.3, 0.3)}]})
+    )
+    assert drive.outcome == "obstacle"
+    assert drive.gap > 0.15
+
+
+def test_a_wall_alongside_does_not_stop_it():
+    walls = [{"polygon": box(4, 0.5, 0.6, 6)}, {"polygon": box(4, -0.6, -0.5, 6)}]
+    drive = Driven(settings_for("scooter", lane(0, 8, 1, speed_kmh=4, clearance_m=0.1), sim={"surprises": walls}))
+    assert drive.outcome == "completed"
+    assert any(each.status.ranges_m[4] for each in drive.outputs)
+
+
+def test_a_takeover_lets_go_at_once():
+    def grab(time_s, _, simulation):
+        simulation.world.ecus.takeover = time_s >= MID_BEND_S
+
+    drive = Driven(BEND, tamper=grab)
+    assert drive.outcome == "takeover"
+    assert drive.trace[-1, 0] <= MID_BEND_S + 0.02
+
+
+def states_with_switch(levels):
+    """The state after each half second for which the arm switch is held at a level. Nobody sends `arm`."""
+    simulation = Simulation(BEND, 0)
+    simulation.tamper = lambda _, inputs: replace(inputs, requests=())
+    ticks, states = simulation.ticks(), []
+    for level in levels:
+        simulation.world.ecus.arm_switch = level
+        outputs = [each for _, _, each in itertools.islice(ticks, 50)]
+        states.append((outputs[20].status.state, any(each.can for each in outputs)))
+    return states
+
+
+def test_the_arm_switch_arms_by_its_edge_so_one_left_on_at_boot_sends_nothing():
+    assert states_with_switch([1, 1, 0, 1, 1, 0]) == [
+        *[("standby", False)] * 3,
+        *[("driving", True)] * 2,
+        ("stopping", True),
+    ]
+
+
+def test_arming_is_refused_with_every_reason_at_once():
+    outputs = Simulation(BEND, 0).controller.step(0, Inputs(requests=("arm",)))
+    assert outputs.can == ()
+    assert all(words in outputs.events[0] for words in ("EPS_STATUS", "MOTION", "OPERATOR", "IR board", "pose fix"))
+
+
+def test_a_vehicle_off_the_road_cannot_be_armed():
+    drive = Driven(settings_for("micro_ev", lane(0, 30), sim={"start": {"x_m": 5, "y_m": 0, "heading_deg": 180}}))
+    assert (drive.outcome, "not between the edges" in drive.reason) == ("not_armed", True)
+    assert np.ptp(drive.trace[:, 1]) == 0

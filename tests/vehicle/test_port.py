@@ -1,0 +1,50 @@
+from random import Random
+
+import cantools
+import pytest
+
+from benchmarks.scenes import lane, settings_for
+from onboard.vehicle.checksums import crc8_j1850
+from onboard.vehicle.messages import Field
+from onboard.vehicle.port import Command, Receiver, Sender
+
+PORT = settings_for("sedan", lane(0, 10)).port
+COMMAND = Command(1, -12.34, 1, 3.5, -1.25, -1)._asdict()
+
+
+def test_the_crc_gives_the_catalogues_check_value():
+    assert crc8_j1850(int.from_bytes(b"1234", "little"), b"56789") == 0x4B
+
+
+def test_commands_survive_the_bus_while_the_counter_wraps():
+    sender, receiver = Sender(PORT, PORT.commands), Receiver(PORT, PORT.commands)
+    for tick in range(600):
+        receiver.take(tick, sender.frames(COMMAND))
+    assert receiver.values == pytest.approx(COMMAND)
+    assert receiver.corrupt == 0
+
+
+def test_every_flipped_bit_and_wrong_length_is_dropped_and_counted():
+    frame, receiver = Sender(PORT, PORT.commands).frames(COMMAND)[0], Receiver(PORT, PORT.commands)
+    whole, length = int.from_bytes(frame.data), len(frame.data)
+    damaged = [(whole ^ 1 << bit).to_bytes(length) for bit in range(8 * length)] + [b"", frame.data + b"\0"]
+    receiver.take(0, [frame._replace(data=data) for data in damaged])
+    assert (receiver.values, receiver.corrupt) == ({}, len(damaged))
+
+
+@pytest.mark.parametrize("name", ["toyota_new_mc_pt_generated", "nissan_leaf_2018_generated", "oscc"])
+def test_every_signal_of_real_dbc_files_packs_as_cantools_does(public_data, name):
+    random = Random(0)
+    for message in cantools.database.load_file(public_data / f"dbc/{name}.dbc", strict=False).messages:
+        data = bytes(random.choice([0x3C, 0x41, 0xB7, 0xC2]) for _ in range(message.length))
+        for signal, value in message.decode(data, decode_choices=False).items():
+            field = Field(message.get_signal_by_name(signal), message.length)
+            assert field.read(data) == value
+            assert message.decode(field.bits(value).to_bytes(message.length, "little"), decode_choices=False)[
+                signal
+            ] == pytest.approx(value, rel=1e-15)
+
+
+def test_a_value_that_does_not_fit_never_wraps():
+    with pytest.raises(OverflowError):
+        Sender(PORT, PORT.commands).frames(COMMAND | {"eps_current_a": 400})
