@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from onboard.vehicle.geometry import Array, wrap
 MAX_DISTANCE_M = 10_000
 FINENESSES = (1, 1.4, 2, 3, 4.5, 7, 10, 15)
 # The relaxations that may prove that there is no way, cheapest first: their blur, and whether the body turns.
-RELAXATIONS = ((0.2, False), (0.25, True), (0.03, False), (0.1, True), (0.04, True))
+RELAXATIONS = ((0.2, False), (0.03, False), (0.25, True), (0.1, True), (0.04, True))
 
 # Budgets, in the kernels' units of work. One unit is roughly a wall tested against a box.
 SHORTENING_WORK = 400_000
@@ -26,7 +27,7 @@ POLISHING_WORK = 600_000
 PROOF_WORK = 20_000_000
 IMPROVING_WORK = 60_000_000  # in all, once there is a path
 TOTAL_WORK = 400_000_000
-REFINING_WORK = (0, 2_500_000, 40_000_000)  # no finer round begins after this, with 0, 1 or more reversals
+REFINING_WORK = (0, 1_800_000, 40_000_000)  # no finer round begins after this, with 0, 1 or more reversals
 
 _Arcs = list[tuple[float, float]]
 _END_NAMES = ("start", "goal")
@@ -75,15 +76,15 @@ def _scene(body: Body, start: Pose, goal: Pose, sides: Sides, count: int, cleara
 def _best_arcs(scene: Scene, start: Pose, goal: Pose, clearance: float, max_reversals: int | None) -> _Arcs:
     """Search in ever finer rounds, each of which has to beat the best so far."""
     best, reversals, depth = None, 0, 2
-    relaxations = list(RELAXATIONS)
+    relaxations = iter(RELAXATIONS)
     allowed = math.inf if max_reversals is None else max_reversals
     for fineness in FINENESSES:
         budget = (SHORTENING_WORK, IMPROVING_WORK if reversals <= allowed else TOTAL_WORK, TOTAL_WORK)
         found = search(scene, start, goal, best, fineness, depth, budget)
         if found is None:
             depth += 1
-            if relaxations:
-                _refuse_if_enclosed(scene, start, goal, clearance, *relaxations.pop(0))
+            for relaxation in islice(relaxations, 2):
+                _refuse_if_enclosed(scene, start, goal, clearance, *relaxation)
         else:
             depth = max(depth, 3)
             if found != best:
