@@ -64,9 +64,9 @@ def body_gap(body: Body, pose: Pose, obstacles: Sequence[Array]) -> float:
 
 def contact(body: Body, pose: Pose, obstacles: Sequence[Array]) -> Contact | None:
     """The first obstacle that the body touches or lies inside."""
-    for index in np.flatnonzero(_gaps(body, pose, obstacles) < TOUCHING_M):
+    for index in map(int, np.flatnonzero(_gaps(body, pose, obstacles) < TOUCHING_M)):
         outline = Sides.of([obstacles[index]], pose[:2]).ends
-        return Contact(int(index), bool(wall_gaps(outline, body[:3], (0, 0, pose[2])).min() >= TOUCHING_M))
+        return Contact(index, bool(wall_gaps(outline, body[:3], (0, 0, pose[2])).min() >= TOUCHING_M))
     return None
 
 
