@@ -42,7 +42,7 @@ class Sides(NamedTuple):
         """Which polygons have the point inside them."""
         x0, y0, x1, y1 = (self.ends - (x, y, x, y)).T
         passes_to_the_right = ((y0 > 0) != (y1 > 0)) & ((x0 * y1 > x1 * y0) == (y1 > y0))
-        return np.bincount(self.polygon[passes_to_the_right], minlength=count) % 2 != 0
+        return (np.bincount(self.polygon[passes_to_the_right], minlength=count) % 2).astype(np.bool_)
 
 
 class Contact(NamedTuple):
