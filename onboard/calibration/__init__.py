@@ -1,0 +1,1 @@
+"""Measuring, clustering and correcting the sensors of pin-and-ring devices."""
