@@ -49,24 +49,24 @@ cdef inline int _count(const Road* road, const State* start, bint forwards) noex
     return reversals
 
 
-cdef inline bint _tighten(const Road* road, const double* keep, double cos, double sin, bint forwards,
+cdef inline bint _tighten(const Road* road, const double* keep, double cosine, double sine, bint forwards,
                           Point* bound) noexcept nogil:
     """Whether a stroke can reach this heading. Forwards, `bound` is the least x and y of the centre of the turn at
     right lock; in reverse, the greatest x and y of that at left lock.
     """
     cdef double offset = -road.radius if forwards else road.radius  # of the centre, to the left of the axle
     cdef double left = road.side - offset, right = road.side + offset, inner = keep[<int>INNER]
-    cdef double least_x = keep[<int>OUTER] + road.rear * cos + left * sin
-    cdef double most_y = -keep[<int>FAR] - road.front * sin - left * cos
+    cdef double least_x = keep[<int>OUTER] + road.rear * cosine + left * sine
+    cdef double most_y = -keep[<int>FAR] - road.front * sine - left * cosine
     # The body clears the inner block by being left of it, above it, or with its side passing the corner.
-    cdef double left_of = road.entry - road.front * cos - (right + inner) * sin
-    cdef double above = -road.exit + road.rear * sin + (right + inner) * cos
+    cdef double left_of = road.entry - road.front * cosine - (right + inner) * sine
+    cdef double above = -road.exit + road.rear * sine + (right + inner) * cosine
     if forwards:
         bound.x = max(bound.x, least_x)
         if bound.x > left_of:
-            bound.y = max(bound.y, min(above, (right + inner + (bound.x - road.entry) * sin) / cos - road.exit))
+            bound.y = max(bound.y, min(above, (right + inner + (bound.x - road.entry) * sine) / cosine - road.exit))
         return bound.y <= most_y + 1e-9
     bound.y = min(bound.y, most_y)
     if bound.y < above:
-        bound.x = min(bound.x, max(left_of, ((bound.y + road.exit) * cos - right - inner) / sin + road.entry))
+        bound.x = min(bound.x, max(left_of, ((bound.y + road.exit) * cosine - right - inner) / sine + road.entry))
     return bound.x >= least_x - 1e-9

@@ -7,7 +7,8 @@
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 
-from cython_kernels.corner_geometry cimport INNER, Arc, Road, Route, State, clamp, follow, slack, to_body
+from cython_kernels.corner_geometry cimport (INNER, Arc, Road, Route, State, clamp, follow, longest, room, route_from,
+                                             slack, to_body)
 from cython_kernels.corner_moves cimport STROKE_ARCS, finish, price
 from cython_kernels.corner_polish cimport Plan, count_reversals
 
@@ -46,10 +47,12 @@ cdef struct Frontier:
     bint roaming  # whether poses outside the turn are kept too
     bint may_finish  # whether the lower bound allows the present stroke to be the last
     int parent  # the link at which the present stroke began
+    double stagger  # from 0 to 1: shifts the points at which a stroke is cut
     Plan* found
-    int link_count, node_count
+    int link_count, node_count, cusp_count
     Slot slots[SLOTS]
     Node nodes[SLOTS + 1]
+    Node cusps[SLOTS + 1]  # where the last reverse strokes began
     Link links[LINKS]
 
 
@@ -98,8 +101,8 @@ cdef inline void offer_place(Frontier* frontier, const Route* route) noexcept no
 cdef inline bint commit(Frontier* frontier) noexcept nogil:
     """Make the winners the nodes from which the next stroke begins. False if the trail is full."""
     cdef Slot* slot
+    cdef Link* link
     cdef int index, arc
-    cdef double cost
     frontier.node_count = 0
     for index in range(slot_count(frontier)):
         slot = &frontier.slots[index]
@@ -108,8 +111,9 @@ cdef inline bint commit(Frontier* frontier) noexcept nogil:
         if frontier.link_count + slot.count > LINKS:
             return False
         for arc in range(slot.count):
-            cost = _cost_at(frontier, slot.node.link) + price(frontier.road, &slot.arcs[arc], 1)
-            frontier.links[frontier.link_count] = Link(slot.arcs[arc], cost, slot.node.link)
+            link = &frontier.links[frontier.link_count]
+            link.arc, link.before = slot.arcs[arc], slot.node.link
+            link.cost = _cost_at(frontier, link.before) + price(frontier.road, &link.arc, 1)
             slot.node.link = frontier.link_count
             frontier.link_count += 1
         frontier.nodes[frontier.node_count] = slot.node
@@ -143,20 +147,19 @@ cdef inline bint try_finish(Frontier* frontier, Route route) noexcept nogil:
     return True
 
 
-cdef inline void try_reversing_less(Frontier* frontier, Node node, Arc* buffer) noexcept nogil:
-    """The node ends a reverse stroke from which a last stroke leads out. Find how much of its last arc is needed."""
-    cdef Link last = frontier.links[node.link]
-    cdef Route route
-    cdef double enough = last.arc.span, short = 0, span
-    cdef Route undone = Route(node.at, buffer, 0, STROKE_ARCS)
-    if min(node.at.keep[0], node.at.keep[1], node.at.keep[2]) < frontier.road.clearance:
-        return
-    follow(frontier.road, &undone, Arc(-last.arc.span, last.arc.curvature))
-    undone.count, frontier.parent = 0, last.before
-    for _ in range(4):
-        route, span = undone, (enough + short) / 2
-        follow(frontier.road, &route, Arc(span, last.arc.curvature))
-        if try_finish(frontier, route):
-            enough = span
+cdef inline void try_reversing_briefly(Frontier* frontier, Node node, Arc* buffer) noexcept nogil:
+    """The frontier's strokes run to a wall, but the last reversal need only go until there is a way out."""
+    cdef Road* road = frontier.road
+    cdef Route origin = route_from(node.at, buffer, STROKE_ARCS), route
+    cdef Arc whole = Arc(-longest(road, road.lock), road.lock)
+    cdef double short = 0, enough = INFINITY, share = 1.0 / 16
+    room(road, &origin.at, &whole)
+    frontier.parent = node.link
+    while share <= 1 and enough - short > 1.0 / 20:
+        route = origin
+        follow(road, &route, Arc(share * whole.span, road.lock))
+        if route.count and try_finish(frontier, route):
+            enough = share
         else:
-            short = span
+            short = share
+        share = min(2 * share, (short + enough) / 2)

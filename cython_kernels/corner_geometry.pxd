@@ -59,6 +59,12 @@ cdef struct Point:
     double x, y
 
 
+cdef inline Route route_from(State at, Arc* arcs, int capacity) noexcept nogil:
+    cdef Route route
+    route.at, route.arcs, route.count, route.capacity = at, arcs, 0, capacity
+    return route
+
+
 cdef inline double clamp(double value, double low, double high) noexcept nogil:
     return min(max(value, low), high)
 
@@ -145,6 +151,8 @@ cdef inline Wall room(Road* road, const State* at, Arc* arc) noexcept nogil:
 
 cdef inline double _point_to_block(Point point, Point pace, double keep, double turn, double free) noexcept nogil:
     """The point is given from the inner corner."""
+    if max(-point.x, point.y) - keep > free * (fabs(pace.x) + fabs(pace.y)):
+        return free
     cdef double span = to_line(-point.x - keep, -pace.x, pace.y, turn, free)
     if span < free and moved(point, pace, turn, span).y <= 0:
         free = span

@@ -5,9 +5,9 @@
 
 from libc.math cimport fabs, hypot, sqrt
 
-from cython_kernels.corner_geometry cimport (GRAZE, INNER, NO_WALL, Arc, Point, Road, Route, Wall, clamp,
-                                             drive, turn_to)
-from cython_kernels.corner_moves cimport close, nose_radius, straighten
+from cython_kernels.corner_geometry cimport (GRAZE, INNER, NO_WALL, OUTER, Arc, Point, Road, Route, Wall, clamp, drive,
+                                             route_from, turn_to)
+from cython_kernels.corner_moves cimport HUG_ARCS, close, grazing, nose_radius, straighten
 
 
 cdef enum Paper:
@@ -18,13 +18,17 @@ cdef enum Paper:
     NO_LEAD_IN
 
 
-cdef inline Paper construct(Road* road, Route* route, Arc* spare) noexcept nogil:
-    """Extend the route from its start to the exit. `spare` holds as many arcs as the route."""
-    cdef Route back = Route(route.at, spare, 0, route.capacity - 8)
+cdef inline Paper construct(Road* road, Route* route, Arc* spare, int* reversals) noexcept nogil:
+    """Extend the route from its start to the exit. `spare` holds as many arcs as the route.
+
+    The count of reversals is set even if only the lead-in fails.
+    """
+    cdef Route back = route_from(route.at, spare, route.capacity - 8)
     cdef Paper outcome = _work_backwards(road, &back, route.at.x)
     cdef int index
     if outcome != SOLVED:
         return outcome
+    reversals[0] = back.count // 2
     if not _lead_in(road, route, back.at.x, back.at.y):
         return NO_LEAD_IN
     for index in range(back.count - 1, 0, -1):
@@ -74,6 +78,25 @@ cdef inline bint _lead_in(Road* road, Route* route, double x, double y) noexcept
             if drive(road, &trial, span, turn / span) == NO_WALL and _join_lane(road, &trial, x, y):
                 route[0] = trial
                 return True
+    return _lead_in_along_wall(road, route, x, y)
+
+
+cdef inline bint _lead_in_along_wall(Road* road, Route* route, double x, double y) noexcept nogil:
+    """For a lane so near a wall that the nose must run along the wall while the tail catches up."""
+    cdef Wall wall = INNER if x > route.at.x else OUTER
+    cdef double span = (y - route.at.y) / 8
+    cdef double curvature = clamp((route.at.x - x) / (span * (span / 2 + road.front)), -road.lock, road.lock)
+    cdef Route trial
+    cdef Arc arc
+    if span <= 0 or drive(road, route, 2 * span, curvature) != wall:
+        return False
+    for _ in range(HUG_ARCS):
+        trial, arc = route[0], grazing(road, &route.at, wall, road.front, False)
+        if _join_lane(road, &trial, x, y):
+            route[0] = trial
+            return True
+        if drive(road, route, arc.span + road.front / 6, arc.curvature) != NO_WALL:
+            break
     return False
 
 

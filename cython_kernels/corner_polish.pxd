@@ -12,7 +12,7 @@ from cython_kernels.corner_moves cimport finish, price
 
 
 cdef enum:
-    WINDOW = 24  # only the last arcs are varied: a change further back rarely survives the strokes after it
+    WINDOW = 80  # only the last arcs are varied: a change further back rarely survives the strokes after it
 
 
 cdef struct Plan:
@@ -75,12 +75,15 @@ cdef inline bint _try(Road* road, Polish* polish, const Arc* wishes) noexcept no
     return True
 
 
-cdef inline void _merge_neighbours(Road* road, Polish* polish) noexcept nogil:
+cdef inline void _merge_neighbours(Road* road, Polish* polish, long work) noexcept nogil:
     """Try to do without each arc: give its span, with or without its turn, to the one before it."""
     cdef Arc wishes[WINDOW]
     cdef Arc arc, before
     cdef int index, other, manner
-    for index in range(polish.count - 1, -1, -1):
+    cdef long deadline = road.work + work
+    for index in range(polish.count):
+        if road.work > deadline:
+            break
         other = index - 1
         while other >= 0 and fabs(polish.driven[other].span) < road.sliver:
             other -= 1
@@ -143,11 +146,11 @@ cdef inline void shorten(Road* road, Route route, Plan* plan, long work) noexcep
         follow(road, &route, plan.arcs[fixed + index])
     if polish.count == 0 or not (_try(road, &polish, wishes) or _try(road, &polish, plan.arcs + fixed)):
         return
-    _merge_neighbours(road, &polish)
+    _merge_neighbours(road, &polish, work // 2)
     while road.work < deadline:
         road.work += 1
         _jiggle(road, &polish, &seed)
-    _merge_neighbours(road, &polish)
+    _merge_neighbours(road, &polish, work // 2)
     route = polish.base
     replay(road, &route, polish.wishes, polish.count)
     index = route.count

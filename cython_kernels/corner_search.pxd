@@ -1,12 +1,12 @@
 # Breadth first by strokes: every pose of the frontier tries a menu of strokes, and the best ends form the next one.
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, copysign, fabs
 from libc.string cimport memcpy
 
 from cython_kernels.corner_frontier cimport (MOST_REVERSALS, Frontier, Node, clear_slots, commit, offer_place,
-                                             offer_turn, try_finish, try_reversing_less)
+                                             offer_turn, try_finish, try_reversing_briefly)
 from cython_kernels.corner_geometry cimport (FAR, GRAZE, INNER, NO_WALL, OUTER, Arc, Road, Route, State, Wall, clamp,
-                                             drive, follow, longest, room, to_map, turn_to)
+                                             drive, follow, longest, room, route_from, to_map, turn_to)
 from cython_kernels.corner_moves cimport (HUG_ARCS, STROKE_ARCS, gap_to, grazing, hug, is_steep, nose_radius, peel,
                                           pivot, pivot_to, straighten, swing)
 
@@ -14,7 +14,7 @@ from cython_kernels.corner_moves cimport (HUG_ARCS, STROKE_ARCS, gap_to, grazing
 cdef struct Effort:
     int bands  # of the frontier
     int cuts  # points along a stroke at which the wheels may be turned
-    int lead_ins  # how many of the shapes in `_lead_in` to try
+    int lead_ins  # a bit for each of the shapes in `_lead_in` to try
     bint straights  # whether a stroke may be part straight
     bint roaming  # whether to look for a better place to begin the turn from
     long work  # arc tests allowed
@@ -62,29 +62,55 @@ cdef inline Wall _run_on(Frontier* frontier, Route route, double way, double cur
     return met
 
 
+cdef inline Wall _switch(Frontier* frontier, Route route, Arc first, double share, double curvature) noexcept nogil:
+    """Drive a share of the first arc, and the rest of the stroke on another curvature."""
+    follow(frontier.road, &route, Arc(first.span * share, first.curvature))
+    offer_place(frontier, &route)
+    return _run_on(frontier, route, copysign(1, first.span), curvature)
+
+
+cdef inline void _try_switches(Frontier* frontier, Route origin, Arc first, double curvature, int cuts) noexcept nogil:
+    """Switch at evenly spaced points. Between one that ends on the inner corner and one that does not lies the stroke
+    that uses all the room there is, so home in on that.
+    """
+    cdef double share, last = 0, low, high
+    cdef bint blocked, was_blocked = False
+    cdef int cut
+    # Neighbouring nodes are much alike, so by cutting at different places they try far more between them.
+    frontier.stagger = (frontier.stagger + 0.618034) % 1
+    for cut in range(cuts + 1):
+        share = min((cut + frontier.stagger) / cuts, 1)
+        blocked = _switch(frontier, origin, first, share, curvature) == INNER
+        low, high = last, share
+        for _ in range(4 if cut and blocked != was_blocked else 0):
+            if (_switch(frontier, origin, first, (low + high) / 2, curvature) == INNER) == blocked:
+                high = (low + high) / 2
+            else:
+                low = (low + high) / 2
+        last, was_blocked = share, blocked
+
+
 cdef inline void _shunt(Frontier* frontier, Route origin, double way, int cuts, bint straights) noexcept nogil:
-    """Strokes of one or two arcs, each at right lock, at left lock or straight."""
+    """Strokes of one or two arcs, at either lock or straight, and of three where the middle slides by the corner."""
     cdef Road* road = frontier.road
     cdef double[3] curvatures = [-way * road.lock, way * road.lock, 0]
     cdef Route route
     cdef Wall met
     cdef Arc arc
-    cdef int first, second, cut
-    for first in range(3):
+    cdef int first, second, kinds = 3 if straights else 2
+    for first in range(kinds if cuts else 1):
         route, arc = origin, _to_contact(road, &origin.at, way, curvatures[first], &met)
         if fabs(arc.span) < road.sliver:
             continue
         follow(road, &route, arc)
         _settle(frontier, route, way, met)
-        for cut in range(1, cuts + (met == INNER)):
-            route = origin
-            follow(road, &route, Arc(arc.span * cut / cuts, arc.curvature))
-            if route.count == 0:
-                continue
-            offer_place(frontier, &route)
-            for second in range(3):
-                if second != first and (first + second == 1 or (straights and (cuts - cut) % 2 == 0)):
-                    _run_on(frontier, route, way, curvatures[second])
+        for second in range(kinds if cuts else 0):
+            if second != first:
+                _try_switches(frontier, origin, arc, curvatures[second], cuts)
+        if straights and met == INNER and first < 2:
+            arc = _to_contact(road, &route.at, way, 0, &met)
+            for second in range(2):
+                _try_switches(frontier, route, arc, curvatures[second], cuts)
 
 
 cdef inline void _retreat(Frontier* frontier, Route origin) noexcept nogil:
@@ -109,7 +135,7 @@ cdef inline void _lead_in(Road* road, Route* route, int shape) noexcept nogil:
     cdef double[7] shares = [0, 1.1, 0.1, 0.4, 0.03, 0.7, 0.2]  # of the way to the turn, at which the wall is reached
     cdef double way_to_turn = gap_to(road, &route.at, FAR, pivot(road, &route.at)) - nose_radius(road)
     cdef double span = shares[shape] * max(way_to_turn, road.front), curvature
-    cdef double overrun = INFINITY if shape < 4 else max(road.front, way_to_turn / 6) / (8 if shape == 4 else 3)
+    cdef double overrun = INFINITY if shape < 4 else max(road.front, way_to_turn / 6) / (5 if shape == 4 else 2.5)
     cdef Wall met
     if shape == 0:
         met = straighten(road, route, 0, 1, 1, clamp(2 * fabs(route.at.cos) / road.front, 1e-9, road.lock))
@@ -171,12 +197,12 @@ cdef inline void _approach(Frontier* frontier, Route origin, int shape, int samp
             late = middle
         middle = (early + late) / 2
     for index in range(1, samples):
-        _turn_in(frontier, &lead, late - (late - road.front) * index * index / (2.0 * samples * samples))
+        _turn_in(frontier, &lead, late - (late - road.front) * index * index / (1.25 * samples * samples))
 
 
 cdef inline void _expand(Frontier* frontier, Node node, double way, const Effort* effort, Arc* buffer) noexcept nogil:
     cdef Road* road = frontier.road
-    cdef Route origin = Route(node.at, buffer, 0, STROKE_ARCS), route = origin
+    cdef Route origin = route_from(node.at, buffer, STROKE_ARCS), route = origin
     cdef bint start = node.link < 0
     cdef bint near = node.at.y + road.exit + 2 * (road.front + road.rear) > 0
     cdef int shape
@@ -187,8 +213,9 @@ cdef inline void _expand(Frontier* frontier, Node node, double way, const Effort
         if frontier.roaming and node.at.sin > 0.5:
             _retreat(frontier, origin)
     elif node.at.sin > 0.5 and (start or node.roaming):
-        for shape in range(effort.lead_ins):
-            _approach(frontier, origin, shape, effort.bands if start else 8)
+        for shape in range(7):
+            if effort.lead_ins >> shape & 1:
+                _approach(frontier, origin, shape, effort.bands if start else 8)
     elif peel(road, &route, OUTER) == NO_WALL and route.count:
         try_finish(frontier, route)
         _run_on(frontier, route, 1, -road.lock)
@@ -197,19 +224,23 @@ cdef inline void _expand(Frontier* frontier, Node node, double way, const Effort
 cdef inline void search(Frontier* frontier, State start, Effort effort, int least, int most) noexcept nogil:
     """Leave in `frontier.found` the cheapest plan of the first layer that has one, from `least` to `most` reversals."""
     cdef Arc buffer[STROKE_ARCS]
-    cdef Node first = Node(start, -1, True)
+    cdef Node first
     cdef long deadline = frontier.road.work + effort.work
     cdef int reversals, index, settled = 0
+    first.at, first.link, first.roaming = start, -1, True
     frontier.bands, frontier.link_count, frontier.node_count, frontier.nodes[0] = effort.bands, 0, 1, first
+    frontier.stagger = 0
     frontier.found.reversals, frontier.found.cost = MOST_REVERSALS + 1, INFINITY
     for reversals in range(most + 1):
         frontier.roaming = effort.roaming and settled < 3
         frontier.may_finish = reversals >= least
         for index in range(frontier.node_count):
             frontier.parent = frontier.nodes[index].link
-            if try_finish(frontier, Route(frontier.nodes[index].at, &buffer[0], 0, STROKE_ARCS)) and reversals:
-                try_reversing_less(frontier, frontier.nodes[index], buffer)
-        if reversals and frontier.found.cost < INFINITY:
+            try_finish(frontier, route_from(frontier.nodes[index].at, buffer, STROKE_ARCS))
+        if reversals and (frontier.found.cost < INFINITY or least <= reversals <= 2):
+            for index in range(frontier.cusp_count):
+                try_reversing_briefly(frontier, frontier.cusps[index], buffer)
+        if reversals and (frontier.found.cost < INFINITY or reversals == most):
             return
         if not _layer(frontier, 1, &effort, buffer) or frontier.found.cost < INFINITY or reversals == most:
             return
@@ -217,6 +248,8 @@ cdef inline void search(Frontier* frontier, State start, Effort effort, int leas
         if reversals == 0:  # the first stroke may be in reverse
             frontier.nodes[frontier.node_count] = first
             frontier.node_count += 1
+        frontier.cusp_count = frontier.node_count
+        memcpy(frontier.cusps, frontier.nodes, frontier.node_count * sizeof(Node))
         if not _layer(frontier, -1, &effort, buffer) or frontier.node_count == 0 or frontier.road.work > deadline:
             return
 

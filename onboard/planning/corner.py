@@ -113,6 +113,12 @@ def needed_exit_width(body: Body, entry_width: float, clearance: float) -> float
     return float(np.max((taken - entry_width * sin) / cos))
 
 
+def needed_equal_width(body: Body, clearance: float) -> float:
+    """The narrowest corner between two roads of one width."""
+    sin, cos, taken = _widths_taken(body, clearance)
+    return float(np.max(taken / (sin + cos)))
+
+
 def _widths_taken(body: Body, clearance: float) -> tuple[Array, Array, Array]:
     """The body fits on a heading if entry_width * sin + exit_width * cos is at least the third array."""
     headings = np.linspace(0, math.pi / 2, 2048, endpoint=False)
@@ -124,9 +130,7 @@ def _why_impassable(body: Body, corner: Corner, clearance: float) -> str:
     def metres(width: float) -> str:
         return f"{math.floor(width * 1000 + 1e-6) / 1000 + 0.001:.3f} m"
 
-    sin, cos, taken = _widths_taken(body, clearance)
     lane = 2 * (body.half_width + clearance)
-    both = max(float(np.max(taken / (sin + cos))), lane)
     needs = [
         f"an {name} road of {metres(width)}"
         for name, other in (("entry", corner.exit_width), ("exit", corner.entry_width))
@@ -134,7 +138,7 @@ def _why_impassable(body: Body, corner: Corner, clearance: float) -> str:
     ]
     narrow = [name for name, width in zip(("entry", "exit"), corner.widths, strict=True) if width <= lane]
     fault = f"the {narrow[0]} road is too narrow for the body" if narrow else "the corner is too narrow for the body"
-    remedy = ", or ".join([*needs, f"both roads {metres(both)} wide"])
+    remedy = ", or ".join([*needs, f"both roads {metres(needed_equal_width(body, clearance))} wide"])
     return f"{fault} with {clearance:g} m of clearance, however often it reverses: it needs {remedy}"
 
 
@@ -165,14 +169,12 @@ class _Task:
         return bound
 
     def why_not_found(self, clearance: float) -> str:
-        slack, _ = kernel.limits(*self.arguments(clearance))
-        if math.cos(self.corner.mirrored(self.start)[2] - math.pi / 4) < 0:
-            return "the vehicle faces away from the exit, and the search found no room to turn it round"
-        if (
-            self.kept(clearance) < clearance
-            and kernel.limits(*self.arguments(clearance)[:3], 0, self.arguments(0)[4])[0] <= 0
-        ):
+        start = self.corner.mirrored(self.start)
+        slack, _ = kernel.limits(self.body, self.corner.widths, clearance, 0, start)
+        if slack <= 0:  # and only the cramped start's smaller gaps let the search begin
             return _why_impassable(self.body, self.corner, clearance)
+        if math.cos(start[2] - math.pi / 4) < 0:
+            return "the vehicle faces away from the exit, and the search found no room to turn it round"
         return (
             f"the search ran out, at {kernel.REVERSAL_LIMIT} reversals or its limit of work; "
             f"the corner leaves the body {slack * 1000:.1f} mm to spare"
