@@ -21,7 +21,7 @@ REVERSAL_LIMIT = MOST_REVERSALS
 
 cdef double TOUCH = 1e-5  # the gap kept at zero clearance, so that rounding cannot put the body inside a wall
 cdef double SLIVER = 0.01
-cdef int EASY_REVERSALS = 3  # where the paper's method needs no more, the coarse searches are as good as the finest
+cdef int EASY_REVERSALS = 3  # where the paper's method needs no more, the finest search very seldom saves one
 
 # Bands, cuts, lead-ins, straights, roaming and work.
 cdef Effort PLAIN = Effort(6, 0, 0b0000011, False, False, 500)
