@@ -15,7 +15,7 @@ from onboard.config.text import read_text
 
 VERSION = 1
 RANGE_UNIT_M = 1e-4
-CORRECTION_TERMS = 10
+CORRECTION_TERMS = 12
 
 _Steps = Annotated[int, Meta(ge=2, le=200)]
 _Terms = Annotated[

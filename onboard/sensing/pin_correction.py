@@ -14,8 +14,8 @@ from onboard.sensing.pin_training import grid_index, grid_poses, noise_m, reacha
 from onboard.sensing.ranges import RESPONSES
 from onboard.vehicle.geometry import Array
 
-POSES = 40
-TERM_SPREAD = 0.02  # what is expected of each term before measuring; it settles those that the poses leave open
+POSES = 52  # at about two seconds each, under two minutes
+TERM_SPREAD = 0.03  # what is expected of each term before measuring; it settles those that the poses leave open
 UNMODELLED = 0.004  # of the range: what the terms are expected to miss
 STEEPEST = np.radians(75)  # beyond this incidence the terms are held, as the tangent runs away
 
@@ -24,6 +24,7 @@ class Fitted(NamedTuple):
     correction: Correction
     before_m: Array  # RMS difference from the table, by slot
     after_m: Array
+    noise_m: Array  # of one reading, to judge them by
 
 
 def correction_poses(device: Device, table: PinTable) -> Array:
@@ -39,7 +40,7 @@ def correction_poses(device: Device, table: PinTable) -> Array:
     tour = [chosen.pop(0)]
     while chosen:
         tour.append(chosen.pop(int(np.linalg.norm(scaled[chosen] - scaled[tour[-1]], axis=1).argmin())))
-    return poses[tour]
+    return np.asarray(poses[tour])
 
 
 def fit_correction(device: Device, table: PinTable, ranges: Array) -> Fitted:
@@ -56,11 +57,11 @@ def fit_correction(device: Device, table: PinTable, ranges: Array) -> Fitted:
         normal = rows.T @ rows + np.eye(CORRECTION_TERMS) / TERM_SPREAD**2
         terms[slot] = np.linalg.solve(normal, rows.T @ (differences[:, slot] * weights[:, slot]))
     terms = terms.clip(-1, 1).round(6)
-    before, after = (
+    before, after, noise = (
         np.sqrt(((errors * weights) ** 2).sum(axis=0) / np.maximum((weights**2).sum(axis=0), 1))
-        for errors in (differences, differences - (basis * terms).sum(axis=2))
+        for errors in (differences, differences - (basis * terms).sum(axis=2), noise_m(device, expected))
     )
-    return Fitted(Correction(table=table.digest, terms=tuple(map(tuple, terms.tolist()))), before, after)
+    return Fitted(Correction(table=table.digest, terms=tuple(map(tuple, terms.tolist()))), before, after, noise)
 
 
 def corrected_ranges(device: Device, table: PinTable, correction: Correction) -> Array:
@@ -71,11 +72,11 @@ def corrected_ranges(device: Device, table: PinTable, correction: Correction) ->
 
 
 def _basis(device: Device, poses: Array, ranges: Array) -> Array:
-    """(poses, slots, terms), in metres: a cubic in the range, three terms in the tilt, and the mount's three."""
+    """(poses, slots, terms), in metres: a cubic in the range, five terms in the tilt, and the mount's three."""
     middle = RESPONSES[device.model].far_m / 3
     incidence = sights(device, poses)[1].clip(-STEEPEST, STEEPEST)
     depth, lean, slant = ranges / middle - 1, np.sin(incidence), np.tan(incidence)
     response = [ranges, ranges * depth, ranges * depth**2, ranges * depth**3]
-    tilt = [ranges * lean, ranges * lean**2, ranges * lean * depth]
+    tilt = [ranges * term for term in (lean, lean**2, lean**3, lean * depth, lean**2 * depth)]
     mount = [np.full_like(ranges, middle / 2), middle / 2 * slant, ranges * slant / 2]  # set back, aside, and turned
     return np.stack([*response, *tilt, *mount], axis=-1)

@@ -58,7 +58,7 @@ def training_poses(device: Device) -> Array:
     poses[1::2] = poses[1::2, ::-1]
     places = poses[reachable(device, poses[:, :, 0])]
     places[1::2] = places[1::2, ::-1]
-    return places.reshape(-1, 3)
+    return np.asarray(places.reshape(-1, 3))
 
 
 def build_table(device: Device, ranges: Array) -> PinTable:

@@ -13,7 +13,7 @@ from onboard.config.device import SLOTS, Device
 from onboard.config.pin_table import Correction, PinTable
 from onboard.sensing.pin_clusters import cluster, normalised_distances
 from onboard.sensing.pin_correction import correction_poses, fit_correction
-from onboard.sensing.pin_training import build_table, to_ranges, training_poses
+from onboard.sensing.pin_training import build_table, training_poses
 from onboard.sim.ir_board import MILLIVOLTS_PER_COUNT
 from onboard.sim.ring_sensors import Mount, Sensor, noise_mv, population, sweep
 from onboard.vehicle.geometry import Array
@@ -68,11 +68,8 @@ class RingBoard(SensorBank):
     def measure(self, poses: Array) -> Array:
         """The ranges, (poses, slots), that a rig records by holding the pin at each pose. No frames are made."""
         ranges, incidences = self._outline.cast_all(np.array(self._rays), np.ascontiguousarray(poses))
-        columns = [
-            to_ranges(sensor.response, (sensor.held(*view, self._random) for view in zip(*views, strict=True)))
-            for sensor, *views in zip(self.sensors, ranges.T.tolist(), incidences.T.tolist(), strict=True)
-        ]
-        return np.array(columns).T
+        views = np.stack([ranges.T, incidences.T], axis=-1).tolist()
+        return np.array([sensor.held(views[slot], self._random) for slot, sensor in enumerate(self.sensors)]).T
 
 
 class Unit(NamedTuple):

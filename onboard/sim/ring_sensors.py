@@ -4,7 +4,7 @@ The spreads are tuned so that a population's sweeps have the statistics that the
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from random import Random
 from typing import NamedTuple, Self
 
@@ -21,11 +21,10 @@ PEAK_V = 3.15
 GRAZING = math.radians(80)  # beyond this incidence too little light comes back
 
 # Standard deviations from one sensor to the next, as shares of the range.
-DISTANCE_SPREADS = (0.0062, 0.0062, 0.0055, 0.0040)  # level, slope, bow and S-bend over the range
-TILT_SPREADS = (0.0040, 0.0062, 0.0058)  # lean, its square, and lean times depth
-# These are beyond the terms that a correction fits.
-FINE_TILT_SPREADS = (0.0015, 0.0015)  # lean cubed, and lean squared times depth
-RIPPLE_SPREAD = 0.0025  # the detector's unevenness, at a wavelength of its own
+DISTANCE_SPREADS = (0.0038, 0.0055, 0.0061, 0.0057)  # level, slope, bow and S-bend over the range
+TILT_SPREADS = (0.0014, 0.0057, 0.0057, 0.0051, 0.0057)  # lean, its square and cube, and the first two times depth
+# Ripples in the range and in the tilt, each at a wavelength of its own. They are beyond what a correction can fit.
+RIPPLE_SPREADS = (0.0022, 0.0015)
 COMMON_TILT = (0.015, 0.03)  # all sensors read long on a slope, and more so one way than the other
 
 
@@ -38,7 +37,7 @@ class Mount(NamedTuple):
 
     @classmethod
     def draw(cls, random: Random) -> Self:
-        return cls(random.gauss(0, 0.0013), random.gauss(0, 0.0008), random.gauss(0, math.radians(0.42)))
+        return cls(random.gauss(0, 0.00135), random.gauss(0, 0.0007), random.gauss(0, math.radians(0.38)))
 
     def ray(self, x: float, y: float, heading: float) -> tuple[float, float, float]:
         cos, sin = math.cos(heading), math.sin(heading)
@@ -59,10 +58,12 @@ class Sensor:
     def __init__(self, random: Random, model: str = "GP2Y0A21") -> None:
         self.response = RESPONSES[model]
         self.period_s = self.response.update_s * random.uniform(0.75, 1.25)
-        spreads = (*DISTANCE_SPREADS, *TILT_SPREADS, *FINE_TILT_SPREADS)
-        self._shape = [random.gauss(0, spread) for spread in spreads]
-        self._ripple = random.gauss(0, RIPPLE_SPREAD) * math.sqrt(2)
-        self._ripple_rate, self._ripple_phase = random.uniform(8, 16), random.uniform(0, math.tau)
+        # Uniform, not normal: the maker rejects the tails.
+        self._shape = [random.uniform(-1, 1) * math.sqrt(3) * each for each in (*DISTANCE_SPREADS, *TILT_SPREADS)]
+        self._ripples = [
+            (random.gauss(0, spread) * math.sqrt(2), random.uniform(8, 16), random.uniform(0, math.tau))
+            for spread in RIPPLE_SPREADS
+        ]
 
     def millivolts(self, range_m: float, incidence: float) -> float:
         """The output without noise."""
@@ -74,25 +75,28 @@ class Sensor:
         volts = response.volts(max(seen, response.near_m)) * min(seen / response.near_m, 1)
         return 1000 * min(volts, PEAK_V)
 
-    def held(self, range_m: float, incidence: float, random: Random) -> float:
-        """The mean output over HOLD_S of standing still."""
-        noise = noise_mv(incidence) * math.sqrt(self.period_s / HOLD_S)
-        return self.millivolts(range_m, incidence) + random.gauss(0, noise)
+    def held(self, views: Iterable[Sequence[float]], random: Random) -> list[float]:
+        """The range that it reads at each true (range, incidence), averaged over HOLD_S of standing still."""
+        averaging = math.sqrt(self.period_s / HOLD_S)
+        outputs = (self.millivolts(*view) + random.gauss(0, noise_mv(view[1]) * averaging) for view in views)
+        return to_ranges(self.response, outputs)
 
     def _error(self, range_m: float, incidence: float) -> float:
         # Each shape has a mean square of about 1 over the paper's sweep, in which depth goes from -1 to 1.
         depth = min((range_m / self.response.far_m - 0.3375) / 0.24, 1.6)
         lean = math.sin(incidence)
-        level, slope, bow, bend, leaning, cupping, twist, fine_lean, fine_twist = self._shape
+        level, slope, bow, bend, leaning, cupping, curling, twist, warp = self._shape
+        (size, rate, phase), (tilt_size, tilt_rate, tilt_phase) = self._ripples
         deep, tipped, cupped = 1.73 * depth, 1.67 * lean, 3.5 * (lean * lean - 0.36)
         return (
             level
             + slope * deep
             + bow * 1.12 * (3 * depth * depth - 1)
             + bend * 1.32 * depth * (5 * depth * depth - 3)
-            + (leaning + twist * deep + fine_lean * 4.7 * (lean * lean - 0.59)) * tipped
-            + (cupping + fine_twist * deep) * cupped
-            + self._ripple * math.sin(self._ripple_rate * depth + self._ripple_phase)
+            + (leaning + twist * deep + curling * 5.6 * (lean * lean - 0.59)) * tipped
+            + (cupping + warp * deep) * cupped
+            + size * math.sin(rate * depth + phase)
+            + tilt_size * math.sin(tilt_rate * incidence + tilt_phase)
             + (COMMON_TILT[0] + COMMON_TILT[1] * lean) * lean
         )
 
@@ -113,5 +117,5 @@ def sweep(sensors: Sequence[Sensor], random: Random) -> tuple[Array, Array]:
     for sensor in sensors:
         mount = Mount.draw(random)
         views = (mount.plate(distance / 1000, math.radians(tilt)) for distance, tilt in points)
-        readings.append(to_ranges(sensor.response, (sensor.held(*view, random) for view in views)))
+        readings.append(sensor.held(views, random))
     return np.array(points, dtype=np.float64), np.array(readings) * 1000
