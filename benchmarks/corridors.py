@@ -35,7 +35,7 @@ def drive(settings: Settings, seed: int) -> Driven:
     simulation, rows = Simulation(settings, seed), []
     mission, chassis = simulation.controller.mission, simulation.world.plant.chassis
     assert isinstance(mission, CorridorMission)
-    if settings.mission.svm:
+    if mission.planner.limits.plain:
         mission.planner.limits.body = (0.01, 0.01, 0.01)  # the paper plans for a point; our check would stop its drives
 
     def watch(*_: object) -> None:
@@ -44,11 +44,11 @@ def drive(settings: Settings, seed: int) -> Driven:
             place = path.locate(chassis.x, chassis.y)
             rows.append((path.curvature_at(place.s) * chassis.speed**2 / G, place.offset, chassis.x, chassis.speed))
 
-    outcome, _, trace = simulation.run(watch)
+    outcome, _, scene, trace = simulation.run(watch)
     planned, offset, x, speed = np.array(rows).T
     return Driven(
         outcome == "completed",
-        score(trace, simulation.world.scene, settings.vehicle),
+        score(trace, scene, settings.vehicle),
         abs(planned).max(),
         abs(offset).max(),
         3.6 * speed[(x > 0) & (x < 100)].min(initial=99),

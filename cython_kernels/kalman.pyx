@@ -19,9 +19,16 @@ cdef class Covariance:
             for j in range(self.n):
                 self.p[i][j] = variances[i] if i == j else 0
 
-    def variance(self, Py_ssize_t state):
-        require(0 <= state < self.n, "no such state")
-        return self.p[state][state]
+    def variance(self, row):
+        """Of the states' sum with these weights."""
+        cdef double total = 0, a, b
+        cdef Py_ssize_t i, j
+        require(len(row) == self.n, "a row needs a value for each state")
+        for i, a in enumerate(row):
+            if a:
+                for j, b in enumerate(row):
+                    total += a * self.p[i][j] * b
+        return total
 
     def advance(self, changes, drift):
         """P = F P Fᵀ + diag(drift), where F is the identity plus `changes`: (row, column, value) triples."""

@@ -33,7 +33,7 @@ def gaps(double[:, ::1] rows, const double[:, ::1] stations, double station, con
             begin = first_wall(edges, rows[max(k - 1, 0), STATION] - reach)
             end = first_wall(edges, rows[k, STATION] + reach)
             rows[k, GAP] = _swept_gap(&rows[max(k - 1, 0), 0], &rows[k, 0], &shape, enough,
-                                      &edges[0, 0] + begin * WALL_COLUMNS, end - begin,
+                                      &edges[begin, 0] if end > begin else NULL, end - begin,
                                       &obstacles[0, 0] if obstacles.shape[0] else NULL, obstacles.shape[0])
 
 

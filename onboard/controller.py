@@ -8,8 +8,8 @@ import math
 
 from onboard.config.settings import TICK_S, Settings
 from onboard.control.driver import Driver
-from onboard.missions.base import Demand, Ending, Mission
-from onboard.missions.corridor import CorridorMission
+from onboard.missions.base import Demand, Ending
+from onboard.missions.kinds import mission_for, uses_fixes
 from onboard.planning.path import Path, Place
 from onboard.records import Dropped, Inputs, Outputs, Status
 from onboard.safety import monitors
@@ -18,14 +18,15 @@ from onboard.safety.proximity import Proximity
 from onboard.safety.states import State, Supervisor
 from onboard.sensing.senses import Senses
 from onboard.vehicle.geometry import Motion, curvature_for
+from onboard.vehicle.messages import CanFrame
 from onboard.vehicle.port import Command, Sender
 
 
 class Controller:
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.mission: Mission = CorridorMission(settings.vehicle, settings.mission)
-        self._senses, self._driver = Senses(settings), Driver(settings)
+        self.settings, self.mission = settings, mission_for(settings)
+        self._senses = Senses(settings, uses_fixes(settings.mission))
+        self._driver = Driver(settings, self.mission.needs.drive)
         self._supervisor, self._proximity, self._gate = Supervisor(), Proximity(settings.vehicle), Gate(settings)
         self._sender = Sender(settings.port, settings.port.commands)
         self._path: Path | None = None  # the last good one, to brake along
@@ -35,41 +36,41 @@ class Controller:
     def step(self, now_ns: int, inputs: Inputs) -> Outputs:
         senses, supervisor = self._senses, self._supervisor
         self._unreadable_can += inputs.unreadable_can
-
         senses.decode(now_ns, inputs.can, inputs.serial)
-        senses.estimate(inputs.datagrams, self._driver.ramp.speed, supervisor.engaged)
+        senses.estimate(inputs.datagrams, self._driver.ramp.speed * self._direction, supervisor.engaged)
+        demand = self._demand(inputs)
         motion = senses.pose.motion
-        demand = self._demand(motion)
+        if self._path:
+            self._place = self._path.locate(motion.x, motion.y)
         blockers, events = self._supervise(inputs, demand, motion)
-        command = self._gate.admit(self._control(motion, min(senses.period_s, 5 * TICK_S)), senses)
-        frames = tuple(self._sender.frames(command._asdict())) if command else ()
-        return Outputs(frames, self._status(motion, demand, blockers), events)
+        command = self._gate.admit(self._control(demand, motion, min(senses.period_s, 5 * TICK_S)), senses)
+        return Outputs(self._encode(command), self._status(motion, demand, blockers), demand.search, events)
 
-    def _demand(self, motion: Motion) -> Demand:
-        if not self._senses.located:
-            return Demand()
+    @property
+    def _direction(self) -> int:
+        return self._path.direction if self._path else 1
+
+    def _demand(self, inputs: Inputs) -> Demand:
         try:
-            demand = self.mission.step(motion, self._senses.sightings, self._supervisor.engaged)
+            demand = self.mission.step(self._senses, inputs.answers, self._supervisor.engaged)
         except Exception as error:  # a bug in a mission must not take the steering away at speed
             reason = f"the mission failed: {error!r}"
             demand = Demand(None, Ending("fault", reason), reason)
         self._path = demand.path or self._path
-        if self._path:
-            self._place = self._path.locate(motion.x, motion.y)
         return demand
 
     def _supervise(self, inputs: Inputs, demand: Demand, motion: Motion) -> tuple[list[str], tuple[str, ...]]:
         """Returns what blocks arming, and this tick's events."""
-        senses, supervisor = self._senses, self._supervisor
-        faults = monitors.input_faults(self.settings, senses)
+        senses, supervisor, needs = self._senses, self._supervisor, self.mission.needs
+        faults = monitors.input_faults(self.settings, needs, senses)
         turning = curvature_for(self.settings.vehicle, motion.steer, motion.speed)
-        obstacle = self._proximity.obstacle(senses.ir.ranges_m, 1, turning)
+        obstacle = self._proximity.obstacle(senses.ir.ranges_m, self._direction, turning, demand.lookout_m)
         blockers, ending = [], demand.ending
         if not supervisor.engaged:
-            unready = "" if demand.path or not senses.located else demand.note
-            blockers = [*faults, *monitors.arming_blockers(senses), *filter(None, (obstacle, unready))]
-        elif senses.readings.takeover:
-            ending = Ending("takeover", "the driver took over")
+            unready = "" if demand.path else demand.note
+            blockers = [*faults, *monitors.arming_blockers(needs, senses), *filter(None, (obstacle, unready))]
+        elif driver := monitors.takeover(needs, senses):
+            ending = Ending("takeover", driver)
         elif faults := [*faults, *monitors.path_faults(self.settings, self._place)]:
             ending = Ending("fault", "; ".join(faults))
         elif obstacle:
@@ -84,19 +85,28 @@ class Controller:
     def _at_rest(self, motion: Motion) -> bool:
         return self._driver.ramp.speed == 0 and abs(motion.speed) <= monitors.AT_REST_MPS
 
-    def _control(self, motion: Motion, dt: float) -> Command | None:
+    def _control(self, demand: Demand, motion: Motion, dt: float) -> Command | None:
         driver, supervisor, path = self._driver, self._supervisor, self._path
         if path is None or not supervisor.engaged:
             driver.rest(motion)
             return None
         target = driver.tracker.target(path, self._place, motion, dt)
-        target = target._replace(angle=self._gate.angle(target.angle, motion.speed))
-        if supervisor.state is State.DRIVING:
-            driver.pace(path, self._place, target, motion, dt)
+        driver.target = target._replace(angle=self._gate.angle(target.angle, motion.speed))
+        if supervisor.state is State.STOPPING:
+            driver.stop(path, self._place, supervisor.braking_hard, self._at_rest(motion), dt)
+        elif demand.hold:
+            driver.stop(path, self._place, True, False, dt)
         else:
-            driver.ramp.brake(path, self._place, supervisor.braking_hard, dt)
-        parking = supervisor.state is State.STOPPING and self._at_rest(motion)
-        return driver.command(target, motion, self._senses.pose.speed_scale, 0 if parking else 1, dt)
+            driver.go(path, self._place, self._senses, dt)
+        return driver.command(self._senses, dt)
+
+    def _encode(self, command: Command | None) -> tuple[CanFrame, ...]:
+        if command is None:
+            return ()
+        values = command._asdict()
+        if self.mission.needs.drive:
+            del values["prompt"]
+        return tuple(self._sender.frames(values))
 
     def _status(self, motion: Motion, demand: Demand, blockers: list[str]) -> Status:
         senses, driver, ending = self._senses, self._driver, self._supervisor.ending
@@ -105,6 +115,7 @@ class Controller:
             state=self._supervisor.state,
             outcome=ending.outcome if ending else "",
             reason=ending.reason if ending else demand.note if driving else "",
+            prompt=driver.words if self._supervisor.engaged else "",
             blockers=() if driving else tuple(blockers),
             x_m=motion.x,
             y_m=motion.y,

@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from onboard.missions.searches import Answer, Search
 from onboard.safety.states import Request, State
 from onboard.vehicle.messages import CanFrame
 
@@ -13,6 +14,7 @@ class Inputs(Struct, frozen=True, omit_defaults=True):
     serial: bytes = b""
     datagrams: tuple[bytes, ...] = ()
     requests: tuple[Request, ...] = ()
+    answers: tuple[Answer, ...] = ()  # to earlier searches
     unreadable_can: int = 0  # error frames, and what the adapter garbled
 
 
@@ -29,6 +31,7 @@ class Status(Struct, frozen=True, kw_only=True, omit_defaults=True):
     state: State
     outcome: str = ""  # of the drive that is stopping, or of the last one
     reason: str = ""
+    prompt: str = ""  # to the driver, in assist mode
     blockers: tuple[str, ...] = ()  # why it cannot be armed
     x_m: float
     y_m: float
@@ -43,7 +46,8 @@ class Status(Struct, frozen=True, kw_only=True, omit_defaults=True):
     dropped: Dropped
 
 
-class Outputs(Struct, frozen=True):
+class Outputs(Struct, frozen=True, omit_defaults=True):
     can: tuple[CanFrame, ...]
     status: Status
+    search: Search | None = None  # to be run beside the loop
     events: tuple[str, ...] = ()  # a line for each change of state

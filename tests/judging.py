@@ -34,9 +34,14 @@ class Driven:
         self.settings, self.simulation, self.outputs = settings, Simulation(settings, seed), []
         if tamper:
             self.simulation.tamper = lambda time_s, inputs: tamper(time_s, inputs, self.simulation) or inputs
-        self.outcome, self.reason, self.trace = self.simulation.run(lambda _, __, outputs: self.outputs.append(outputs))
+        self.answers = []
+        self.outcome, self.reason, self.scene, self.trace = self.simulation.run(self._keep)
         self.times, self.speeds, self.lateral_g = speed_and_lateral_g(self.trace)
         self.peak_g = abs(self.lateral_g).max()
+
+    def _keep(self, _, inputs, outputs):
+        self.outputs.append(outputs)
+        self.answers += inputs.answers
 
     @property
     def gap(self):

@@ -50,8 +50,9 @@ def warn(message: str) -> None:
     click.echo(f"warning: {message}", err=True)
 
 
-def picture_file(path: Path | None, suffixes: tuple[str, ...] = (".png", ".svg", ".pdf")) -> None:
+def picture_file(path: Path | None, animated: bool = False) -> None:
     """Refuse a picture that could not be written before the work is done, not after."""
+    suffixes = (".png", ".svg", ".pdf", *[".gif"] * animated)
     if path and path.suffix.lower() not in suffixes:
         raise InputError("this is not a picture's name", f"End it in {' or '.join(suffixes)}", file=path)
     if path and not path.parent.is_dir():

@@ -58,6 +58,7 @@ def _described(reply: dict[str, Any]) -> list[str]:
     rows = [("state", ": ".join(filter(None, (reply["state"], reply["reason"]))))]
     if reply["state"] in ("standby", "fault"):
         rows += [("cannot arm", blocker) for blocker in reply["blockers"]] or [("ready", "'onboardctl arm' starts it")]
+    rows += [("driver", reply["prompt"].upper())] if reply["prompt"] else []
     rows += [
         ("pose", f"{reply['x_m']:.2f}, {reply['y_m']:.2f} m, heading {math.degrees(reply['heading_rad']):.1f}°"),
         ("speed", f"{reply['speed_mps'] * 3.6:.1f} km/h, wanted {reply['target_speed_mps'] * 3.6:.1f}"),

@@ -1,8 +1,8 @@
-"""`check` and `plan`: what can be done with a run file and no vehicle."""
+"""`check`, `plan` and `streets`: what can be done with a run file and no vehicle."""
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,7 +10,7 @@ from onboard.cli.common import PATH, Result, picture_file, reporting, run_file_a
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
-    from onboard.sim.scene import Scene
+    from onboard.missions.rehearse import Plan
 
 
 @click.command()
@@ -19,18 +19,15 @@ if TYPE_CHECKING:
 def check(run_file: Path) -> Result:
     """Validate a run file and all that it names. With --json, print every setting as resolved."""
     from onboard.config.run_file import load_run, without_paths
-    from onboard.missions.survey import survey
 
     run = load_run(run_file)
-    vehicle, found = run.settings.vehicle, survey(run)
-    for warning in found.warnings:
-        warn(warning)
+    vehicle = run.settings.vehicle
     return Result(
         without_paths(run),
         [
             f"{run_file} is valid.",
             f"vehicle   {vehicle.length_m:.2f} x {vehicle.width_m:.2f} m, {len(vehicle.ir)} IR sensors",
-            f"mission   {found.summary}",
+            f"mission   {surveyed(run)}",
             f"hardware  {run.hardware.can.interface if run.hardware else 'none, so plan and sim work but not run'}",
         ],
     )
@@ -38,53 +35,117 @@ def check(run_file: Path) -> Result:
 
 @click.command()
 @run_file_argument
-@click.option("--plot", type=PATH, help="Draw the plan into this PNG, SVG or PDF file.")
+@click.option("--plot", type=PATH, help="Draw the plan as PNG, SVG or PDF. A GIF animates a corner or manoeuvre.")
 @reporting
 def plan(run_file: Path, plot: Path | None) -> Result:
-    """Plan a mission without driving it."""
-    from onboard.config.base import G
+    """Plan a mission without driving it. RUN.yaml may also be a TPCAP case file (.csv)."""
+    from onboard.config.missions import Slow
     from onboard.config.run_file import load_run
     from onboard.missions.rehearse import rehearse
+    from onboard.pictures.missions import draw_plan
+    from onboard.sim.scene import scene_of
     from onboard.sim.score import gaps_along
 
-    picture_file(plot)
     run = load_run(run_file)
-    scene, vehicle = checked_scene(run), run.settings.vehicle
-    began = time.perf_counter()
-    rows, reason = rehearse(run.settings, scene.start)
-    plan_ms = (time.perf_counter() - began) * 1e3
-    gap = float(gaps_along(rows[:, :3], scene, vehicle).min())
-    length_m = float(abs((rows[1:, 0] - rows[:-1, 0]) + 1j * (rows[1:, 1] - rows[:-1, 1])).sum())
-    peak_g = float(abs(rows[:, 3] * rows[:, 4] ** 2).max() / G)
-    if gap < run.settings.mission.clearance_m - 0.01:
-        warn(f"the body comes within {gap:.2f} m of an edge or obstacle, nearer than clearance_m")
-    lines = [f"Planned {length_m:.1f} m in {plan_ms:.1f} ms: peak {peak_g:.3f} g, least gap {gap:.2f} m."]
+    settings = run.settings
+    picture_file(plot, animated=isinstance(settings.mission, Slow))
+    require_a_site(run)
+    scene, began = scene_of(settings), time.perf_counter()
+    planned = rehearse(settings, scene.start)
+    fields = {"plan_ms": (time.perf_counter() - began) * 1e3} | _figures(planned)
+    gap_m = fields["least_gap_m"] = float(gaps_along(planned.rows[:, :3], scene, settings.vehicle).min())
+    if gap_m < getattr(settings.mission, "clearance_m", 0) - 0.015:
+        warn(f"the body comes within {gap_m:.2f} m of an edge or obstacle, nearer than clearance_m")
+    lines = _described(planned, fields) if len(planned.rows) > 1 or not planned.reason else []
     if plot:
-        from onboard.pictures.corridor import draw_plan
-
-        draw_plan(plot, run.settings, scene, rows)
+        draw_plan(plot, settings, scene, planned)
         lines.append(f"Picture: {plot}")
-    fields = {
-        "path": rows[:, :3].tolist(),
-        "plan_ms": plan_ms,
-        "reversals": 0,
-        "length_m": length_m,
-        "peak_lateral_g": peak_g,
-        "least_gap_m": gap,
-    }
-    return Result(fields, lines, reason)
+    return Result(fields | {"path": planned.rows[:, :3].tolist()}, lines, planned.reason)
 
 
-def checked_scene(run: "Run") -> "Scene":
+@click.command()
+@click.argument("vehicle")
+@click.option("--clearance-m", type=click.FloatRange(0, 2), default=0.1, show_default=True)
+@click.option("--max-reversals", type=click.IntRange(0, 50), default=10, show_default=True)
+@click.option("--plot", type=PATH, help="Draw the chart as PNG, SVG or PDF.")
+@reporting
+def streets(vehicle: str, clearance_m: float, max_reversals: int, plot: Path | None) -> Result:
+    """Which L-shaped corners can a vehicle take? VEHICLE is a bundled name or a vehicle file."""
+    from onboard.config.errors import InputError
+    from onboard.config.run_file import load_vehicle
+    from onboard.planning.corner_streets import survey_streets
+    from onboard.planning.strokes import Body
+
+    picture_file(plot)
+    if not clearance_m >= 0:
+        raise InputError("it is not a number", key="--clearance-m")
+    chart = survey_streets(Body.of(load_vehicle(vehicle)), clearance_m, max_reversals)
+    narrowest = {chart.reversals[index][index]: width for index, width in reversed(list(enumerate(chart.widths_m)))}
+    lines = [f"With both roads equally wide, and {clearance_m:g} m of clearance:"]
+    lines += [
+        f"  {count:2} reversal(s) from {narrowest[count]:.2f} m"
+        for count in range(max_reversals + 1)
+        if count in narrowest
+    ]
+    if plot:
+        from onboard.pictures.streets import draw_streets
+
+        draw_streets(plot, chart)
+        lines.append(f"Picture: {plot}")
+    return Result(chart._asdict(), lines)
+
+
+def surveyed(run: "Run") -> str:
     from onboard.missions.survey import survey
-    from onboard.sim.scene import scene_of
 
-    if run.settings.mission.live_edges:
-        raise run.document.error(
-            ("mission", "live_edges"),
-            "there is no road until perception sends one",
-            "Give left and right to plan or simulate",
-        )
-    for warning in survey(run).warnings:
+    found = survey(run)
+    for warning in found.warnings:
         warn(warning)
-    return scene_of(run.settings)
+    return found.summary
+
+
+def require_a_site(run: "Run") -> None:
+    if getattr(run.settings.mission, "live_edges", False):
+        problem, remedy = "there is no road until perception sends one", "Give left and right to plan or simulate"
+        raise run.document.error(("mission", "live_edges"), problem, remedy)
+    surveyed(run)
+
+
+def _figures(planned: "Plan") -> dict[str, Any]:
+    from onboard.config.base import G
+
+    if strokes := planned.strokes:
+        arcs = [{"length_m": arc.length, "curvature": arc.curvature} for arc in strokes.arcs]
+        return {
+            "reversals": strokes.reversals,
+            "proven_minimal": planned.proven_minimal,
+            "length_m": strokes.length,
+            "arcs": arcs,
+        }
+    rows = planned.rows
+    return {
+        "reversals": 0,
+        "length_m": float(abs((rows[1:, :2] - rows[:-1, :2]) @ [1, 1j]).sum()),
+        "peak_lateral_g": float(abs(rows[:, 3] * rows[:, 4] ** 2).max() / G),
+    }
+
+
+def _described(planned: "Plan", fields: dict[str, Any]) -> list[str]:
+    if planned.strokes is None:
+        effort = f"peak {fields['peak_lateral_g']:.3f} g"
+    else:
+        effort = (
+            f"{fields['reversals']} reversal(s), {'proven minimal' if planned.proven_minimal else 'the fewest found'}"
+        )
+    lines = [
+        f"Planned {fields['length_m']:.1f} m in {fields['plan_ms']:.1f} ms: {effort}; "
+        f"least gap {fields['least_gap_m']:.2f} m."
+    ]
+    for length, curvature in planned.strokes.arcs if planned.strokes else ():
+        wheels = (
+            f"{'left' if curvature > 0 else 'right'}, radius {1 / abs(curvature):.2f} m"
+            if abs(curvature) > 1e-3
+            else "straight"
+        )
+        lines.append(f"  {'forward' if length > 0 else 'reverse'} {abs(length):5.2f} m  {wheels}")
+    return lines

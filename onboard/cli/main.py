@@ -4,7 +4,7 @@ import os
 
 import click
 
-from onboard.cli import daemon, desk, logs, simulate
+from onboard.cli import daemon, desk, logs, sensors, simulate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -21,11 +21,13 @@ for command in (
     simulate.sim,
     desk.check,
     desk.plan,
+    desk.streets,
     daemon.run,
     daemon.status,
     daemon.arm,
     daemon.stop,
     logs.logs,
+    sensors.sensors,
 ):
     onboardctl.add_command(command)
 

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 import click
 
 from onboard.cli.common import PATH, Result, picture_file, reporting, run_file_argument
-from onboard.cli.desk import checked_scene
+from onboard.cli.desk import require_a_site
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
     from onboard.records import Status
     from onboard.sim.drive import Drive
 
-DEMO_RUNS = ("parked_car",)
+DEMO_RUNS = ("parked_car", "k_turn")
 
 
 @click.command()
@@ -34,7 +34,7 @@ def sim(run_file: Path, seed: int, log_dir: Path | None, realtime: bool, plot: P
 
     picture_file(plot)
     run = load_run(run_file)
-    checked_scene(run)
+    require_a_site(run)
     drive, log = (_in_real_time if realtime else _on_virtual_clock)(run, seed, log_dir)
     return _result(run, drive, log, plot)
 
@@ -92,7 +92,7 @@ def _status_line(time_s: float, status: "Status") -> None:
     line = (
         f"{time_s:5.1f} s  {status.state:<8} {status.speed_mps * 3.6:5.1f} km/h  "
         f"steer {math.degrees(status.steer_rad):+5.1f}°"
-        f"  off path {status.path_error_m:+.2f} m  at {status.x_m:.1f}, {status.y_m:.1f}"
+        f"  off path {status.path_error_m:+.2f} m  at {status.x_m:.1f}, {status.y_m:.1f}  {status.prompt}"
     )
     if sys.stderr.isatty():
         click.echo(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", nl=False, err=True)
@@ -101,22 +101,22 @@ def _status_line(time_s: float, status: "Status") -> None:
 
 
 def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> Result:
-    from onboard.sim.scene import scene_of
     from onboard.sim.score import score
 
-    scene = scene_of(run.settings)
-    figures, (outcome, reason, trace) = score(drive.trace, scene, run.settings.vehicle), drive
+    outcome, reason, scene, trace = drive
+    figures = score(trace, scene, run.settings.vehicle)
     if figures.least_gap_m <= 0 and figures.distance_m > 0:
         outcome, reason = "contact", f"the body touched an edge or obstacle (the controller said: {reason})"
     lines = [
         f"Simulated drive {outcome}: {reason}.",
         f"  {figures.distance_m:.1f} m in {figures.duration_s:.1f} s, top speed {figures.top_speed_kmh:.1f} km/h, "
-        f"peak {figures.peak_lateral_g:.3f} g sideways, least gap {figures.least_gap_m:.2f} m",
+        f"peak {figures.peak_lateral_g:.3f} g sideways, "
+        f"least gap {figures.least_gap_m:.2f} m, {figures.reversals} reversal(s)",
     ]
     if plot:
-        from onboard.pictures.corridor import draw_drive
+        from onboard.pictures.missions import draw_drive
 
-        draw_drive(plot, run.settings, scene, trace)
+        draw_drive(plot, run.settings, drive)
     files = {name: str(path) for name, path in (("log", log), ("picture", plot)) if path}
     lines += [f"  {name}: {path}" for name, path in files.items()]
     fields = {"outcome": outcome, **figures._asdict(), **files, "trace": trace.tolist()}

@@ -1,5 +1,6 @@
 """What all settings types share."""
 
+import math
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -21,4 +22,8 @@ class Pose(Section, frozen=True, kw_only=True):
 
     x_m: Coordinate
     y_m: Coordinate
-    heading_deg: float
+    heading_deg: Annotated[float, Meta(ge=-1e6, le=1e6)]
+
+    @property
+    def si(self) -> tuple[float, float, float]:
+        return self.x_m, self.y_m, math.radians(self.heading_deg)

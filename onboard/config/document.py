@@ -69,6 +69,11 @@ class Document:
             raise _syntax_error(error, text, path) from None
         return cls(path, _plain(root, path), root)
 
+    @classmethod
+    def of(cls, path: Path, data: object) -> Self:
+        """Data that did not come from YAML, so its errors have no line."""
+        return cls(path, data, _Node(0, None))
+
     def error(self, at: KeyPath, problem: str, remedy: str = "") -> InputError:
         """An error about the value at `at`, on the line of the deepest part of `at` that the file has."""
         node = self._root
@@ -78,7 +83,7 @@ class Document:
                 node = children[part]
             except (LookupError, TypeError):
                 break
-        return InputError(problem, remedy, file=self.path, line=node.line, key=_dotted(at))
+        return InputError(problem, remedy, file=self.path, line=node.line or None, key=_dotted(at))
 
 
 class _Builder:

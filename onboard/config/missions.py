@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from onboard.config.base import Point, Polygon, Section
+from onboard.config.base import Point, Polygon, Pose, Section
 from onboard.config.errors import InputError
 
 MAX_EDGE_POINTS = 100_000
@@ -43,3 +43,35 @@ class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corrid
                 raise InputError(f"needs at least {fewest} different points", remedy, key=key)
         if self.live_edges and self.closed:
             raise InputError("live edges cannot be closed", "Remove it; a message marks the last edges", key="closed")
+
+
+class Slow(Section, frozen=True, kw_only=True, tag_field="kind"):
+    """What the missions that are driven stroke by stroke share."""
+
+    clearance_m: Annotated[float, Meta(ge=0, le=5)] = 0.1
+    max_reversals: Annotated[int, Meta(ge=0, le=1000)] | None = None
+    speed_kmh: Annotated[float, Meta(ge=0.2, le=6)] = 2
+    use_fixes: bool = True  # if any come
+    assist: bool = False  # a driver works the pedals and the gear
+    open_loop: bool = False  # the paper's drive: planned angles and distances, with no correction
+
+
+Width = Annotated[float, Meta(ge=0.1, le=50)]
+
+
+class Corner(Slow, frozen=True, kw_only=True, tag="corner"):
+    turn: Literal["left", "right"]
+    entry_width_m: Width
+    exit_width_m: Width
+    start: Pose | None = None
+    most_clearance: bool = False
+    method: Literal["fewest", "paper"] = "fewest"
+
+
+class Manoeuvre(Slow, frozen=True, kw_only=True, tag="manoeuvre"):
+    start: Pose
+    goal: Pose
+    obstacles: Annotated[tuple[Polygon, ...], Meta(max_length=MAX_OBSTACLES)] = ()
+
+
+Mission = Corridor | Corner | Manoeuvre

@@ -29,7 +29,9 @@ class Reads(Section, frozen=True, kw_only=True):
     yaw_rate_deg_s: str
     gear: str
     arm_switch: str
-    takeover: str
+    driver_torque_nm: str
+    brake: str
+    emergency_stop: str
 
 
 class Commands(Section, frozen=True, kw_only=True):
@@ -39,6 +41,8 @@ class Commands(Section, frozen=True, kw_only=True):
     speed_mps: str
     accel_mps2: str
     gear: str
+    prompt: str
+    prompt_m: str
 
 
 class Port(Section, frozen=True, kw_only=True):

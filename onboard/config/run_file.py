@@ -1,5 +1,6 @@
 """Loads a run file and everything that it names."""
 
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from onboard.config.errors import InputError
 from onboard.config.port_file import load_port
 from onboard.config.settings import Hardware, RunFile, Settings
 from onboard.config.table import read_table
+from onboard.config.tpcap import TPCAP_VEHICLE, read_tpcap
 from onboard.config.vehicle import Vehicle, defaults_for_size
 
 PATHS = ("ir_port", "socket_dir", "log_dir")
@@ -32,7 +34,7 @@ class Run(NamedTuple):
 
 
 def load_run(path: Path, hardware_file: Path | None = None) -> Run:
-    document = Document.load(path)
+    document = _tpcap(path) if path.suffix.lower() == ".csv" else Document.load(path)
     data = document.data
     if isinstance(data, dict):
         data = data | {"port": _port(document, data.get("port", "reference"))}
@@ -49,6 +51,11 @@ def load_run(path: Path, hardware_file: Path | None = None) -> Run:
     return Run(Settings(**fields), hardware and _anchored(hardware, folder), document, other)
 
 
+def load_vehicle(name: str) -> Vehicle:
+    """A bundled name, or the path of a vehicle file."""
+    return _vehicle(Document.of(Path("VEHICLE"), name), name, ())
+
+
 def without_paths(run: Run) -> dict[str, Any]:
     """Every setting as plain data, the same wherever and however the files were saved."""
     resolved: dict[str, Any] = msgspec.to_builtins(run.settings)
@@ -58,6 +65,16 @@ def without_paths(run: Run) -> dict[str, Any]:
             key: value for key, value in msgspec.to_builtins(run.hardware).items() if key not in PATHS
         }
     return resolved
+
+
+def _tpcap(path: Path) -> Document:
+    start, goal, obstacles = read_tpcap(path)
+    poses = {
+        name: {"x_m": x, "y_m": y, "heading_deg": math.degrees(heading)}
+        for name, (x, y, heading) in (("start", start), ("goal", goal))
+    }
+    mission = {"kind": "manoeuvre", **poses, "obstacles": obstacles, "clearance_m": 0.01}
+    return Document.of(path, {"vehicle": dict(TPCAP_VEHICLE), "mission": mission})
 
 
 def _port(document: Document, name: object) -> object:

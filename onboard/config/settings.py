@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from onboard.config.base import Polygon, Pose, Section
-from onboard.config.missions import Corridor
+from onboard.config.missions import Mission
 from onboard.config.port import Port
 from onboard.config.vehicle import Vehicle
 
@@ -32,13 +32,21 @@ class Surprise(Section, frozen=True, kw_only=True):
 class Sim(Section, frozen=True, kw_only=True):
     start: Pose | None = None
     plant_spread: Annotated[float, Meta(ge=0, le=0.5)] = 0.15
+    fixes: bool = True
+    # Errors of exactly this size, each with a sign that the seed picks. The first two replace the seed's own draw.
+    odometer_error: Annotated[float, Meta(ge=0, le=0.2)] | None = None
+    steer_offset_deg: Annotated[float, Meta(ge=0, le=10)] | None = None
+    start_error_m: Annotated[float, Meta(ge=0, le=2)] = 0
+    start_error_deg: Annotated[float, Meta(ge=0, le=30)] = 0
+    wall_error_m: Annotated[float, Meta(ge=0, le=0.5)] = 0  # of each of a corner's four walls
+    driver_error_m: Annotated[float, Meta(ge=0, le=0.5)] = 0.04  # in assist mode, at most this early or late
     surprises: Annotated[tuple[Surprise, ...], Meta(max_length=100)] = ()
 
 
 class Settings(Section, frozen=True, kw_only=True):
     version: Literal[1] = 1
     vehicle: Vehicle
-    mission: Corridor
+    mission: Mission
     port: Port
     safety: Safety = Safety()
     sim: Sim = Sim()

@@ -85,16 +85,9 @@ def defaults_for_size(
         return round(scooter + size * (car - scooter), 2)
 
     nose, tail, side = wheelbase_m + front_overhang_m, -rear_overhang_m, width_m / 2
-    mounts = [
-        (nose, side / 2, 0),
-        (nose, -side / 2, 0),
-        (tail, side / 2, 180),
-        (tail, -side / 2, 180),
-        (wheelbase_m, side, 90),
-        (wheelbase_m, -side, -90),
-        (0, side, 90),
-        (0, -side, -90),
-    ]
+    # Near the corners, which meet a wall first, and at the rear axle, which passes nearest to an inner corner.
+    ends = [(x, y * 0.8 * side, heading) for x, heading in ((nose, 0), (tail, 180)) for y in (1, -1)]
+    mounts = ends + [(x, y * side, y * 90) for x in (nose - front_overhang_m / 4, 0) for y in (1, -1)]
     return {
         "steering_ratio": between(10, 16),
         "max_steer_rate_deg_s": between(45, 27),

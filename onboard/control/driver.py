@@ -1,36 +1,79 @@
 """Follows a path: tracker, servo and speed together give the wanted command."""
 
+from onboard.config import missions
 from onboard.config.settings import Settings
 from onboard.control.servo import Currents, SteeringServo
 from onboard.control.speed import SpeedRamp
-from onboard.control.tracking import LqrTracker, PreviewDriver, SteerTarget, Tracker
+from onboard.control.tracking import LqrTracker, OpenLoop, PreviewDriver, SteerTarget, Tracker
 from onboard.planning.path import Path, Place
+from onboard.sensing.senses import Senses
 from onboard.vehicle.geometry import Motion
 from onboard.vehicle.port import Command
 
+WHEELS_SET_RAD = 0.015
+REACTION_S = 0.6  # a driver is told to stop this early
+PAUSE_TICKS = 40
+
 
 class Driver:
-    def __init__(self, settings: Settings) -> None:
-        vehicle, mission = settings.vehicle, settings.mission
-        self.tracker: Tracker = (
-            PreviewDriver(vehicle, mission.preview_s)
-            if mission.tracker == "preview"
-            else LqrTracker(vehicle, mission.max_lateral_g)
-        )
-        self.ramp = SpeedRamp(vehicle)
+    """Each tick: `rest`, or else set `target`, then `go` or `stop`, then `command`."""
+
+    def __init__(self, settings: Settings, works_pedals: bool) -> None:
+        self.tracker, self.ramp = _tracker_for(settings), SpeedRamp(settings.vehicle)
         self.target, self.currents = SteerTarget(0), Currents()
-        self._servo = SteeringServo(vehicle)
+        self.prompt, self.prompt_m = 0, 0.0
+        self._servo, self._works_pedals = SteeringServo(settings.vehicle), works_pedals
+        self._gear, self._under_way, self._pause = 0, False, 0
+
+    @property
+    def words(self) -> str:
+        """The prompt as a driver reads it."""
+        if self._works_pedals:
+            return ""
+        digits = 1 if self.prompt_m >= 0.095 else 2
+        return f"{'forward' if self.prompt > 0 else 'reverse'} {self.prompt_m:.{digits}f} m" if self.prompt else "stop"
 
     def rest(self, motion: Motion) -> None:
         self.target, self.currents = SteerTarget(motion.steer), self._servo.rest()
         self.ramp.rest()
+        self.prompt, self.prompt_m, self._gear, self._under_way = 0, 0.0, 0, False
 
-    def pace(self, path: Path, place: Place, target: SteerTarget, motion: Motion, dt: float) -> None:
-        """Set off only once the wheels point where they should."""
-        if self.ramp.speed > 0 or abs(target.angle - motion.steer) < 0.02:
+    def go(self, path: Path, place: Place, senses: Senses, dt: float) -> None:
+        """It sets off only once the wheels point where they should, and the gear is in."""
+        motion, self._gear = senses.pose.motion, path.direction
+        in_gear = senses.readings.gear == path.direction or not self._works_pedals
+        self._under_way |= in_gear and abs(self.target.angle - motion.steer) < WHEELS_SET_RAD
+        if self._under_way and self._works_pedals:
             self.ramp.follow(path, place, dt)
+        elif self._under_way:
+            self._tell(path.direction, path.end_s - place.s, motion.speed)
 
-    def command(self, target: SteerTarget, motion: Motion, speed_scale: float, gear: int, dt: float) -> Command:
-        """The drive holds the speed by the same odometer that we read, so its scale error is undone here."""
-        self.target, self.currents = target, self._servo.currents(target, motion, dt)
-        return Command(True, sum(self.currents), True, self.ramp.speed / speed_scale, self.ramp.accel, gear)
+    def _tell(self, direction: int, left_m: float, speed: float) -> None:
+        """Once it has said stop, it keeps to that until the driver has stood still for a moment."""
+        if left_m <= REACTION_S * abs(speed) or direction * speed < -0.02 or (self._pause and speed):
+            self._pause = PAUSE_TICKS
+        elif self._pause:
+            self._pause -= 1
+        self.prompt, self.prompt_m = (0, 0) if self._pause else (direction, min(left_m, 600))
+
+    def stop(self, path: Path, place: Place, hard: bool, park: bool, dt: float) -> None:
+        self.ramp.brake(path, place, hard, dt)
+        self.prompt, self.prompt_m, self._under_way = 0, 0.0, self._under_way and self.ramp.speed > 0
+        self._gear = 0 if park else self._gear
+
+    def command(self, senses: Senses, dt: float) -> Command:
+        self.currents = self._servo.currents(self.target, senses.pose.motion, dt)
+        if not self._works_pedals:
+            return Command(True, sum(self.currents), prompt=self.prompt, prompt_m=self.prompt_m)
+        # The drive holds the speed by the same odometer that we read, so its scale error is undone here.
+        speed = self.ramp.speed / senses.pose.speed_scale
+        return Command(True, sum(self.currents), True, speed, self.ramp.accel, self._gear)
+
+
+def _tracker_for(settings: Settings) -> Tracker:
+    vehicle, mission = settings.vehicle, settings.mission
+    if isinstance(mission, missions.Slow):
+        return OpenLoop(vehicle) if mission.open_loop else LqrTracker(vehicle, max_lateral_g=0.3)
+    if mission.tracker == "preview":
+        return PreviewDriver(vehicle, mission.preview_s)
+    return LqrTracker(vehicle, mission.max_lateral_g)

@@ -35,6 +35,16 @@ class PreviewDriver:
         return SteerTarget(steer_for(self._vehicle, curvature, motion.speed), 0, curvature * motion.speed**2)
 
 
+class OpenLoop:
+    """The K-turn paper's drive: the planned angle and nothing else."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+
+    def target(self, path: Path, place: Place, motion: Motion, dt: float) -> SteerTarget:
+        return SteerTarget(path.direction * steer_for(self._vehicle, path.curvature_at(place.s), 0))
+
+
 def lqr_gains(wave_number: float, lag_m: float) -> tuple[float, float, float]:
     """Gains on offset e, slope e' and curvature error e'', for the plant lag * e''' = u - e'' along the path.
 
@@ -73,14 +83,14 @@ class LqrTracker:
         span = 0.05
         later = steer_for(vehicle, path.curvature_at(place.s + early + speed * span), speed)
         rate = (later - steer_for(vehicle, planned, speed)) / span
-        return SteerTarget(
-            self._centre + self._gain * steer_for(vehicle, wanted, speed), self._gain * rate, wanted * speed**2
-        )
+        gain = path.direction * self._gain
+        angle = self._centre + gain * steer_for(vehicle, wanted, speed)
+        return SteerTarget(angle, gain * rate, path.direction * wanted * speed**2)
 
     def _correction(self, path: Path, place: Place, motion: Motion) -> float:
         vehicle, speed = self._vehicle, abs(motion.speed)
-        turning = curvature_for(vehicle, (self._yawing_steer - self._centre) / self._gain, speed)
-        course = motion.heading - vehicle.rear_slip * speed**2 * turning
+        turning = path.direction * curvature_for(vehicle, (self._yawing_steer - self._centre) / self._gain, speed)
+        course = motion.heading + math.pi * (path.direction < 0) - vehicle.rear_slip * speed**2 * turning
         bend = turning - path.curvature_at(place.s + speed * self._yaw_lag_s(speed))
         slope = math.sin(course - place.heading)
         blind = speed * self._dead_time_s
@@ -92,9 +102,9 @@ class LqrTracker:
         """Follow the steering's centre and gain by comparing its angle with the yaw rate."""
         speed = abs(motion.speed)
         self._yawing_steer += (motion.steer - self._yawing_steer) * dt / (dt + self._yaw_lag_s(speed))
-        if speed > 0.3:
+        if speed > 0.1:
             explained = steer_for(self._vehicle, motion.yaw_rate / motion.speed, speed)
-            pace = min(1 / self.LEARN_S, speed / self._vehicle.wheelbase_m)
+            pace = min(1 / self.LEARN_S, 2 * speed / self._vehicle.wheelbase_m)
             surprise = (self._yawing_steer - self._centre - self._gain * explained) * min(pace * dt, 1)
             surprise /= self.SMALL_ANGLE**2 + explained**2
             self._centre = clip(self._centre + surprise * self.SMALL_ANGLE**2, math.radians(4))

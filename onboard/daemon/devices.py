@@ -13,6 +13,7 @@ from onboard.config.run_file import Run
 from onboard.config.settings import Hardware
 from onboard.daemon.can_link import CanLink
 from onboard.daemon.sockets import Sockets, default_socket_dir, waiting
+from onboard.missions.searches import Answer
 from onboard.records import Inputs
 from onboard.safety.states import Request
 
@@ -49,7 +50,7 @@ class Devices:
         except OSError as error:
             raise self._run.hardware_error(at, f"{prefix}{error.strerror or error}", remedy) from None
 
-    def read(self, now_ns: int, stopping: bool) -> Inputs:
+    def read(self, now_ns: int, stopping: bool, answers: tuple[Answer, ...]) -> Inputs:
         frames, unreadable = self.can.receive()
         asked = waiting(self._sockets.operator)
         self._askers = [sender for _, sender in asked if sender]
@@ -59,6 +60,7 @@ class Devices:
             serial=self._ir.read(now_ns) if self._ir else b"",
             datagrams=tuple(datagram for datagram, _ in waiting(self._sockets.input)),
             requests=tuple(cast(Request, word) for word in words if word in ("arm", "stop")),
+            answers=answers,
             unreadable_can=unreadable,
         )
 

@@ -14,6 +14,7 @@ from onboard.config.run_file import Run
 from onboard.controller import Controller
 from onboard.daemon.devices import Devices
 from onboard.daemon.realtime import ask_for_real_time, deadlines
+from onboard.daemon.searcher import Searcher
 from onboard.daemon.systemd import Notifier
 from onboard.logs.record import PipedRecorder, new_run_folder
 from onboard.missions.survey import survey
@@ -34,7 +35,8 @@ class Daemon:
         self._devices = Devices(run, hardware, stack)
         self.folder = new_run_folder(Path(hardware.log_dir or os.environ.get("LOGS_DIRECTORY") or "logs").absolute())
         self._recorder = stack.enter_context(contextlib.closing(PipedRecorder(self.folder, run.settings)))
-        self._warnings = warnings[:10] + ask_for_real_time(hardware.cpu, hardware.priority)
+        self._searcher = Searcher(run.settings)
+        self._warnings = [*warnings[:10], *ask_for_real_time(hardware.cpu, hardware.priority)]
         self._leaving = False
         self.ticks = self._worst_late_us = 0
 
@@ -58,7 +60,7 @@ class Daemon:
 
     def _tick(self, deadline_ns: int) -> Outputs:
         devices, now_ns = self._devices, time.monotonic_ns()
-        inputs = devices.read(now_ns, self._leaving)
+        inputs = devices.read(now_ns, self._leaving, self._searcher.answers())
         read_ns = time.monotonic_ns()
         outputs = self._controller.step(now_ns, inputs)
         compute_us = (time.monotonic_ns() - read_ns) // 1000
@@ -66,6 +68,8 @@ class Daemon:
         late_us, busy_us = (now_ns - deadline_ns) // 1000, (time.monotonic_ns() - now_ns) // 1000
         self.ticks, self._worst_late_us = self.ticks + 1, max(self._worst_late_us, late_us)
         self._recorder.add(now_ns, inputs, outputs, (late_us, compute_us, busy_us))
+        if outputs.search:
+            self._searcher.ask(outputs.search)
         if devices.asked:
             devices.answer(msgspec.json.encode(self._report(outputs)))
         self._notifier.tick_completed(now_ns, _headline(outputs.status))

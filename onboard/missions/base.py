@@ -1,11 +1,21 @@
 """What the controller asks of a mission."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from onboard.missions.searches import Answer, Search
 from onboard.planning.path import Path
-from onboard.sensing.messages import Sighting
-from onboard.vehicle.geometry import Motion
+from onboard.sensing.senses import Senses
+
+
+class Needs(NamedTuple):
+    """What a mission cannot do without. The monitors stop the vehicle when one of these falls silent."""
+
+    ir: bool
+    fixes: bool = False
+    perception: bool = False
+    drive: bool = True  # false where a driver works the pedals and the gear
 
 
 class Ending(NamedTuple):
@@ -19,8 +29,13 @@ class Demand(NamedTuple):
     path: Path | None = None  # None while there is nothing to drive
     ending: Ending | None = None
     note: str = ""  # what the operator should know; without a path, why the vehicle cannot be armed
+    hold: bool = False  # stop, and stay at rest
+    lookout_m: float = math.inf  # an obstacle further on than this is not yet a reason to stop
+    search: Search | None = None
 
 
 class Mission(Protocol):
-    def step(self, motion: Motion, sightings: Sequence[Sighting], driving: bool) -> Demand:
-        """Called every tick once the pose is known. While not driving, it prepares to start from where it stands."""
+    needs: Needs
+
+    def step(self, senses: Senses, answers: Sequence[Answer], driving: bool) -> Demand:
+        """Called every tick. While not driving, it prepares to start from where the vehicle stands."""

@@ -6,13 +6,15 @@ from collections.abc import Iterable, Sequence
 from onboard.config.base import Point
 from onboard.config.missions import Corridor
 from onboard.config.vehicle import Vehicle
-from onboard.missions.base import Demand, Ending
+from onboard.missions.base import Demand, Ending, Needs
+from onboard.missions.searches import Answer
 from onboard.planning.blockage import explain_blockage
 from onboard.planning.corridor import CorridorPlanner
 from onboard.planning.limits import Limits
 from onboard.planning.obstacles import corners_of
 from onboard.planning.road import Road
 from onboard.sensing.messages import Edges, Sighting
+from onboard.sensing.senses import Senses
 from onboard.vehicle.geometry import Array, Motion, to_map
 
 ARRIVED_M = 0.1
@@ -22,6 +24,7 @@ OFF_ROAD = "the vehicle is not between the edges, facing along them"
 
 class CorridorMission:
     def __init__(self, vehicle: Vehicle, mission: Corridor) -> None:
+        self.needs = Needs(ir=bool(vehicle.ir), fixes=True, perception=mission.live_edges)
         limits = Limits(vehicle, mission)
         self._awaiting_edges = self._open_ended = mission.live_edges
         # Live edges start from a stub, so that every buffer exists before the loop runs.
@@ -32,7 +35,10 @@ class CorridorMission:
         self._standing: Motion | None = None  # where the path was last begun, until the vehicle drives off
         self._on_road, self._why = False, ""
 
-    def step(self, motion: Motion, sightings: Sequence[Sighting], driving: bool) -> Demand:
+    def step(self, senses: Senses, answers: Sequence[Answer], driving: bool) -> Demand:
+        return self.advance(senses.pose.motion, senses.sightings, driving) if senses.pose.located else Demand()
+
+    def advance(self, motion: Motion, sightings: Sequence[Sighting], driving: bool) -> Demand:
         for sighting in sightings:
             self._see(sighting, motion)
         if self._awaiting_edges:

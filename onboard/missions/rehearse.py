@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.config import missions
 from onboard.config.settings import TICK_S, Settings
 from onboard.missions.corridor import CorridorMission
+from onboard.missions.searches import corner_of, plan_as_asked, solids_of
+from onboard.planning.manoeuvre import plan_manoeuvre
 from onboard.planning.path import NoPath
 from onboard.planning.plain import plain_boundary
+from onboard.planning.strokes import Body, Pose, Strokes
 from onboard.vehicle.geometry import Array, Motion
 
 ROW_M = 0.25
@@ -18,19 +22,34 @@ STANDBY_TICKS = 500  # at most; enough to try every tuning
 class Plan(NamedTuple):
     rows: Array  # x, y, heading, curvature and speed
     reason: str = ""  # why it ends early
+    strokes: Strokes | None = None  # of a corner or manoeuvre, whose rows hold the direction in place of the speed
+    proven_minimal: bool = False
 
 
-def rehearse(settings: Settings, start: tuple[float, float, float]) -> Plan:
-    mission = CorridorMission(settings.vehicle, settings.mission)
-    if settings.mission.svm:
-        try:
-            curve = plain_boundary(settings.mission, mission.planner.window.road, mission.planner.limits)
-        except NoPath as error:
-            return Plan(np.array([(*start, 0, 0)]), str(error))
-        return Plan(np.insert(curve, 4, settings.mission.speed_kmh / 3.6, axis=1))
+def rehearse(settings: Settings, start: Pose) -> Plan:
+    mission, body = settings.mission, Body.of(settings.vehicle)
+    try:
+        if isinstance(mission, missions.Corridor):
+            return _corridor(settings, mission, start)
+        if isinstance(mission, missions.Corner):
+            strokes, proven, *_ = plan_as_asked(mission, body, corner_of(mission), start if mission.start else None)
+        else:
+            solids = solids_of(mission)
+            strokes = plan_manoeuvre(body, start, mission.goal.si, solids, mission.clearance_m, mission.max_reversals)
+            proven = strokes.reversals == 0
+    except NoPath as error:
+        return Plan(np.array([(*start, 0, 0)]), str(error))
+    return Plan(strokes.rows(), "", strokes, proven)
+
+
+def _corridor(settings: Settings, corridor: missions.Corridor, start: Pose) -> Plan:
+    mission = CorridorMission(settings.vehicle, corridor)
+    if corridor.svm:
+        curve = plain_boundary(corridor, mission.planner.window.road, mission.planner.limits)
+        return Plan(np.insert(curve, 4, corridor.speed_kmh / 3.6, axis=1))
     motion, s, rows = Motion(*start), 0.0, [(*start, 0.0, 0.0)]
     for tick in range(STANDBY_TICKS):
-        demand = mission.step(motion, (), driving=False)
+        demand = mission.advance(motion, (), driving=False)
         if demand.path and tick >= STANDBY_TICKS // 5:
             break
     while demand.path and not demand.ending:
@@ -40,7 +59,7 @@ def rehearse(settings: Settings, start: tuple[float, float, float]) -> Plan:
         while (at := len(rows) * ROW_M) <= s:
             rows.append((*path.pose_at(at), path.curvature_at(at), speed))
         motion = Motion(*path.pose_at(s), speed)
-        demand = mission.step(motion, (), driving=True)
+        demand = mission.advance(motion, (), driving=True)
     if math.dist(rows[-1][:2], motion[:2]) > 0.01:
         rows.append((motion.x, motion.y, motion.heading, rows[-1][3], 0))
     if demand.ending is None:

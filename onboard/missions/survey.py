@@ -4,68 +4,98 @@ from typing import NamedTuple
 
 import numpy as np
 
+from onboard.config import missions
 from onboard.config.run_file import Run
+from onboard.missions.searches import solids_of, start_of
+from onboard.planning import polygons
 from onboard.planning.columns import HEADING, SIDE, WALL_STATION
 from onboard.planning.limits import Limits
 from onboard.planning.road import Road
+from onboard.planning.strokes import Body
+from onboard.vehicle.geometry import Array
 
 MAX_EDGE_M = 50_000
 
 
 class Survey(NamedTuple):
     summary: str
-    warnings: list[str]
+    warnings: tuple[str, ...] = ()
 
 
 def survey(run: Run) -> Survey:
-    mission, error = run.settings.mission, run.document.error
+    """Raises InputError for geometry that makes no sense."""
+    mission = run.settings.mission
+    if isinstance(mission, missions.Corridor):
+        return _corridor(run, mission)
+    if isinstance(mission, missions.Corner):
+        return _corner(run, mission)
+    return _manoeuvre(run, mission)
+
+
+def _corridor(run: Run, mission: missions.Corridor) -> Survey:
+    error = run.document.error
     terms = f"at {mission.speed_kmh:g} km/h within {mission.max_lateral_g:g} g, {mission.clearance_m:g} m clear"
     if mission.live_edges:
-        return Survey(f"corridor between live edges, {terms}", [])
+        return Survey(f"corridor between live edges, {terms}")
     for side in ("left", "right"):
-        length_m = np.hypot(*np.diff(getattr(mission, side), axis=0).T).sum()
-        if length_m > MAX_EDGE_M:
-            raise error(
-                ("mission", side),
-                f"this edge is {length_m / 1000:.0f} km long, and the limit is {MAX_EDGE_M // 1000} km",
-                "Check that it is in metres and has no stray point",
-            )
+        if (length_m := np.hypot(*np.diff(getattr(mission, side), axis=0).T).sum()) > MAX_EDGE_M:
+            problem = f"this edge is {length_m / 1000:.0f} km long, and the limit is {MAX_EDGE_M // 1000} km"
+            raise error(("mission", side), problem, "Check that it is in metres and has no stray point")
     road = Road(mission.left, mission.right, mission.closed, Limits(run.settings.vehicle, mission))
     stations = road.stations[road.walls[:, WALL_STATION].round().astype(int)]
-    across = np.exp(-1j * stations[:, HEADING])
-    forwards = (((road.walls[:, 2] - road.walls[:, 0]) + 1j * (road.walls[:, 3] - road.walls[:, 1])) * across).real
-    leftwards = (((road.walls[:, 0] - stations[:, 0]) + 1j * (road.walls[:, 1] - stations[:, 1])) * across).imag
-    if (forwards < 0).mean() > 0.2 or _opposed(road):
-        raise error(
-            ("mission", "right"),
-            "the two edges do not run the same way",
-            "List both in driving order, starting side by side",
-        )
-    if (leftwards * road.walls[:, SIDE] > 0).mean() > 0.5:
-        raise error(
-            ("mission", "left"),
-            "the left edge lies to the right of the right edge",
-            "Swap them: left is as the driver sees it, with x east and y north",
-        )
-    warnings = [f"the edge point ({x:g}, {y:g}) lies on the other edge, and is ignored" for x, y in road.dropped]
-    length_m = min(road.lap, len(road.stations) - 1) * road.spacing
-    shape = "lap" if mission.closed else "corridor"
-    return Survey(f"{shape} of {length_m:.0f} m with {len(mission.obstacles)} obstacle(s), {terms}", warnings)
+    begin, end, middle = (xy[:, 0] + 1j * xy[:, 1] for xy in (road.walls[:, :2], road.walls[:, 2:4], stations))
+    along = np.exp(-1j * stations[:, HEADING])
+    if (((end - begin) * along).real < 0).mean() > 0.2 or _opposed(road):
+        remedy = "List both in driving order, starting side by side"
+        raise error(("mission", "right"), "the two edges do not run the same way", remedy)
+    if (((begin - middle) * along).imag * road.walls[:, SIDE] > 0).mean() > 0.5:
+        remedy = "Swap them: left is as the driver sees it, with x east and y north"
+        raise error(("mission", "left"), "the left edge lies to the right of the right edge", remedy)
+    warnings = tuple(f"the edge point ({x:g}, {y:g}) lies on the other edge, and is ignored" for x, y in road.dropped)
+    shape = f"{'lap' if mission.closed else 'corridor'} of {min(road.lap, len(road.stations) - 1) * road.spacing:.0f} m"
+    return Survey(f"{shape} with {len(mission.obstacles)} obstacle(s), {terms}", warnings)
 
 
 def _opposed(road: Road) -> bool:
     """Whether one edge would fit the other better if it were listed backwards."""
     left, right = road.left, road.right
-    if road.closed:
-        areas = [
-            (
-                (edge - edge[0])[:, 0] * np.roll(edge - edge[0], -1, axis=0)[:, 1]
-                - (edge - edge[0])[:, 1] * np.roll(edge - edge[0], -1, axis=0)[:, 0]
-            ).sum()
-            for edge in (left, right)
-        ]
-        boxes = np.ptp(left, axis=0).prod()
-        return bool(areas[0] * areas[1] < 0 and min(map(abs, areas)) > 0.4 * boxes)
-    return bool(
-        np.hypot(*(left[[0, -1]] - right[[-1, 0]]).T).sum() < 0.5 * np.hypot(*(left[[0, -1]] - right[[0, -1]]).T).sum()
-    )
+    if road.closed:  # the areas tell nothing of a figure of eight, whose loops cancel
+        areas = _area(left), _area(right)
+        return bool(areas[0] * areas[1] < 0 and min(map(abs, areas)) > 0.2 * np.ptp(left, axis=0).prod())
+    crossed, straight = (np.hypot(*(left[[0, -1]] - right[ends]).T).sum() for ends in ([-1, 0], [0, -1]))
+    return bool(crossed < 0.5 * straight)
+
+
+def _area(ring: Array) -> float:
+    x, y = (ring - ring[0]).T
+    return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
+
+
+def _corner(run: Run, mission: missions.Corner) -> Survey:
+    width_m = run.settings.vehicle.width_m
+    for key in ("entry_width_m", "exit_width_m"):
+        if getattr(mission, key) <= width_m:
+            problem = f"the road is {getattr(mission, key):g} m wide, and the body is {width_m:g} m"
+            raise run.document.error(("mission", key), problem, "Check both widths, which are in metres")
+    if polygons.contact(Body.of(run.settings.vehicle), start_of(run.settings), solids_of(mission)):
+        remedy = "The outer corner is at (0, 0), and the entry road runs towards +y"
+        raise run.document.error(
+            ("mission", "start"), "at the start, the body touches a wall or is off the road", remedy
+        )
+    widths = f"{mission.entry_width_m:g} m into {mission.exit_width_m:g} m"
+    return Survey(f"{mission.turn} corner from {widths}, {mission.clearance_m:g} m clear")
+
+
+def _manoeuvre(run: Run, mission: missions.Manoeuvre) -> Survey:
+    error, solids = run.document.error, solids_of(mission)
+    for index, polygon in enumerate(solids):
+        if crossing := polygons.crossing_sides(polygon):
+            problem = f"this polygon crosses itself: the sides from its points {crossing[0]} and {crossing[1]}"
+            raise error(("mission", "obstacles", index), problem, "List its corners in order round it")
+    for key, pose in (("start", mission.start), ("goal", mission.goal)):
+        if hit := polygons.contact(Body.of(run.settings.vehicle), pose.si, solids):
+            problem = f"at the {key}, the body {'is inside' if hit.inside else 'touches'} obstacles[{hit.obstacle}]"
+            raise error(("mission", key), problem, "A pose is the middle of the rear axle; move it clear")
+    flat = [index for index, polygon in enumerate(solids) if not polygons.has_extent(polygon)]
+    warnings = tuple(f"obstacles[{index}] has no area, and is taken as a thin wall" for index in flat)
+    return Survey(f"manoeuvre among {len(solids)} obstacle(s), {mission.clearance_m:g} m clear", warnings)

@@ -25,7 +25,8 @@ class Place(NamedTuple):
 class Path:
     """Remembers the row last located, so that locating is quick and stays on the right pass of a crossing."""
 
-    def __init__(self, rows: Array, row: int = 0) -> None:
+    def __init__(self, rows: Array, row: int = 0, direction: int = 1) -> None:
+        self.direction = direction  # -1 in reverse; headings and curvatures are then those of travel, not of the body
         self.rows = rows
         self.row = row
 

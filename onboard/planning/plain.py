@@ -34,10 +34,10 @@ def plain_boundary(mission: Corridor, road: Road, limits: Limits) -> Array:
         raise NoPath(f"the SVM found no boundary at this gamma ({error}); raise it, or remove 'svm'") from None
     length_m = min(road.lap, len(road.stations) - 1) * road.spacing
     x, y, heading, half_width = road.stations[-1].tolist()
-    end = road.start if road.closed else (x, y, heading)
+    x, y, heading = road.start if road.closed else (x, y, heading)
     curve = np.empty((int(2 * length_m / STEP_M) + 10, 4))
-    curve = curve[: boundary.trace(model, *road.start, STEP_M, *end, 0.85 * length_m, curve)]
-    if len(curve) < 2 or np.hypot(*(curve[-1, :2] - end[:2])) > 2 * half_width + STEP_M:
+    curve = curve[: boundary.trace(model, *road.start, STEP_M, x, y, heading, 0.85 * length_m, curve)]
+    if len(curve) < 2 or np.hypot(*(curve[-1, :2] - (x, y))) > 2 * half_width + STEP_M:
         raise NoPath("the SVM's boundary does not lead to the end of the road; change gamma, or remove 'svm'")
     return curve
 

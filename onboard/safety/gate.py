@@ -3,6 +3,7 @@
 import math
 
 from onboard.config.settings import TICK_S, Settings
+from onboard.safety.monitors import AT_REST_MPS
 from onboard.sensing.senses import Senses
 from onboard.vehicle.geometry import clip, steer_for
 from onboard.vehicle.port import Command
@@ -16,7 +17,7 @@ class Gate:
     def __init__(self, settings: Settings) -> None:
         self._vehicle, self._top_speed = settings.vehicle, 1.1 * settings.mission.speed_kmh / 3.6
         self._current = 0.0
-        self._releases = 0
+        self._releases = self._gear = 0
 
     def angle(self, wanted: float, speed: float) -> float:
         """The target road-wheel angle, within the steering's lock and the tyres' grip."""
@@ -40,4 +41,8 @@ class Gate:
         self._current = self._current + step if steering else 0.0
         speed = min(max(wanted.speed_mps, 0), self._top_speed)
         accel = min(max(wanted.accel_mps2, -vehicle.hard_brake_mps2), vehicle.accel_mps2)
-        return Command(steering, self._current, wanted.drive_enable, speed, accel, wanted.gear)
+        if wanted.gear != self._gear and abs(senses.readings.speed_mps) > AT_REST_MPS:
+            speed, accel = 0, min(accel, -vehicle.brake_mps2)  # the gear changes at rest only
+        else:
+            self._gear = wanted.gear
+        return Command(steering, self._current, wanted.drive_enable, speed, accel, self._gear, *wanted[6:])

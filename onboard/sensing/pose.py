@@ -1,12 +1,13 @@
 """Dead reckoning at the loop's rate, corrected by late pose fixes in an extended Kalman filter.
 
-The state is x, y, heading, the gyro's bias and the odometer's scale. A fix describes the past, so it is compared
-with the present estimate moved back by what odometry has measured since.
+The state is x, y, heading, the gyro's bias, the odometer's scale and the offsets of up to four walls. A fix describes
+the past, so it is compared with the present estimate moved back by what odometry has measured since.
 """
 
 import cmath
 import math
 from collections import deque
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from cython_kernels.kalman import Covariance
@@ -18,7 +19,10 @@ from onboard.vehicle.geometry import Motion, curvature_for, wrap
 DRIFT = ((1e-6, 1e-5), (1e-6, 1e-5), (2e-7, 2e-8), (1e-9, 0), (1e-8, 0))
 FIRST_BIAS, FIRST_SCALE = math.radians(0.3), 0.02  # standard deviations before any fix
 OUTLIER = 60  # squared Mahalanobis distance; far past chance, so that a filter a little too sure of itself recovers
-GYRO_TAKES_OVER_MPS = 0.1  # slower than this, the steering angle tells the turn better than a drifting gyro
+NO_WALL = (0.0,) * 4
+FIRST_WALL_M = 0.03
+GYRO_NOISE, REST_SAMPLES = math.radians(0.15), 20
+GYRO_TAKES_OVER_MPS = 0.02  # slower than this, the steering angle tells the turn better than a drifting gyro
 
 
 class _Odometry(NamedTuple):
@@ -30,13 +34,16 @@ class _Odometry(NamedTuple):
 class PoseEstimator:
     def __init__(self, vehicle: Vehicle) -> None:
         self.fixed_s = -math.inf  # when the last accepted fix was measured
+        self.located = False
         self.outliers = 0
+        self.walls = list(NO_WALL)  # how far each of a mission's walls stands behind its place in the file
         self.speed_scale = 1.0
         self._vehicle = vehicle
         self._position, self._heading, self._bias = 0j, 0.0, 0.0
         self._speed = self._yaw_rate = self._steer = 0.0
         self._history = deque([_Odometry(-math.inf, 0j, 0.0)], maxlen=int(Inbox.MAX_AGE_S * 100) + 10)
-        self._covariance = Covariance([1] * len(DRIFT))
+        self._covariance = Covariance([1] * (len(DRIFT) + len(NO_WALL)))
+        self._resting: list[float] = []
         self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0  # since the covariance was last advanced
 
     @property
@@ -51,6 +58,7 @@ class PoseEstimator:
             trust = speed**2 / (speed**2 + GYRO_TAKES_OVER_MPS**2)
             self._yaw_rate += trust * (gyro - self._bias - self._yaw_rate)
             self._gyro_s += trust * dt
+            self._learn_bias(speed, gyro)
         turn = self._yaw_rate * dt
         slip = self._vehicle.rear_slip * abs(self._speed) * self._yaw_rate
         step = cmath.rect(self._speed * dt, turn / 2 - slip)
@@ -80,35 +88,52 @@ class PoseEstimator:
         """Take in a fix. One that disagrees wildly is dropped, or with `may_jump` (not driving) believed outright."""
         if fix.stamp_s <= self.fixed_s:
             return
-        self._advance_covariance()
         x, y, heading = self.pose_at(fix.stamp_s)
         turn, since = wrap(math.radians(fix.heading_deg) - heading), self._position - complex(x, y)
-        position_noise, heading_noise = fix.sigma_m**2, math.radians(fix.sigma_deg) ** 2
         seen = (
-            ((1, 0, since.imag, 0, -since.real), fix.x_m - x, position_noise),
-            ((0, 1, -since.real, 0, -since.imag), fix.y_m - y, position_noise),
-            ((0, 0, 1, 0, 0), turn, heading_noise),
+            ((1, 0, since.imag, 0, -since.real, *NO_WALL), fix.x_m - x, fix.sigma_m**2),
+            ((0, 1, -since.real, 0, -since.imag, *NO_WALL), fix.y_m - y, fix.sigma_m**2),
+            ((0, 0, 1, 0, 0, *NO_WALL), turn, math.radians(fix.sigma_deg) ** 2),
         )
-        if self.fixed_s > -math.inf and (shift := self._covariance.update(seen, OUTLIER)):
-            self._shift(*shift)
-        elif may_jump:
-            self._position, self._heading = (
-                complex(fix.x_m, fix.y_m) + since * cmath.rect(1, turn),
-                self._heading + turn,
-            )
-            self._covariance = Covariance(
-                (position_noise, position_noise, heading_noise, FIRST_BIAS**2, FIRST_SCALE**2)
-            )
-        else:
-            self.outliers += 1
-            return
+        if self.fixed_s == -math.inf or not self.observe(seen, OUTLIER):
+            if not may_jump:
+                self.outliers += 1
+                return
+            here = complex(fix.x_m, fix.y_m) + since * cmath.rect(1, turn)
+            self.place((here.real, here.imag, self._heading + turn), fix.sigma_m, math.radians(fix.sigma_deg))
         self.fixed_s = fix.stamp_s
 
-    def _shift(self, x: float, y: float, heading: float, bias: float, scale: float) -> None:
-        self._position += complex(x, y)
-        self._heading += heading
-        self._bias += bias
-        self.speed_scale += scale
+    def place(self, pose: tuple[float, float, float], sigma_m: float, sigma_rad: float) -> None:
+        """Start afresh from a pose."""
+        self._position, self._heading, self.walls = complex(*pose[:2]), pose[2], list(NO_WALL)
+        sigmas = (sigma_m, sigma_m, sigma_rad, FIRST_BIAS, FIRST_SCALE, *[FIRST_WALL_M] * len(NO_WALL))
+        self._covariance = Covariance([sigma**2 for sigma in sigmas])
+        self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0
+        self.located = True
+
+    def observe(self, measurements: Iterable[tuple[Sequence[float], float, float]], outlier: float) -> bool:
+        """Each is its weights on the states, its surprise and its variance. Returns whether they were believed."""
+        self._advance_covariance()
+        if shift := self._covariance.update(measurements, outlier):
+            x, y, heading, bias, scale, *walls = shift
+            self._position += complex(x, y)
+            self._heading += heading
+            self._bias += bias
+            self.speed_scale += scale
+            self.walls = [before + change for before, change in zip(self.walls, walls, strict=True)]
+        return bool(shift)
+
+    def sigma(self, weights: Sequence[float]) -> float:
+        """The standard deviation of a weighted sum of the states."""
+        self._advance_covariance()
+        return math.sqrt(max(self._covariance.variance(weights), 0))
+
+    def _learn_bias(self, speed: float, gyro: float) -> None:
+        """A gyro at rest reads its own bias."""
+        self._resting = [*self._resting, gyro] if speed == 0 else []
+        if len(self._resting) == REST_SAMPLES:
+            surprise, self._resting = sum(self._resting) / REST_SAMPLES - self._bias, []
+            self.observe([((0, 0, 0, 1, 0, *NO_WALL), surprise, GYRO_NOISE**2 / REST_SAMPLES)], OUTLIER)
 
     def _advance_covariance(self) -> None:
         dx, dy, gyro_s = self._moved.real, self._moved.imag, self._gyro_s

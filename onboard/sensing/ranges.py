@@ -37,13 +37,14 @@ class IrRanges:
     def __init__(self, sensors: tuple[IrSensor, ...]) -> None:
         self.decoder = Decoder()
         self.heard_s = -math.inf
+        self.millivolts: tuple[int, ...] = ()
         self.ranges_m: list[float | None] = [None] * len(sensors)
         self._responses = [RESPONSES[sensor.model] for sensor in sensors]
 
     def take(self, now_s: float, data: bytes) -> None:
         if frames := self.decoder.feed(data):
-            self.heard_s = now_s
+            self.heard_s, self.millivolts = now_s, frames[-1].millivolts
             self.ranges_m = [
                 response.range_m(millivolts / 1000)
-                for response, millivolts in zip(self._responses, frames[-1].millivolts, strict=False)
+                for response, millivolts in zip(self._responses, self.millivolts, strict=False)
             ]

@@ -12,7 +12,7 @@ from onboard.vehicle.port import Readings, Receiver
 
 
 class Senses:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, use_fixes: bool) -> None:
         self.bus = Receiver(settings.port, settings.port.reads)
         self.ir = IrRanges(settings.vehicle.ir)
         self.inbox = Inbox()
@@ -21,11 +21,8 @@ class Senses:
         self.perceived_s = -math.inf
         self.readings = Readings()
         self.sightings: list[Sighting] = []
+        self._use_fixes = use_fixes
         self._steering_ratio = settings.vehicle.steering_ratio
-
-    @property
-    def located(self) -> bool:
-        return self.pose.fixed_s > -math.inf
 
     def decode(self, now_ns: int, frames: Iterable[CanFrame], serial: bytes) -> None:
         self.period_s = TICK_S if self.now_s == -math.inf else max(now_ns / 1e9 - self.now_s, 1e-4)
@@ -44,7 +41,8 @@ class Senses:
         latest = {}
         for message in self.inbox.decode(self.now_s, datagrams):
             if isinstance(message, Fix):
-                pose.correct(message, may_jump=not engaged)
-            elif self.located:
+                if self._use_fixes:
+                    pose.correct(message, may_jump=not engaged)
+            elif pose.located:
                 latest[type(message)], self.perceived_s = message, message.stamp_s
         self.sightings = [Sighting(message, pose.pose_at(message.stamp_s)) for message in latest.values()]

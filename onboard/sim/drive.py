@@ -8,8 +8,11 @@ from msgspec.structs import replace
 
 from onboard.config.settings import TICK_NS, TICK_S, Settings
 from onboard.controller import Controller
+from onboard.missions.searches import answer
+from onboard.missions.strokes import PLANNING
 from onboard.records import Inputs, Outputs, Status
 from onboard.safety.states import State
+from onboard.sim.scene import Scene
 from onboard.sim.world import World
 from onboard.vehicle.geometry import Array
 from onboard.vehicle.messages import CanFrame
@@ -22,6 +25,7 @@ ARM_WITHIN_S = 6.0
 class Drive(NamedTuple):
     outcome: str
     reason: str
+    scene: Scene
     trace: Array  # rows of time, x, y and heading of the true pose
 
 
@@ -39,7 +43,7 @@ class Operator:
             self.ending = status.outcome, status.reason
         elif time_s > self._time_limit_s:
             self.ending = "timeout", f"still driving after {time_s:.0f} s"
-        elif not self._armed and time_s > ARM_WITHIN_S and status.blockers:
+        elif not self._armed and time_s > ARM_WITHIN_S and set(status.blockers) - {PLANNING}:
             self.ending = "not_armed", "; ".join(status.blockers)
         return not self._armed and time_s >= ARM_AFTER_S and not status.blockers
 
@@ -55,15 +59,17 @@ class Simulation:
 
     def ticks(self) -> Iterator[tuple[int, Inputs, Outputs]]:
         frames: tuple[CanFrame, ...] = ()
-        now_ns, arm = BOOT_NS, False
+        now_ns, arm, search = BOOT_NS, False, None
         while self.operator.ending is None:
             inputs = self.world.tick(now_ns, frames)
-            inputs = replace(inputs, requests=("arm",)) if arm else inputs
+            if arm or search:
+                answers = (answer(self.controller.settings, search),) if search else ()
+                inputs = replace(inputs, requests=("arm",) * arm, answers=answers)
             inputs = self.tamper(self.time_s, inputs) if self.tamper else inputs
             outputs = self.controller.step(now_ns, inputs)
             yield now_ns, inputs, outputs
             frames, arm = outputs.can, self.operator.wants_to_arm(self.time_s, outputs.status)
-            now_ns += TICK_NS
+            now_ns, search = now_ns + TICK_NS, outputs.search
             self.time_s = round(self.time_s + TICK_S, 2)
 
     def run(self, on_tick: Callable[[int, Inputs, Outputs], None] | None = None) -> Drive:
@@ -73,4 +79,4 @@ class Simulation:
             if on_tick:
                 on_tick(*tick)
         assert self.operator.ending is not None
-        return Drive(*self.operator.ending, np.array(trace))
+        return Drive(*self.operator.ending, self.world.scene, np.array(trace))

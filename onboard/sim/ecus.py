@@ -13,12 +13,12 @@ from onboard.vehicle.port import Command, Receiver, Sender
 
 class Ecus:
     def __init__(self, settings: Settings, random: Random) -> None:
-        self.arm_switch = self.takeover = self.eps_fault = False
+        self.arm_switch = self.brake = self.emergency_stop = self.eps_fault = False
+        self.driver_torque_nm = 0.0
         self._heard = Receiver(settings.port, settings.port.commands)
         self._sender = Sender(settings.port, settings.port.reads)
         self._random, self._hard_brake = random, settings.vehicle.hard_brake_mps2
         self._gyro_bias, self._gyro_scale = random.uniform(-0.2, 0.2), random.uniform(0.995, 1.005)
-        self._ticks = 0
 
     def command(self, now_ns: int, frames: Iterable[CanFrame]) -> Command:
         """What the ECUs act on. Without valid commands the EPS lets go, and an enabled drive brakes."""
@@ -27,9 +27,9 @@ class Ecus:
         missing = self._heard.missing
         if "eps_current_a" in missing or self.eps_fault:
             command = command._replace(eps_enable=False)
-        if self.takeover or ("speed_mps" in missing and command.drive_enable):
+        if self.brake or self.emergency_stop or ("speed_mps" in missing and command.drive_enable):
             command = command._replace(drive_enable=True, speed_mps=0, accel_mps2=-self._hard_brake)
-        return command
+        return command._replace(prompt=0) if "prompt" in missing else command
 
     def report(self, plant: Plant) -> list[CanFrame]:
         noise, chassis = self._random.gauss, plant.chassis
@@ -41,8 +41,9 @@ class Ecus:
                 math.degrees(chassis.yaw_rate) * self._gyro_scale + self._gyro_bias + noise(0, 0.1), 300
             ),
             "gear": plant.gear,
+            "driver_torque_nm": self.driver_torque_nm + noise(0, 0.1),
+            "arm_switch": self.arm_switch,
+            "brake": self.brake,
+            "emergency_stop": self.emergency_stop,
         }
-        self._ticks += 1
-        if self._ticks % 2:
-            values |= {"arm_switch": self.arm_switch, "takeover": self.takeover}
         return self._sender.frames(values)

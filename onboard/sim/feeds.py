@@ -6,7 +6,7 @@ from random import Random
 
 import msgspec
 
-from onboard.config.settings import Surprise
+from onboard.config.settings import Sim
 from onboard.sensing.messages import Fix, Message, Obstacles
 
 PERIOD_TICKS = 10  # 10 Hz
@@ -16,16 +16,16 @@ DETECTION_SIGMA_M = 0.01
 
 
 class Feeds:
-    def __init__(self, surprises: tuple[Surprise, ...], random: Random) -> None:
-        self._surprises = {f"surprise {index}": each for index, each in enumerate(surprises) if each.seen_within_m}
-        self._random = random
+    def __init__(self, sim: Sim, random: Random) -> None:
+        self._surprises = {f"surprise {index}": each for index, each in enumerate(sim.surprises) if each.seen_within_m}
+        self._random, self._fixes = random, sim.fixes
         self._on_the_way: deque[tuple[int, Message]] = deque()
         self._ticks = 0
 
     def report(self, now_s: float, pose: tuple[float, float, float]) -> list[bytes]:
         noise, (x, y, heading) = self._random.gauss, pose
         self._ticks += 1
-        if self._ticks % PERIOD_TICKS == 0:
+        if self._ticks % PERIOD_TICKS == 0 and self._fixes:
             self._send(
                 Fix(
                     stamp_s=now_s,

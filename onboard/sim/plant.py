@@ -5,7 +5,7 @@ from random import Random
 
 from msgspec.structs import replace
 
-from onboard.config.settings import TICK_S
+from onboard.config.settings import TICK_S, Sim
 from onboard.config.vehicle import Vehicle
 from onboard.sim.chassis import Build, Chassis, nominal_build
 from onboard.sim.eps import Column
@@ -18,9 +18,11 @@ DRIVE_GAIN = 2.5  # of the drive ECU's own speed loop, per second
 
 
 class Plant:
-    """`spread` is how far the dynamics may be off. What is built more exactly is off by a part of that."""
+    """`plant_spread` is how far the dynamics may be off. What is built more exactly is off by a part of that."""
 
-    def __init__(self, vehicle: Vehicle, start: tuple[float, float, float], spread: float, random: Random) -> None:
+    def __init__(self, vehicle: Vehicle, start: tuple[float, float, float], sim: Sim, random: Random) -> None:
+        spread = sim.plant_spread
+
         def off(value: float, part: float = 1) -> float:
             return value * (1 + part * random.uniform(-spread, spread))
 
@@ -35,6 +37,10 @@ class Plant:
         self.ratio = off(vehicle.steering_ratio, 0.2)
         eps = replace(vehicle.eps, **{key: off(getattr(vehicle.eps, key)) for key in vehicle.eps.__struct_fields__})
         self.column = Column(eps, (vehicle.max_steer_deg + 1) * self.ratio, TICK_S / SUBSTEPS)
+        if sim.odometer_error is not None:
+            self.odometer_scale = 1 + random.choice((-1, 1)) * sim.odometer_error
+        if sim.steer_offset_deg is not None:
+            self.steer_offset = random.choice((-1, 1)) * math.radians(sim.steer_offset_deg)
         self.gear = 0
         self._drive_lag_s, self._hard_brake = off(vehicle.drive_lag_s), 1.3 * vehicle.hard_brake_mps2
         self._accel = 0.0

@@ -116,7 +116,7 @@ class Rig:
                 if watch:
                     watch(self.time_s, self.status)
             if operator.ending:
-                return Drive(*operator.ending, np.array(trace))
+                return Drive(*operator.ending, self.world.scene, np.array(trace))
         raise AssertionError("the ticks never end")
 
     def _send(self, datagram: bytes, name: str) -> None:

@@ -9,7 +9,7 @@ from onboard.config.base import G
 from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
 from onboard.planning.columns import GAP, HEADING, PATH_COLUMNS, S
-from onboard.planning.obstacles import walls_of
+from onboard.planning.obstacles import NO_WALLS, walls_of
 from onboard.sim.scene import Scene
 from onboard.vehicle.geometry import Array
 
@@ -23,6 +23,7 @@ class Score(NamedTuple):
     top_speed_kmh: float
     peak_lateral_g: float
     least_gap_m: float  # from the body to an edge or obstacle; FAR_M at most
+    reversals: int
 
 
 def speed_and_lateral_g(trace: Array) -> tuple[Array, Array, Array]:
@@ -39,11 +40,18 @@ def gaps_along(poses: Array, scene: Scene, vehicle: Vehicle) -> Array:
     rows[:, :3], rows[:, HEADING] = poses, np.unwrap(poses[:, 2])
     rows[1:, S] = np.hypot(*np.diff(poses[:, :2], axis=0).T).cumsum()
     road, body = scene.road, (vehicle.front_m, vehicle.rear_overhang_m, vehicle.width_m / 2)
-    reach = 2.5 * (vehicle.front_m + FAR_M) / road.spacing
-    sweep.gaps(
-        rows, road.stations, road.find(*poses[0].tolist()) or 0, road.walls, reach, walls_of(scene.solids), body, FAR_M
-    )
+    stations, edges, station, reach = np.zeros((2, 4)), NO_WALLS, 0, 0.0
+    if road:
+        stations, edges, station = road.stations, road.walls, road.find(*poses[0].tolist()) or 0
+        reach = 2.5 * (vehicle.front_m + FAR_M) / road.spacing
+    sweep.gaps(rows, stations, station, edges, reach, walls_of(scene.solids), body, FAR_M)
     return rows[:, GAP]
+
+
+def reversals_of(trace: Array) -> int:
+    steps = np.diff(trace[:, 1] + 1j * trace[:, 2]) * np.exp(-1j * trace[:-1, 3])
+    backwards = steps.real[abs(steps) > 1e-5] < 0
+    return int(np.count_nonzero(np.diff(backwards.astype(int), prepend=0) > 0))
 
 
 def score(trace: Array, scene: Scene, vehicle: Vehicle) -> Score:
@@ -54,4 +62,5 @@ def score(trace: Array, scene: Scene, vehicle: Vehicle) -> Score:
         float(speed.max(initial=0) * 3.6),
         float(abs(lateral).max(initial=0)),
         float(gaps_along(trace[::2, 1:], scene, vehicle).min()),
+        reversals_of(trace),
     )

@@ -6,11 +6,13 @@ from random import Random
 
 import numpy as np
 
+from onboard.config.missions import Slow
 from onboard.config.settings import Settings
 from onboard.records import Inputs
 from onboard.sim.ecus import Ecus
 from onboard.sim.feeds import Feeds
 from onboard.sim.ir_board import IrBoard
+from onboard.sim.person import Person
 from onboard.sim.plant import Plant
 from onboard.sim.scene import Scene, scene_of
 from onboard.vehicle.geometry import sides
@@ -20,12 +22,14 @@ from onboard.vehicle.messages import CanFrame
 class World:
     def __init__(self, settings: Settings, seed: int) -> None:
         # One stream for each part, so that a change to one part leaves the others' draws alone.
-        plant, bus, ir, feeds = (Random(f"{seed} {part}") for part in ("plant", "bus", "ir", "feeds"))
-        self.scene: Scene = scene_of(settings)
-        self.plant = Plant(settings.vehicle, self.scene.start, settings.sim.plant_spread, plant)
+        plant, bus, ir, feeds, scene = (Random(f"{seed} {part}") for part in ("plant", "bus", "ir", "feeds", "scene"))
+        self.scene: Scene = scene_of(settings, scene)
+        self.plant = Plant(settings.vehicle, self.scene.start, settings.sim, plant)
         self.ecus = Ecus(settings, bus)
         self._ir = IrBoard(settings.vehicle.ir, np.vstack([np.empty((0, 4)), *map(sides, self.scene.solids)]), ir)
-        self._feeds = Feeds(settings.sim.surprises, feeds)
+        self._feeds = Feeds(settings.sim, feeds)
+        assisted = isinstance(settings.mission, Slow) and settings.mission.assist
+        self._person = Person(settings.sim.driver_error_m, scene) if assisted else None
 
     @property
     def true_pose(self) -> tuple[float, float, float]:
@@ -34,7 +38,8 @@ class World:
 
     def tick(self, now_ns: int, frames: Iterable[CanFrame]) -> Inputs:
         """Act on the frames for one period, which ends at `now_ns`, and report."""
-        self.plant.tick(self.ecus.command(now_ns, frames))
+        command = self.ecus.command(now_ns, frames)
+        self.plant.tick(self._person.drive(command) if self._person else command)
         pose = self.plant.pose
         return Inputs(
             tuple(self.ecus.report(self.plant)), self._ir.report(pose), tuple(self._feeds.report(now_ns / 1e9, pose))

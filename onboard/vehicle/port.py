@@ -19,7 +19,9 @@ class Readings(NamedTuple):
     yaw_rate_deg_s: float = 0
     gear: float = 0
     arm_switch: float = 1  # on until seen off, so that a switch left on at boot arms nothing
-    takeover: float = 0
+    driver_torque_nm: float = 0
+    brake: float = 0
+    emergency_stop: float = 0
 
 
 class Command(NamedTuple):
@@ -31,6 +33,8 @@ class Command(NamedTuple):
     speed_mps: float = 0
     accel_mps2: float = 0
     gear: int = 0
+    prompt: int = 0  # to a driver who works the pedals: 1 forward, -1 reverse, 0 stop
+    prompt_m: float = 0
 
 
 def _messages(port: Port, mapping: Reads | Commands) -> list[ProtectedMessage]:

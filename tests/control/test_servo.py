@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import solve_continuous_are
 
 from benchmarks.scenes import lane, settings_for
+from onboard.config.settings import Sim
 from onboard.control.servo import SteeringServo
 from onboard.control.tracking import SteerTarget, lqr_gains
 from onboard.sim.plant import Plant
@@ -15,7 +16,7 @@ VEHICLE = settings_for("sedan", lane(0, 10)).vehicle
 
 
 def step_response(seed, target_deg, jammed_ticks=0):
-    plant, servo, angles = Plant(VEHICLE, (0, 0, 0), 0.15, Random(seed)), SteeringServo(VEHICLE), []
+    plant, servo, angles = Plant(VEHICLE, (0, 0, 0), Sim(), Random(seed)), SteeringServo(VEHICLE), []
     for tick in range(300 + jammed_ticks):
         angles.append(plant.column.angle / VEHICLE.steering_ratio)
         terms = servo.currents(SteerTarget(np.radians(target_deg)), Motion(0, 0, 0, steer=np.radians(angles[-1])), 0.01)

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.scenes import cone_map, lane, settings_for, write_run
+from onboard.config.bundled import BUNDLED
 from onboard.config.run_file import load_run
 from onboard.logs.read import RunLog
 from onboard.logs.replay import replay
@@ -150,6 +151,16 @@ def test_it_laps_a_lidar_cone_map_without_touching_an_edge(public_data, tmp_path
     assert (drive.outcome, drive.reason) == ("completed", "completed the lap")
     assert least_gap(drive.trace[:, 1:], settings.vehicle, corridor_shapes(settings)) >= 0.2
     assert (rig.daemon.returncode, rig.folder.exists()) == (0, False)
+
+
+def test_a_k_turn_is_planned_beside_the_loop_and_replays_without_searching_again(tmp_path, monkeypatch):
+    file = BUNDLED / "runs/k_turn.yaml"
+    with contextlib.ExitStack() as stack:
+        rig = Rig(stack, file, load_run(file).settings, 1, tmp_path)
+        assert rig.drive().outcome == "completed"
+    assert any(tick.inputs.answers for tick in RunLog(rig.log).ticks())
+    monkeypatch.delattr("onboard.missions.searches.plan_corner")
+    assert replay(RunLog(rig.log)).mismatches == 0
 
 
 def test_systemd_accepts_the_unit(tmp_path):

@@ -16,4 +16,4 @@ def test_it_matches_the_textbook_equations_and_an_outlier_changes_nothing():
         assert ours.update(measurements, 0.999 * distance2) is None
         assert ours.update(measurements, 1.001 * distance2) == pytest.approx(p @ h.T @ weight @ surprise)
         p -= p @ h.T @ weight @ h @ p
-    assert [ours.variance(state) for state in range(4)] == pytest.approx(p.diagonal())
+    assert ours.variance(h[0]) == pytest.approx(h[0] @ p @ h[0])

@@ -22,7 +22,7 @@ def without(frame_id):
     ("silence", "within_s", "words"),
     [
         (without(0x111), 0.1, "MOTION"),
-        (without(0x112), 0.25, "OPERATOR"),
+        (without(0x112), 0.1, "OPERATOR"),
         (lambda inputs: replace(inputs, serial=b"\xa5\x5a" * 13), 0.16, "IR board"),
         (lambda inputs: replace(inputs, datagrams=()), 0.6, "pose fix"),
     ],
@@ -63,7 +63,7 @@ def test_occasional_damaged_frames_are_counted_and_ridden_out():
     def damage(time_s, inputs, _):
         if round(time_s * 100) % 20 == 10:
             return replace(
-                inputs, can=(inputs.can[0]._replace(data=bytes(5)), *inputs.can[1:]), serial=inputs.serial[1:]
+                inputs, can=(inputs.can[0]._replace(data=bytes(6)), *inputs.can[1:]), serial=inputs.serial[1:]
             )
         return None
 
@@ -91,7 +91,7 @@ def test_a_wall_alongside_does_not_stop_it():
 
 def test_a_takeover_lets_go_at_once():
     def grab(time_s, _, simulation):
-        simulation.world.ecus.takeover = time_s >= MID_BEND_S
+        simulation.world.ecus.brake = time_s >= MID_BEND_S
 
     drive = Driven(BEND, tamper=grab)
     assert drive.outcome == "takeover"

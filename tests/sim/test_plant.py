@@ -7,7 +7,7 @@ from vehiclemodels.parameters_vehicle2 import parameters_vehicle2
 from vehiclemodels.vehicle_dynamics_st import vehicle_dynamics_st
 
 from benchmarks.scenes import lane, settings_for
-from onboard.config.settings import TICK_NS
+from onboard.config.settings import TICK_NS, Sim
 from onboard.config.vehicle import Eps
 from onboard.sim.chassis import Build, Chassis, nominal_build
 from onboard.sim.ecus import Ecus
@@ -76,7 +76,8 @@ def test_the_column_has_friction_delay_backlash_a_current_limit_and_self_alignin
 def test_seeds_put_the_plant_up_to_15_percent_off():
     nominal = nominal_build(SETTINGS.vehicle).gyration_m2
     ratios = [
-        Plant(SETTINGS.vehicle, (0, 0, 0), 0.15, Random(seed)).chassis.build.gyration_m2 / nominal for seed in range(99)
+        Plant(SETTINGS.vehicle, (0, 0, 0), Sim(), Random(seed)).chassis.build.gyration_m2 / nominal
+        for seed in range(99)
     ]
     assert 0.85 <= min(ratios) < 0.87
     assert 1.13 < max(ratios) <= 1.15

@@ -9,7 +9,7 @@ from onboard.vehicle.messages import Field
 from onboard.vehicle.port import Command, Receiver, Sender
 
 PORT = settings_for("sedan", lane(0, 10)).port
-COMMAND = Command(1, -12.34, 1, 3.5, -1.25, -1)._asdict()
+COMMAND = Command(1, -12.34, 1, 3.5, -1.25, -1, -1, 0.4)._asdict()
 
 
 def test_the_crc_gives_the_catalogues_check_value():

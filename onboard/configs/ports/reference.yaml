@@ -5,11 +5,10 @@ messages:
     counter: COUNTER
     checksum: {signal: CHECKSUM, kind: crc8_j1850}
   DRIVE_COMMAND: *protected
+  PROMPT: *protected
   EPS_STATUS: *protected
   MOTION: *protected
-  OPERATOR:
-    <<: *protected
-    timeout_s: 0.25
+  OPERATOR: *protected
 reads:
   steering_wheel_deg: EPS_STATUS.WHEEL_ANGLE
   eps_fault: EPS_STATUS.FAULT
@@ -17,7 +16,9 @@ reads:
   yaw_rate_deg_s: MOTION.YAW_RATE
   gear: MOTION.GEAR
   arm_switch: OPERATOR.ARM_SWITCH
-  takeover: OPERATOR.TAKEOVER
+  driver_torque_nm: EPS_STATUS.DRIVER_TORQUE
+  brake: OPERATOR.BRAKE
+  emergency_stop: OPERATOR.EMERGENCY_STOP
 commands:
   eps_enable: EPS_COMMAND.ENABLE
   eps_current_a: EPS_COMMAND.CURRENT
@@ -25,3 +26,5 @@ commands:
   speed_mps: DRIVE_COMMAND.SPEED
   accel_mps2: DRIVE_COMMAND.ACCEL
   gear: DRIVE_COMMAND.GEAR
+  prompt: PROMPT.ACTION
+  prompt_m: PROMPT.DISTANCE

@@ -1,0 +1,79 @@
+"""What differs between driving a corner and a manoeuvre: the walls, the goal, and what odometry leaves in doubt."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from onboard.config import missions
+from onboard.config.vehicle import Vehicle
+from onboard.missions.searches import measured_corner, solids_of
+from onboard.planning.obstacles import walls_of
+from onboard.sensing.pose import NO_WALL
+from onboard.sensing.senses import Senses
+from onboard.sensing.walls import WallMatcher
+from onboard.vehicle.geometry import Array, Motion, wrap
+
+
+class Site(Protocol):
+    matcher: WallMatcher
+    arrival: str
+
+    def walls(self, offsets: Sequence[float]) -> Array:
+        """Rows of x0, y0, x1, y1, as now believed."""
+
+    def reached(self, motion: Motion, offsets: Sequence[float]) -> bool: ...
+
+    def doubt_m(self, senses: Senses) -> float: ...
+
+
+class CornerSite:
+    arrival = "passed the corner"
+    PAST_M, ASKEW_RAD = 0.12, 0.025
+
+    def __init__(self, vehicle: Vehicle, mission: missions.Corner) -> None:
+        self._vehicle, self._mission = vehicle, mission
+        self._mirror = 1 if mission.turn == "right" else -1
+        self._can_feel = any(math.cos(math.radians(sensor.heading_deg)) > 0.7 for sensor in vehicle.ir)
+        self.matcher = WallMatcher(vehicle.ir, self.walls(NO_WALL), range(4))
+
+    def walls(self, offsets: Sequence[float]) -> Array:
+        """The outer, far, inner entry and inner exit walls, each with the road on its left."""
+        outer, far, inner_entry, inner_exit = offsets
+        x, y, reach = self._mission.entry_width_m + inner_entry, -self._mission.exit_width_m - inner_exit, 500
+        walls = [(-outer, far, -outer, -reach), (reach, far, -outer, far), (x, -reach, x, y), (x, y, reach, y)]
+        return np.array(walls if self._mirror > 0 else [(-x1, y1, -x0, y0) for x0, y0, x1, y1 in walls])
+
+    def reached(self, motion: Motion, offsets: Sequence[float]) -> bool:
+        corner, (x, y) = measured_corner(self._mission, tuple(offsets))
+        along, across, heading = corner.mirrored((motion.x - x, motion.y - y, motion.heading))
+        past_m = along - self._vehicle.rear_overhang_m - corner.entry_width
+        return past_m >= self.PAST_M and -corner.exit_width < across < 0 and abs(wrap(heading)) <= self.ASKEW_RAD
+
+    def doubt_m(self, senses: Senses) -> float:
+        """Nothing shows the odometer's error on the way in. Fixes do away with the doubt, and so does the far wall."""
+        pose = senses.pose
+        if senses.now_s - pose.fixed_s < 1 or not self._can_feel:
+            return 0
+        to_go_m = max(-pose.motion.y - self._vehicle.front_m, 0)
+        return max(1.2 * pose.sigma((0, 1, 0, 0, to_go_m, 0, -1, 0, 0)) - 0.02, 0)
+
+
+class ManoeuvreSite:
+    arrival = "reached the goal"
+    NEAR_M, ASKEW_RAD = 0.08, 0.035
+
+    def __init__(self, vehicle: Vehicle, mission: missions.Manoeuvre) -> None:
+        self._goal, self._walls = mission.goal.si, walls_of(solids_of(mission))[:, :4].copy()
+        self.matcher = WallMatcher(vehicle.ir, self._walls)
+
+    def walls(self, offsets: Sequence[float]) -> Array:
+        return self._walls
+
+    def reached(self, motion: Motion, offsets: Sequence[float]) -> bool:
+        askew = abs(wrap(motion.heading - self._goal[2]))
+        return math.dist(motion[:2], self._goal[:2]) <= self.NEAR_M and askew <= self.ASKEW_RAD
+
+    def doubt_m(self, senses: Senses) -> float:
+        return 0

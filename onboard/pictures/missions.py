@@ -1,0 +1,32 @@
+"""The picture for each kind of mission. matplotlib is imported only when one is drawn."""
+
+from pathlib import Path
+
+from onboard.config.settings import Settings
+from onboard.missions.rehearse import Plan, rehearse
+from onboard.planning.strokes import Strokes
+from onboard.sim.drive import Drive
+from onboard.sim.scene import Scene
+from onboard.sim.score import reversals_of
+
+
+def draw_plan(file: Path, settings: Settings, scene: Scene, plan: Plan) -> None:
+    from onboard.pictures import corridor, strokes
+
+    if scene.road:
+        corridor.draw_plan(file, settings, scene, plan.rows)
+    else:
+        title = f"Planned: {plan.strokes.reversals} reversal(s)" if plan.strokes else "No path"
+        strokes.draw_strokes(file, settings.vehicle, scene.solids, plan.strokes or Strokes(scene.start, ()), title)
+
+
+def draw_drive(file: Path, settings: Settings, drive: Drive) -> None:
+    from onboard.pictures import corridor, strokes
+
+    scene, trace = drive.scene, drive.trace
+    if scene.road:
+        corridor.draw_drive(file, settings, scene, trace)
+    else:
+        planned = rehearse(settings, scene.start).strokes or Strokes(scene.start, ())
+        title = f"Simulated drive: {reversals_of(trace)} reversal(s), beside the plan at full lock"
+        strokes.draw_strokes(file, settings.vehicle, scene.solids, planned, title, trace[:, 1:])

@@ -1,0 +1,122 @@
+import itertools
+
+import numpy as np
+import pytest
+import shapely
+from msgspec.structs import replace
+
+from benchmarks.corner_drives import ERRORS
+from benchmarks.scenes import box, settings_for
+from onboard.sim.drive import Operator
+from onboard.sim.score import reversals_of
+from tests.judging import Driven, least_gap
+
+
+def corner(turn, entry, exit_, **keys):
+    return {"kind": "corner", "turn": turn, "entry_width_m": entry, "exit_width_m": exit_, "clearance_m": 0.1} | keys
+
+
+def gap(drive):
+    return least_gap(drive.trace[::3, 1:], drive.settings.vehicle, list(map(shapely.Polygon, drive.scene.solids)))
+
+
+def passed(drive, least_m):
+    mission, (x, _, heading) = drive.settings.mission, drive.trace[-1, 1:]
+    assert drive.outcome == "completed", drive.reason
+    assert abs(x) >= mission.entry_width_m + drive.settings.vehicle.rear_overhang_m
+    assert abs(np.sin(heading)) < 0.05
+    assert gap(drive) >= least_m
+
+
+def test_a_k_turn_changes_gear_at_rest_only_and_leaves_steering_in_reserve():
+    gears = []
+
+    def watch(_, __, simulation):
+        gears.append((simulation.world.ecus._heard.values.get("gear", 0), simulation.world.plant.chassis.speed))
+
+    drive = Driven(settings_for("micro_ev", corner("left", 2.07, 2.07)), tamper=watch)
+    passed(drive, 0.05)
+    assert reversals_of(drive.trace) >= 1
+    assert max(abs(speed) for (before, _), (gear, speed) in itertools.pairwise(gears) if gear != before) < 0.03
+    planned = [arc.curvature for answer in drive.answers for arc in answer.arcs]
+    assert max(map(abs, planned)) < 0.9 * drive.settings.vehicle.max_curvature
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "mission", "seed"),
+    [
+        ("micro_ev", corner("right", 2.15, 2.15), 0),
+        ("sedan", corner("left", 3.6, 3.6), 1),
+        ("scooter", corner("right", 1.2, 1.2), 2),
+    ],
+)
+def test_with_no_fixes_and_everything_off_the_ir_sensors_get_it_through(vehicle, mission, seed):
+    drive = Driven(settings_for(vehicle, mission, sim=ERRORS), seed)
+    passed(drive, 0.03)
+    assert any(answer.feeling for answer in drive.answers)
+
+
+def test_the_papers_open_loop_drive_works_only_while_nothing_is_off():
+    mission = corner("right", 3.6, 3.6, open_loop=True)
+    passed(Driven(settings_for("sedan", mission, sim={"plant_spread": 0})), 0.02)
+    assert gap(Driven(settings_for("sedan", mission, sim=ERRORS))) == 0
+
+
+def test_a_roomy_corner_needs_no_reversal_even_without_fixes():
+    drive = Driven(settings_for("micro_ev", corner("right", 3, 3), sim=ERRORS))
+    passed(drive, 0.05)
+    assert reversals_of(drive.trace) == 0
+
+
+def test_a_wall_so_near_that_it_reads_as_far_does_not_mislead_the_estimate():
+    start = {"x_m": 1.095 / 2 + 0.035, "y_m": -6, "heading_deg": 90}
+    drive = Driven(
+        settings_for("micro_ev", corner("right", 2.6, 2.6, start=start, clearance_m=0.03), sim={"fixes": False})
+    )
+    assert drive.outputs[90].status.ranges_m[4] > 0.1
+    assert abs(drive.column("x_m") - drive.trace[:, 1])[:400].max() < 0.02
+    passed(drive, 0.005)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_assist_prompts_a_driver_who_stops_early_or_late(seed):
+    drive = Driven(settings_for("micro_ev", corner("right", 2.1, 2.1, assist=True)), seed)
+    passed(drive, 0.01)
+    words = [word for word, _ in itertools.groupby(prompt.split(" ")[0] for prompt in drive.column("prompt")) if word]
+    assert set(words) == {"forward", "reverse", "stop"}
+    assert all("stop" in pair for pair in itertools.pairwise(words))
+    sent = [frame for outputs in drive.outputs for frame in outputs.can]
+    assert any(frame.id == 0x102 for frame in sent)
+    assert not any(frame.data[4] & 4 for frame in sent if frame.id == 0x101)
+
+
+def test_a_stopped_k_turn_carries_on_from_where_it_stands_when_armed_again():
+    def interrupt(time_s, inputs, simulation):
+        simulation.operator.wants_to_arm = (
+            (lambda *_: False) if 16 <= time_s < 23 else lambda *each: Operator.wants_to_arm(simulation.operator, *each)
+        )
+        return replace(inputs, requests={16: ("stop",), 22: ("arm",)}.get(time_s, inputs.requests))
+
+    drive = Driven(settings_for("micro_ev", corner("right", 2.15, 2.15)), tamper=interrupt)
+    assert drive.outputs[2100].status.outcome == "stopped"
+    passed(drive, 0.05)
+
+
+@pytest.mark.parametrize("fixes", [True, False])
+def test_parallel_parking_ends_in_the_slot(fixes):
+    cars = [box(-2.2, -0.6, 0.6, 2.4), box(3.9, -0.6, 0.6, 2.4), box(1, -1.2, -0.9, 14)]
+    mission = {
+        "kind": "manoeuvre",
+        "start": {"x_m": -2, "y_m": 1.6, "heading_deg": 0},
+        "obstacles": cars,
+        "goal": {"x_m": 0, "y_m": 0, "heading_deg": 0},
+    }
+    drive = Driven(settings_for("micro_ev", mission, sim={"fixes": fixes}))
+    assert drive.outcome == "completed", drive.reason
+    assert drive.trace[-1, 1:] == pytest.approx([0, 0, 0], abs=0.12)
+    assert gap(drive) > 0.04
+
+
+def test_an_impassable_corner_cannot_be_armed():
+    drive = Driven(settings_for("sedan", corner("right", 2.9, 2.9)))
+    assert (drive.outcome, "it needs" in drive.reason) == ("not_armed", True)
