@@ -162,7 +162,7 @@ def population_distances(seed: int) -> tuple[Array, Array]:
 
 
 def match_to_paper() -> list[Figure]:
-    between, remounted = np.hstack([population_distances(seed)[0] for seed in SEEDS]), population_distances(0)[1]
+    between, remounted = (np.hstack(each) for each in zip(*map(population_distances, SEEDS), strict=True))
     near, middle = (between <= 0.016).sum() / len(SEEDS), np.mean((between >= 0.02) & (between <= 0.03))
     return [
         Figure("simulated pairs within 0.016, of 8,646 (paper: 273)", float(near), "", at_least=218, at_most=328),

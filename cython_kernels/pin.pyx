@@ -21,6 +21,9 @@ cdef double OVERHANG = 1  # how many steps beyond the grid a fit may go
 # A sensor is left out if that lowers the misfit by six standard deviations, and explains most of it. Once it is
 # out, it stays out on half that evidence, so that the pose does not flicker.
 cdef double ACCUSE = 36, ACCUSE_SHARE = 0.75, KEEP_OUT = 9, KEEP_OUT_SHARE = 0.5
+# A false reading can by chance make a far entry the nearest. So refining starts from the previous pose unless that is
+# worse by this much of one wild sensor. Under 1, a wrong pose that needs a scapegoat cannot hold on.
+cdef double HABIT = 0.75
 
 
 cdef struct Fit:
@@ -52,19 +55,26 @@ cdef class Matcher:
         self.entries = np.ascontiguousarray(ranges[usable].T, dtype=np.float32)
         self.entry_poses = np.ascontiguousarray(np.argwhere(usable), dtype=np.float64)
 
-    def locate(self, readings, int suspect=NOBODY):
+    def locate(self, readings, int suspect=NOBODY, previous=None):
         """(pose, its standard deviations, misfit per degree of freedom, the slot left out or -1).
 
-        `suspect` is the slot that was left out last time. The misfit is infinite if no pose is determined.
+        `suspect` and `previous` are last time's slot and pose. The misfit is infinite if no pose is determined.
         """
         cdef double seen[SLOTS]
+        cdef double before[3]
+        cdef float unlikeness
         cdef Fit best, full, trial
         cdef int slot, left_out = NOBODY
         require(len(readings) == SLOTS and NOBODY <= suspect < SLOTS, "there are eight slots")
         for slot in range(SLOTS):
             seen[slot] = readings[slot]
             require(isfinite(seen[slot]), "readings must be finite")
-        cdef const double* start = &self.entry_poses[self._nearest(seen), 0]
+        cdef const double* start = &self.entry_poses[self._nearest(seen, &unlikeness), 0]
+        if previous is not None:
+            before[0], before[1], before[2] = previous
+            require(isfinite(before[0] + before[1] + before[2]), "the previous pose must be finite")
+            if self._unlikeness(seen, before) < unlikeness + HABIT * self.cap2:
+                start = before
         best = full = self._refine(seen, start, NOBODY)
         if suspect != NOBODY:
             trial = self._refine(seen, start, suspect)
@@ -84,7 +94,7 @@ cdef class Matcher:
             left_out,
         )
 
-    cdef Py_ssize_t _nearest(self, const double* seen) noexcept nogil:
+    cdef Py_ssize_t _nearest(self, const double* seen, float* unlikeness) noexcept nogil:
         cdef float sums[BLOCK]
         cdef float error, reading, cap2 = self.cap2, least = INFINITY
         cdef const float* column
@@ -102,7 +112,21 @@ cdef class Matcher:
                 if sums[i] < least:
                     least, nearest = sums[i], first + i
             first += count
+        unlikeness[0] = least
         return nearest
+
+    cdef double _unlikeness(self, const double* seen, const double* pose) noexcept nogil:
+        """The search's measure, between entries."""
+        cdef double expected[SLOTS]
+        cdef double variance[SLOTS]
+        cdef double slope[3][SLOTS]
+        cdef double error, total = 0
+        cdef int slot
+        self._interpolate(pose, expected, variance, slope)
+        for slot in range(SLOTS):
+            error = expected[slot] - seen[slot]
+            total += min(error * error, self.cap2)
+        return total
 
     cdef Fit _refine(self, const double* seen, const double* start, int left_out) noexcept nogil:
         cdef Fit fit

@@ -44,17 +44,20 @@ class PinEstimator:
         usable = np.hypot(poses[..., 0], poses[..., 1]) <= self._room_m + self._step_m / 2
         self._matcher = Matcher(ranges, variances, usable, cap=2 * self._step_m)
         self._suspect = -1
+        self._previous: tuple[float, float, float] | None = None
 
     def estimate(self, millivolts: Sequence[int]) -> PinPose | None:
         """None when the pin is lost: no pose in the table explains seven of the eight readings."""
         (i, j, k), (i_sd, j_sd, k_sd), misfit, self._suspect = self._matcher.locate(
-            to_ranges(self._response, millivolts), self._suspect
+            to_ranges(self._response, millivolts), self._suspect, self._previous
         )
         step, yaw_step = self._step_m, self._yaw_step
         x, y, turns = (i - self._steps) * step, (j - self._steps) * step, k - self._yaw_steps
         gap_m = self._room_m - math.hypot(x, y)
         in_table = gap_m > -step and abs(turns) <= self._yaw_steps + 0.9
         if not (in_table and misfit < LOST_MISFIT and max(i_sd, j_sd) * step < LOST_SPREAD * self._room_m):
+            self._previous = None
             return None
+        self._previous = i, j, k
         left_out = None if self._suspect < 0 else self._suspect
         return PinPose(x, y, turns * yaw_step, i_sd * step, j_sd * step, k_sd * yaw_step, left_out, gap_m)
