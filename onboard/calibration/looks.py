@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from onboard.calibration.recording import progress
 from onboard.calibration.sweeps import grid_steps
 from onboard.config.device import SLOTS, Device
 from onboard.config.errors import InputError
+from onboard.config.missions import Follow
 from onboard.logs.read import RunLog
 from onboard.logs.record import Tick
 from onboard.sensing.pin import PinEstimator
@@ -55,8 +55,8 @@ def logged_weights(folders: Sequence[Path], points: Array, warn: Callable[[str],
     total, geometries = np.zeros((SLOTS, len(points))), set()
     for folder in folders:
         log = RunLog(folder)
-        mission: Any = log.settings.mission
-        if not hasattr(mission, "device"):
+        mission = log.settings.mission
+        if not isinstance(mission, Follow) or mission.table is None:
             raise InputError("this run followed no pin", "Name the log of a 'follow' mission", file=folder)
         geometries.add(mission.device.geometry)
         if len(geometries) > 1:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 MOST_STEPS = 200
 MOST_LISTED = 20
-WORST_FIT = 2.5  # times one reading's noise; a sensor that stays further from the table than this is faulty
+WORST_MISFIT = 3.5  # times a typical sound sensor's
 
 
 class _Numbers(click.ParamType):  # type: ignore[type-arg, unused-ignore]
@@ -162,7 +162,7 @@ def correct(
     poses = correction_poses(device, table)
     with _measured(correction_file, force, f"table {table.digest}", device, poses, seed, wiring) as (ranges, took_s):
         fitted = fit_correction(device, table, ranges)
-        faulty = (fitted.after_m > WORST_FIT * fitted.noise_m).nonzero()[0].tolist()
+        faulty = (fitted.misfit > WORST_MISFIT).nonzero()[0].tolist()
         if not faulty:
             save(correction_file, fitted.correction)
     before, after = (fitted.before_m * 1000).round(2).tolist(), (fitted.after_m * 1000).round(2).tolist()
@@ -198,7 +198,6 @@ def cluster(
 ) -> Result:
     """Group sensors that are alike enough to share a table."""
     from onboard.calibration.builds import sort_sensors, write_sheet
-    from onboard.calibration.looks import logged_weights
     from onboard.calibration.sweeps import listed, load_sweeps
 
     picture_file(plot)
@@ -209,7 +208,12 @@ def cluster(
         raise InputError("one sensor makes no dendrogram", "Sweep more, or leave out --plot", file=sweeps_file)
     for warning in sweeps.warnings:
         warn(warning)
-    found = sort_sensors(sweeps, threshold, logged_weights(logs, sweeps.points, warn) if logs else None)
+    weights = None
+    if logs:
+        from onboard.calibration.looks import logged_weights
+
+        weights = logged_weights(logs, sweeps.points, warn)
+    found = sort_sensors(sweeps, threshold, weights)
     shared = [members for members in found.clusters if len(members) > 1]
     lines = [
         f"{len(sweeps.names)} sensors, compared at {len(sweeps.points)} points, make {len(found.clusters)} clusters; "

@@ -16,7 +16,8 @@ from onboard.vehicle.geometry import Array
 
 POSES = 52  # at about two seconds each, under two minutes
 TERM_SPREAD = 0.03  # what is expected of each term before measuring; it settles those that the poses leave open
-UNMODELLED = 0.004  # of the range: what the terms are expected to miss
+UNMODELLED, UNMODELLED_M = 0.003, 0.0003  # a share of the range and a floor: what the terms are expected to miss
+ROUNDS, OUTLYING = 4, 4  # a pose that is this many spreads off counts half
 STEEPEST = np.radians(75)  # beyond this incidence the terms are held, as the tangent runs away
 
 
@@ -24,7 +25,7 @@ class Fitted(NamedTuple):
     correction: Correction
     before_m: Array  # RMS difference from the table, by slot
     after_m: Array
-    noise_m: Array  # of one reading, to judge them by
+    misfit: Array  # the upper quartile of what is left over what is expected; about 1 for a sound sensor
 
 
 def correction_poses(device: Device, table: PinTable) -> Array:
@@ -48,20 +49,29 @@ def fit_correction(device: Device, table: PinTable, ranges: Array) -> Fitted:
     poses, reference = correction_poses(device, table), table_ranges(table)
     at = grid_index(table.grid, poses)
     expected = reference[at]
-    spread = np.hypot(np.hypot(noise_m(device, expected) / 3, UNMODELLED * expected), roughness_m(reference)[at])
+    unmodelled = UNMODELLED * expected + UNMODELLED_M
+    spread = np.hypot(np.hypot(noise_m(device, expected) / 3, unmodelled), roughness_m(reference)[at])
     weights = (expected < RESPONSES[device.model].far_m) / spread
     basis, differences = _basis(device, poses, expected), ranges - expected
-    terms = np.empty((SLOTS, CORRECTION_TERMS))
-    for slot in range(SLOTS):
-        rows = basis[:, slot] * weights[:, slot, None]
-        normal = rows.T @ rows + np.eye(CORRECTION_TERMS) / TERM_SPREAD**2
-        terms[slot] = np.linalg.solve(normal, rows.T @ (differences[:, slot] * weights[:, slot]))
+    terms = np.array([_regress(basis[:, at], differences[:, at], weights[:, at]) for at in range(SLOTS)])
     terms = terms.clip(-1, 1).round(6)
-    before, after, noise = (
+    left = differences - (basis * terms).sum(axis=2)
+    before, after = (
         np.sqrt(((errors * weights) ** 2).sum(axis=0) / np.maximum((weights**2).sum(axis=0), 1))
-        for errors in (differences, differences - (basis * terms).sum(axis=2), noise_m(device, expected))
+        for errors in (differences, left)
     )
-    return Fitted(Correction(table=table.digest, terms=tuple(map(tuple, terms.tolist()))), before, after, noise)
+    correction = Correction(table=table.digest, terms=tuple(map(tuple, terms.tolist())))
+    return Fitted(correction, before, after, np.quantile(np.abs(left * weights), 0.75, axis=0))
+
+
+def _regress(basis: Array, differences: Array, weights: Array) -> Array:
+    """Poses that fit badly count for less in each further round, as when one ray is past a corner and the other not."""
+    trust = np.ones(len(weights))
+    for _ in range(ROUNDS):
+        weighted = basis.T * trust * weights**2
+        terms = np.linalg.solve(weighted @ basis + np.eye(CORRECTION_TERMS) / TERM_SPREAD**2, weighted @ differences)
+        trust = 1 / (1 + ((differences - basis @ terms) * weights / OUTLYING) ** 2)
+    return np.asarray(terms, dtype=np.float64)
 
 
 def corrected_ranges(device: Device, table: PinTable, correction: Correction) -> Array:

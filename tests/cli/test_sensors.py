@@ -15,11 +15,11 @@ from click.testing import CliRunner
 from onboard.calibration.bench import Bench
 from onboard.cli.main import onboardctl
 from onboard.config.device import load_device
-from onboard.config.pin_table import load_correction, load_table
+from onboard.config.pin_table import load_correction, load_table, save
+from onboard.sim.ring import fleet
 from onboard.sim.ring_rig import PinRig, SweepRig
 
-SAMPLES = Path(__file__).parents[1] / "samples"
-COARSE, TABLE = SAMPLES / "pin-device-v1.yaml", SAMPLES / "pin-table-v1.json"
+COARSE = Path(__file__).parents[1] / "samples/pin-device-v1.yaml"
 SMALL = ("--distance-mm", "100:200:100", "--tilt-deg", "90:90:10", "--hold-s", 0.1)
 
 
@@ -142,8 +142,9 @@ def test_a_sensor_that_no_correction_fits_is_named_and_nothing_is_written(ctl, m
         board.sensors[2].millivolts = lambda range_m, tilt: steady(range_m + 0.02 * (range_m * 20 % 1 > 0.5), tilt)
 
     break_rig(monkeypatch, wobble)
-    result = ctl("sensors", "correct", "c.json", "--table", TABLE, "--rig", "sim", "--hold-s", 0.2)
-    assert (result.exit_code, list(Path().iterdir())) == (1, [])
+    save(Path("t.json"), fleet(load_device(), "own", 1, seed=0)[0].table)
+    result = ctl("sensors", "correct", "c.json", "--table", "t.json", "--rig", "sim")
+    assert (result.exit_code, list(Path().iterdir())) == (1, [Path("t.json")])
     assert "no correction fits slot 2;" in result.stderr
 
 
@@ -179,3 +180,19 @@ def test_bad_input_is_refused_and_nothing_is_written(ctl, words, message):
     result = ctl("sensors", *words.split())
     assert (result.exit_code, [file.name for file in Path().iterdir()]) == (2, ["s.csv"])
     assert message in result.stderr
+
+
+def test_a_logged_drive_decides_which_differences_count(ctl):
+    run = {"vehicle": "micro_ev", "mission": {"kind": "follow"}, "sim": {"course": "launch", "followers": 1}}
+    Path("run.yaml").write_text(json.dumps(run))
+    assert ctl("sim", "run.yaml", "--log-dir", "logs").exit_code == 0
+    # The two differ only at a tilt that no slot sees while the pin stays near the middle of the ring.
+    rows = [
+        f"{name},{distance},{tilt},{distance * (1 + error * (tilt == 170))}"
+        for name, error in (("a", 0), ("b", 0.1))
+        for distance in range(100, 501, 100)
+        for tilt in range(10, 171, 20)
+    ]
+    Path("s.csv").write_text("\n".join(["sensor,distance_mm,tilt_deg,reading_mm", *rows]))
+    for words, clusters in (((), [["a"], ["b"]]), (("--logs", next(Path("logs").iterdir())), [["a", "b"]])):
+        assert json.loads(ctl("sensors", "cluster", "s.csv", "--json", *words).stdout)["clusters"] == clusters
