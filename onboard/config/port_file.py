@@ -1,62 +1,168 @@
 """Loads a port file with its DBC, and checks that the two agree."""
 
-from functools import lru_cache
+from collections.abc import Iterator
 from pathlib import Path
-from typing import cast
 
-import cantools
-from cantools.database.can import Database, Signal
-from cantools.errors import Error
-from msgspec.structs import asdict, replace
+from cantools.database.can import Message, Signal
+from msgspec.structs import asdict
 
+from onboard.config.base import Section
 from onboard.config.bundled import named_file
 from onboard.config.convert import convert
+from onboard.config.dbc import Dbc, bits_of, parse_dbc
 from onboard.config.document import Document, KeyPath
-from onboard.config.errors import InputError, did_you_mean, show
-from onboard.config.port import Port
-from onboard.config.text import read_text
+from onboard.config.errors import did_you_mean, show
+from onboard.config.port import EXTENDED, UNITS, Link, Port, PortFile, Protection
+
+# The only values that these take. A map for a command must have a raw number for each.
+LEVELS = {"gear": {-1, 0, 1}, "prompt": {-1, 0, 1}, "eps_enable": {0, 1}, "drive_enable": {0, 1}}
+# Each steering command's limit.
+STEERING = {"eps_current_a": "max_current_a", "eps_torque": "max_current_a", "steering_wheel_deg": "max_wheel_deg"}
 
 
-@lru_cache(maxsize=4)
-def parse_dbc(text: str) -> Database:
-    return cast(Database, cantools.database.load_string(text, database_format="dbc"))
+class PortChoice(Section, frozen=True, kw_only=True):
+    name: str
+    dbc: str | None = None
 
 
-def load_port(path: Path) -> Port:
+def named_port(document: Document, value: object, at: KeyPath = ("port",)) -> Port:
+    """The port that a run file asks for: a bundled name or a path, alone or with a DBC file."""
+    if not isinstance(value, dict):
+        return load_port(named_file(document, at, convert(document, value, str, at), "ports"))
+    choice = convert(document, value, PortChoice, at)
+    dbc = named_file(document, (*at, "dbc"), choice.dbc) if choice.dbc else None
+    return load_port(named_file(document, (*at, "name"), choice.name, "ports"), dbc)
+
+
+def load_port(path: Path, dbc: Path | None = None) -> Port:
+    """`dbc` takes the place of the file that the port names."""
     document = Document.load(path)
-    port = convert(document, document.data, Port)
-    dbc = named_file(document, ("dbc",), port.dbc)
-    port = replace(port, dbc=read_text(dbc))
-    try:
-        database = parse_dbc(port.dbc)
-    except Error as error:
-        raise InputError(str(error), "Mend the DBC file there", file=dbc) from None
-    _check_protection(document, port, database)
-    for block, mapping in (("reads", port.reads), ("commands", port.commands)):
-        for key, name in asdict(mapping).items():
-            message, _, signal = name.partition(".")
-            _signal(document, (block, key), database, message, signal)
-            if message not in port.messages:
-                raise document.error((block, key), f"{message} is not under 'messages'", "Add it there")
-    return port
+    port = convert(document, document.data, PortFile)
+    if not (dbc or port.dbc):
+        remedy = f"Write 'port: {{name: {path.stem}, dbc: FILE}}' in the run file, or give --dbc to 'can decode'"
+        raise document.error(("dbc",), "this port needs the vehicle's DBC file", remedy)
+    files = [dbc or named_file(document, ("dbc",), port.dbc)]
+    source = Dbc(files + ([named_file(document, ("extra_dbc",), port.extra_dbc)] if port.extra_dbc else []))
+    used = _used_signals(document, port, source.signals)
+    text, warnings = source.extract(used)
+    messages = {message.name: message for message in parse_dbc(text).messages}
+    for name, message in messages.items():
+        _check_protection(document, port.messages[name], message)
+    for at, link in _links(port):
+        _check_link(document, at, link, port, messages[link.message])
+    loaded = {"dbc": text, "extra_dbc": "", "messages": {name: port.messages[name] for name in used}}
+    ids = sorted(message.frame_id | EXTENDED * message.is_extended_frame for message in messages.values())
+    return Port(**asdict(port) | loaded, ids=tuple(ids), warnings=(*warnings, *_cautions(port, set(used))))
 
 
-def _check_protection(document: Document, port: Port, database: Database) -> None:
+def raw_range(signal: Signal) -> tuple[int, int]:
+    """What a signal's bits can hold. The range that a DBC states is often wrong, and is never used."""
+    lowest = -(1 << signal.length - 1) if signal.is_signed else 0
+    return lowest, lowest + (1 << signal.length) - 1
+
+
+def _links(port: PortFile) -> Iterator[tuple[tuple[str, str], Link]]:
+    for block, links in (("reads", port.reads.links), ("commands", port.commands.links)):
+        for key, link in links.items():
+            yield (block, key), link
+
+
+def _used_signals(document: Document, port: PortFile, known: dict[str, list[str]]) -> dict[str, set[str]]:
+    used: dict[str, set[str]] = {}
+    read = {link.message for link in port.reads.links.values()}
+
+    def use(at: KeyPath, message: str, signals: list[str]) -> None:
+        if message not in known:
+            raise document.error(at, f"the DBC has no message {show(message)}", did_you_mean(message, known))
+        if message not in port.messages:
+            raise document.error(at, f"{message} is not under 'messages'", "Add it there")
+        if at[0] == "commands" and message in read:
+            raise document.error(at, f"{message} is also read", "A message has one sender; command another")
+        taken = used.setdefault(message, set())
+        for signal in signals:
+            if signal not in known[message]:
+                remedy = did_you_mean(signal, known[message]) if signal else "Write MESSAGE.SIGNAL"
+                raise document.error(at, f"{message} has no signal {show(signal)}", remedy)
+            if signal in taken and at[0] != "reads":
+                raise document.error(at, f"{message}.{signal} is used twice", "Give each signal one job")
+            taken.add(signal)
+
+    for at, link in _links(port):
+        use(at, link.message, link.signals)
+    for message in port.commands.switches:
+        if message in used:
+            raise document.error(("commands", "eps_switch"), f"{message} has another job", "Name a message of its own")
+        use(("commands", "eps_switch"), message, [])
+    for message in list(used):
+        use(("messages", message), message, port.messages[message].signals)
+    return used
+
+
+def _check_protection(document: Document, protection: Protection, message: Message) -> None:
+    at, signal = ("messages", message.name), message.get_signal_by_name
+    if protection.counter and (signal(protection.counter).length < 2 or signal(protection.counter).is_float):
+        raise document.error(
+            (*at, "counter"), f"{protection.counter} cannot count", "Name an integer of 2 bits or more"
+        )
+    for name, value in protection.constants.items():
+        if not _fits(signal(name), value):
+            raise document.error((*at, "constants", name), f"{value:g} does not fit the signal", "Check the DBC")
+    if (checksum := protection.checksum) and checksum.signal:
+        bits = sorted(bits_of(signal(checksum.signal)))
+        if bits[0] % checksum.bits or bits != list(range(bits[0], bits[0] + checksum.bits)):
+            problem = f"{checksum.signal} is not one whole {'byte' if checksum.bits == 8 else 'half-byte'}"
+            raise document.error((*at, "checksum"), problem, f"Name the signal that holds {checksum.kind}")
+    elif checksum:
+        taken = {bit // 8 for each in message.signals for bit in bits_of(each)}
+        if checksum.bits != 8 or checksum.byte not in set(range(message.length)) - taken:
+            problem = f"byte {checksum.byte} of {message.name} is no place for {checksum.kind}"
+            raise document.error((*at, "checksum"), problem, "Name its signal, or a free byte, counting from 0")
+
+
+def _check_link(document: Document, at: tuple[str, str], link: Link, port: PortFile, message: Message) -> None:
+    (block, key), protection = at, port.messages[message.name]
+    signals = [message.get_signal_by_name(name) for name in link.signals]
+    if link.unit and not key.endswith(UNITS[link.unit][0]):
+        raise document.error((*at, "unit"), f"{link.unit} does not suit {key}", "Remove it, and use 'scale'")
+    if link.unsigned and at != ("reads", "speed_mps"):
+        raise document.error((*at, "unsigned"), "only the speed that is read takes its sign from the gear", "Remove it")
+    for raw in (*link.table, *link.invalid):
+        if not any(raw_range(each)[0] <= raw < 1 << each.length for each in signals):
+            raise document.error(at, f"the signal can never be {raw}", "Give the raw number, before the DBC's factor")
+    if key == "gear" and not {*link.values.values(), link.otherwise or 0} <= LEVELS[key]:
+        raise document.error((*at, "values"), "a gear is 1 (forward), -1 (reverse) or 0", "Map to those")
+    if block == "commands":
+        _check_command(document, at, link, port, signals)
+    elif protection.timeout_s is None:
+        raise document.error(("messages", message.name, "timeout_s"), "a reading must time out", "Give a time")
+    elif protection.optional and key in ("steering_wheel_deg", "speed_mps", "emergency_stop"):
+        raise document.error(("messages", message.name, "optional"), f"{key} cannot be optional", "Remove this")
+
+
+def _check_command(document: Document, at: tuple[str, str], link: Link, port: PortFile, signals: list[Signal]) -> None:
+    key = at[1]
+    if link.values:
+        if key not in LEVELS or not LEVELS[key] <= set(link.values.values()):
+            levels = ", ".join(map(str, sorted(LEVELS.get(key, ()))))
+            remedy = f"Map a raw number to each of {levels}" if levels else "Use 'scale'"
+            raise document.error((*at, "values"), f"this map cannot carry every {key}", remedy)
+        return
+    limit = getattr(port.limits, STEERING[key]) or 1 if key in STEERING else 0
+    for value in sorted(LEVELS.get(key, {-limit, limit})):
+        for signal in signals:
+            if not _fits(signal, value / link.factor(command=True)):
+                remedy = "Map it with 'values'" if key in LEVELS else "Check the scale, the limit and the signal's sign"
+                raise document.error(at, f"{signal.name} cannot carry the value {value:g}", remedy)
+
+
+def _fits(signal: Signal, value: float) -> bool:
+    lowest, highest = raw_range(signal)
+    return signal.is_float or lowest - 0.5 < (value - signal.offset) / signal.scale < highest + 0.5
+
+
+def _cautions(port: PortFile, used: set[str]) -> Iterator[str]:
     for name, protection in port.messages.items():
-        if protection.counter:
-            _signal(document, ("messages", name, "counter"), database, name, protection.counter)
-        if protection.checksum:
-            at = ("messages", name, "checksum")
-            signal = _signal(document, at, database, name, protection.checksum.signal)
-            if signal.length != 8 or signal.start % 8 != (0 if signal.byte_order == "little_endian" else 7):
-                raise document.error(at, f"{signal.name} is not one whole byte", "Name the checksum's byte")
-
-
-def _signal(document: Document, at: KeyPath, database: Database, message: str, signal: str) -> Signal:
-    messages = {each.name: each for each in database.messages}
-    if message not in messages:
-        raise document.error(at, f"the DBC has no message {show(message)}", did_you_mean(message, messages))
-    signals = {each.name: each for each in messages[message].signals}
-    if signal not in signals:
-        raise document.error(at, f"{message} has no signal {show(signal)}", did_you_mean(signal, signals))
-    return signals[signal]
+        if name not in used:
+            yield f"the port lists the message {name}, but neither reads nor sends it."
+        elif protection.timeout_s is None and name not in port.commands.switches:
+            yield f"the vehicle keeps obeying the last {name} if this computer stops. Fit a cut-off of its own."

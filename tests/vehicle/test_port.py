@@ -5,8 +5,8 @@ import pytest
 
 from benchmarks.scenes import lane, settings_for
 from onboard.vehicle.checksums import crc8_j1850
-from onboard.vehicle.messages import Field
 from onboard.vehicle.port import Command, Receiver, Sender
+from onboard.vehicle.signals import Field
 
 PORT = settings_for("sedan", lane(0, 10)).port
 COMMAND = Command(1, -12.34, 1, 3.5, -1.25, -1, -1, 0.4)._asdict()
@@ -20,7 +20,7 @@ def test_commands_survive_the_bus_while_the_counter_wraps():
     sender, receiver = Sender(PORT, PORT.commands), Receiver(PORT, PORT.commands)
     for tick in range(600):
         receiver.take(tick, sender.frames(COMMAND))
-    assert receiver.values == pytest.approx(COMMAND)
+    assert receiver.values == pytest.approx({name: COMMAND[name] for name in Command._fields[:-1]})
     assert receiver.corrupt == 0
 
 
@@ -46,5 +46,6 @@ def test_every_signal_of_real_dbc_files_packs_as_cantools_does(public_data, name
 
 
 def test_a_value_that_does_not_fit_never_wraps():
-    with pytest.raises(OverflowError):
-        Sender(PORT, PORT.commands).frames(COMMAND | {"eps_current_a": 400})
+    receiver = Receiver(PORT, PORT.commands)
+    receiver.take(0, Sender(PORT, PORT.commands).frames(COMMAND | {"eps_current_a": 400, "speed_mps": -1}))
+    assert (receiver.values["eps_current_a"], receiver.values["speed_mps"]) == (pytest.approx(327.67), 0)

@@ -1,4 +1,5 @@
 # The reference bus: what the simulator speaks, and what to implement if you write the ECUs yourself.
+version: 1
 dbc: reference.dbc
 messages:
   EPS_COMMAND: &protected
