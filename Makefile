@@ -27,6 +27,8 @@ bench: .venv/dev
 
 figures: .venv/dev
 	$(BIN)/python -m benchmarks.paper_svm
+	$(BIN)/python -m benchmarks.paper_corners
+	$(BIN)/python -m benchmarks.paper_sensors
 
 test-aarch64: .venv/dev
 	tests/aarch64/run

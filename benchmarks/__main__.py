@@ -6,7 +6,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-BENCHMARKS = ("svm", "loop", "corridors", "corners", "parking", "corner_drives")
+BENCHMARKS = ("svm", "loop", "corridors", "corners", "parking", "corner_drives", "pin", "platoons")
 
 
 def main(names: list[str]) -> int:

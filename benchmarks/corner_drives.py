@@ -56,7 +56,7 @@ def drive(seed: int, open_loop: bool) -> tuple[bool, float, int]:
     name, (turn, entry, exit_) = corner_for(seed)
     mission = {"kind": "corner", "turn": turn, "entry_width_m": entry, "exit_width_m": exit_, "open_loop": open_loop}
     settings = settings_for(name, mission | {"clearance_m": CLEARANCE_M}, sim=ERRORS)
-    outcome, _, scene, trace = Simulation(settings, seed).run()
+    outcome, _, scene, trace, _ = Simulation(settings, seed).run()
     figures = score(trace, scene, settings.vehicle)
     parallel = abs(math.sin(trace[-1, 3])) <= 0.05
     return outcome == "completed" and parallel and figures.least_gap_m > 0, figures.least_gap_m, figures.reversals

@@ -44,7 +44,7 @@ def drive(settings: Settings, seed: int) -> Driven:
             place = path.locate(chassis.x, chassis.y)
             rows.append((path.curvature_at(place.s) * chassis.speed**2 / G, place.offset, chassis.x, chassis.speed))
 
-    outcome, _, scene, trace = simulation.run(watch)
+    outcome, _, scene, trace, _ = simulation.run(watch)
     planned, offset, x, speed = np.array(rows).T
     return Driven(
         outcome == "completed",

@@ -45,8 +45,8 @@ def _daemon(name: str, vehicle: str, mission: Mission) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         file = write_run(Path(folder), vehicle, mission)
         with contextlib.ExitStack() as stack:
-            settings, began = load_run(file).settings, time.monotonic()
-            rig = Rig(stack, file, settings, 0, Path(folder))
+            run, began = load_run(file), time.monotonic()
+            rig = Rig(stack, run, 0, Path(folder))
             ready_s, pid = time.monotonic() - began, rig.daemon.pid
             pids = [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
             before = sum(map(_cpu_seconds, pids))

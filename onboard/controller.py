@@ -31,12 +31,12 @@ class Controller:
         self._sender = Sender(settings.port, settings.port.commands)
         self._path: Path | None = None  # the last good one, to brake along
         self._place = Place(0, 0, 0)
-        self._unreadable_can = 0
+        self._unreadable_can = self._sketch_due_ns = 0
 
     def step(self, now_ns: int, inputs: Inputs) -> Outputs:
         senses, supervisor = self._senses, self._supervisor
         self._unreadable_can += inputs.unreadable_can
-        senses.decode(now_ns, inputs.can, inputs.serial)
+        senses.decode(now_ns, inputs.can, inputs.serial, inputs.lead)
         senses.estimate(inputs.datagrams, self._driver.ramp.speed * self._direction, supervisor.engaged)
         demand = self._demand(inputs)
         motion = senses.pose.motion
@@ -44,7 +44,8 @@ class Controller:
             self._place = self._path.locate(motion.x, motion.y)
         blockers, events = self._supervise(inputs, demand, motion)
         command = self._gate.admit(self._control(demand, motion, min(senses.period_s, 5 * TICK_S)), senses)
-        return Outputs(self._encode(command), self._status(motion, demand, blockers), demand.search, events)
+        status = self._status(motion, demand, blockers)
+        return Outputs(self._encode(command), status, demand.search, events, self._sketch(now_ns))
 
     @property
     def _direction(self) -> int:
@@ -67,7 +68,7 @@ class Controller:
         obstacle = self._proximity.obstacle(senses.ir.ranges_m, self._direction, turning, demand.lookout_m)
         blockers, ending = [], demand.ending
         if not supervisor.engaged:
-            unready = "" if demand.path else demand.note
+            unready = "" if demand.ready else demand.note
             blockers = [*faults, *monitors.arming_blockers(needs, senses), *filter(None, (obstacle, unready))]
         elif driver := monitors.takeover(needs, senses):
             ending = Ending("takeover", driver)
@@ -87,17 +88,22 @@ class Controller:
 
     def _control(self, demand: Demand, motion: Motion, dt: float) -> Command | None:
         driver, supervisor, path = self._driver, self._supervisor, self._path
-        if path is None or not supervisor.engaged:
+        if not supervisor.engaged:
             driver.rest(motion)
             return None
-        target = driver.tracker.target(path, self._place, motion, dt)
-        driver.target = target._replace(angle=self._gate.angle(target.angle, motion.speed))
+        if path:
+            driver.target = driver.tracker.target(path, self._place, motion, dt)
+        elif demand.direct:
+            driver.target = driver.aim(demand.direct, motion, dt)
+        driver.target = driver.target._replace(angle=self._gate.angle(driver.target.angle, motion.speed))
         if supervisor.state is State.STOPPING:
             driver.stop(path, self._place, supervisor.braking_hard, self._at_rest(motion), dt)
-        elif demand.hold:
-            driver.stop(path, self._place, True, False, dt)
-        else:
+        elif demand.direct:
+            driver.accelerate(demand.direct, motion)
+        elif path and not demand.hold:
             driver.go(path, self._place, self._senses, dt)
+        else:
+            driver.stop(path, self._place, True, False, dt)
         return driver.command(self._senses, dt)
 
     def _encode(self, command: Command | None) -> tuple[CanFrame, ...]:
@@ -107,6 +113,14 @@ class Controller:
         if self.mission.needs.drive:
             del values["prompt"]
         return tuple(self._sender.frames(values))
+
+    def _sketch(self, now_ns: int) -> tuple[tuple[float, float], ...]:
+        """The path ahead in a few points, twice a second, for the status page and reports."""
+        if self._path is None or now_ns < self._sketch_due_ns:
+            return ()
+        self._sketch_due_ns, rows = now_ns + 500_000_000, self._path.rows[self._path.row :]
+        points = [*rows[: -1 : len(rows) // 20 + 1, :2].tolist(), rows[-1, :2].tolist()]
+        return tuple((round(x, 2), round(y, 2)) for x, y in points)
 
     def _status(self, motion: Motion, demand: Demand, blockers: list[str]) -> Status:
         senses, driver, ending = self._senses, self._driver, self._supervisor.ending
@@ -122,6 +136,7 @@ class Controller:
             heading_rad=math.remainder(motion.heading, math.tau),
             speed_mps=motion.speed,
             target_speed_mps=driver.ramp.speed,
+            target_accel_mps2=driver.ramp.accel,
             steer_rad=motion.steer,
             target_steer_rad=driver.target.angle,
             path_error_m=self._place.offset,

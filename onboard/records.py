@@ -4,6 +4,7 @@ from msgspec import Struct
 
 from onboard.missions.searches import Answer, Search
 from onboard.safety.states import Request, State
+from onboard.sensing.leader import Lead
 from onboard.vehicle.messages import CanFrame
 
 
@@ -15,6 +16,7 @@ class Inputs(Struct, frozen=True, omit_defaults=True):
     datagrams: tuple[bytes, ...] = ()
     requests: tuple[Request, ...] = ()
     answers: tuple[Answer, ...] = ()  # to earlier searches
+    lead: Lead | None = None  # from a platoon's leader, already authenticated
     unreadable_can: int = 0  # error frames, and what the adapter garbled
 
 
@@ -38,6 +40,7 @@ class Status(Struct, frozen=True, kw_only=True, omit_defaults=True):
     heading_rad: float
     speed_mps: float
     target_speed_mps: float
+    target_accel_mps2: float
     steer_rad: float
     target_steer_rad: float
     path_error_m: float
@@ -51,3 +54,4 @@ class Outputs(Struct, frozen=True, omit_defaults=True):
     status: Status
     search: Search | None = None  # to be run beside the loop
     events: tuple[str, ...] = ()  # a line for each change of state
+    path: tuple[tuple[float, float], ...] = ()  # now and then, a sketch of the path ahead

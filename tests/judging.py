@@ -35,7 +35,7 @@ class Driven:
         if tamper:
             self.simulation.tamper = lambda time_s, inputs: tamper(time_s, inputs, self.simulation) or inputs
         self.answers = []
-        self.outcome, self.reason, self.scene, self.trace = self.simulation.run(self._keep)
+        self.outcome, self.reason, self.scene, self.trace, self.platoon = self.simulation.run(self._keep)
         self.times, self.speeds, self.lateral_g = speed_and_lateral_g(self.trace)
         self.peak_g = abs(self.lateral_g).max()
 

@@ -12,7 +12,12 @@ import click
 from onboard.config.errors import InputError
 
 PATH = click.Path(path_type=Path, readable=False)
-run_file_argument = click.argument("run_file", metavar="RUN.yaml", type=PATH)
+
+
+def run_file_argument(command: Callable[..., None]) -> Callable[..., None]:
+    words = "Override one value of the run file, as in mission.speed_kmh=5. May be repeated."
+    command = click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help=words)(command)
+    return click.argument("run_file", metavar="RUN.yaml", type=PATH)(command)
 
 
 class Result(NamedTuple):

@@ -14,14 +14,13 @@ socket_option = click.option("--socket-dir", type=PATH, help="Where the daemon's
 
 @click.command()
 @run_file_argument
-@click.option("--hardware", type=PATH, help="A YAML file to use as the run file's 'hardware' block.")
 @reporting
-def run(run_file: Path, hardware: Path | None) -> Result:
+def run(run_file: Path, overrides: tuple[str, ...]) -> Result:
     """Run the daemon. It starts in standby, and moves only once armed."""
     from onboard.config.run_file import load_run
     from onboard.daemon.loop import run_daemon
 
-    daemon = run_daemon(load_run(run_file, hardware))
+    daemon = run_daemon(load_run(run_file, overrides))
     return Result({"ticks": daemon.ticks, "log": str(daemon.folder)}, [f"Stopped. The log is in {daemon.folder}"])
 
 

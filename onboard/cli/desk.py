@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 @click.command()
 @run_file_argument
 @reporting
-def check(run_file: Path) -> Result:
+def check(run_file: Path, overrides: tuple[str, ...]) -> Result:
     """Validate a run file and all that it names. With --json, print every setting as resolved."""
     from onboard.config.run_file import load_run, without_paths
 
-    run = load_run(run_file)
+    run = load_run(run_file, overrides)
     vehicle = run.settings.vehicle
     return Result(
         without_paths(run),
@@ -37,30 +37,33 @@ def check(run_file: Path) -> Result:
 @run_file_argument
 @click.option("--plot", type=PATH, help="Draw the plan as PNG, SVG or PDF. A GIF animates a corner or manoeuvre.")
 @reporting
-def plan(run_file: Path, plot: Path | None) -> Result:
+def plan(run_file: Path, overrides: tuple[str, ...], plot: Path | None) -> Result:
     """Plan a mission without driving it. RUN.yaml may also be a TPCAP case file (.csv)."""
-    from onboard.config.missions import Slow
+    from onboard.config.missions import Follow, Slow
     from onboard.config.run_file import load_run
     from onboard.missions.rehearse import rehearse
     from onboard.pictures.missions import draw_plan
     from onboard.sim.scene import scene_of
     from onboard.sim.score import gaps_along
 
-    run = load_run(run_file)
+    run = load_run(run_file, overrides)
     settings = run.settings
     picture_file(plot, animated=isinstance(settings.mission, Slow))
+    if isinstance(settings.mission, Follow):
+        raise run.document.error(("mission", "kind"), "a follower has no path to plan", "Try it with 'onboardctl sim'")
     require_a_site(run)
     scene, began = scene_of(settings), time.perf_counter()
     planned = rehearse(settings, scene.start)
     fields = {"plan_ms": (time.perf_counter() - began) * 1e3} | _figures(planned)
-    gap_m = fields["least_gap_m"] = float(gaps_along(planned.rows[:, :3], scene, settings.vehicle).min())
+    rows = planned.rows
+    gap_m = fields["least_gap_m"] = float(gaps_along(rows[:, :3], scene, settings.vehicle).min())
     if gap_m < getattr(settings.mission, "clearance_m", 0) - 0.015:
         warn(f"the body comes within {gap_m:.2f} m of an edge or obstacle, nearer than clearance_m")
-    lines = _described(planned, fields) if len(planned.rows) > 1 or not planned.reason else []
+    lines = _described(planned, fields) if len(rows) > 1 or not planned.reason else []
     if plot:
         draw_plan(plot, settings, scene, planned)
         lines.append(f"Picture: {plot}")
-    return Result(fields | {"path": planned.rows[:, :3].tolist()}, lines, planned.reason)
+    return Result(fields | {"path": rows[:, :3].tolist()}, lines, planned.reason)
 
 
 @click.command()

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from onboard.records import Status
     from onboard.sim.drive import Drive
 
-DEMO_RUNS = ("parked_car", "k_turn")
+DEMO_RUNS = ("parked_car", "k_turn", "platoon")
 
 
 @click.command()
@@ -28,12 +28,14 @@ DEMO_RUNS = ("parked_car", "k_turn")
 @click.option("--realtime", is_flag=True, help="Drive the real daemon, as its own process, on the real clock.")
 @click.option("--plot", type=PATH, help="Draw the drive into this PNG, SVG or PDF file.")
 @reporting
-def sim(run_file: Path, seed: int, log_dir: Path | None, realtime: bool, plot: Path | None) -> Result:
+def sim(
+    run_file: Path, overrides: tuple[str, ...], seed: int, log_dir: Path | None, realtime: bool, plot: Path | None
+) -> Result:
     """Drive a mission on the simulated vehicle."""
     from onboard.config.run_file import load_run
 
     picture_file(plot)
-    run = load_run(run_file)
+    run = load_run(run_file, overrides)
     require_a_site(run)
     drive, log = (_in_real_time if realtime else _on_virtual_clock)(run, seed, log_dir)
     return _result(run, drive, log, plot)
@@ -50,7 +52,7 @@ def demo(log_dir: Path) -> Result:
     results = {}
     for name in DEMO_RUNS:
         run = load_run(BUNDLED / "runs" / f"{name}.yaml")
-        click.echo(f"Driving {run.document.path}", err=True)
+        click.echo(f"Driving {run.path}", err=True)
         drive, log = _in_real_time(run, 0, log_dir)
         results[name] = _result(run, drive, log, log and log / "drive.png")
         del results[name].fields["trace"]
@@ -69,7 +71,7 @@ def _on_virtual_clock(run: "Run", seed: int, log_dir: Path | None) -> tuple["Dri
     if log_dir is None:
         return simulation.run(), None
     folder = new_run_folder(log_dir)
-    with contextlib.closing(DirectRecorder(folder, run.settings)) as recorder:
+    with contextlib.closing(DirectRecorder(folder, simulation.world.settings)) as recorder:
         return simulation.run(recorder.add), folder
 
 
@@ -79,7 +81,7 @@ def _in_real_time(run: "Run", seed: int, log_dir: Path | None) -> tuple["Drive",
     for number in (signal.SIGTERM, signal.SIGHUP):  # so that the rig is cleaned up
         signal.signal(number, signal.default_int_handler)
     with contextlib.ExitStack() as stack:
-        rig = Rig(stack, run.document.path, run.settings, seed, log_dir)
+        rig = Rig(stack, run, seed, log_dir)
         for line in rig.printed.splitlines():
             if line.startswith("warning"):
                 click.echo(line, err=True)
@@ -103,7 +105,7 @@ def _status_line(time_s: float, status: "Status") -> None:
 def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> Result:
     from onboard.sim.score import score
 
-    outcome, reason, scene, trace = drive
+    outcome, reason, scene, trace, platoon = drive
     figures = score(trace, scene, run.settings.vehicle)
     if figures.least_gap_m <= 0 and figures.distance_m > 0:
         outcome, reason = "contact", f"the body touched an edge or obstacle (the controller said: {reason})"
@@ -113,11 +115,16 @@ def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> 
         f"peak {figures.peak_lateral_g:.3f} g sideways, "
         f"least gap {figures.least_gap_m:.2f} m, {figures.reversals} reversal(s)",
     ]
+    extra: dict[str, object] = {}
+    if platoon:
+        extra = {"followers_kept": platoon.kept, "peak_pin_offset_m": platoon.peak_offsets_m}
+        offsets = ", ".join(f"{1000 * each:.0f}" for each in platoon.peak_offsets_m)
+        lines[1] = f"  {platoon.kept} of {len(platoon.followers)} followers kept; peak pin offsets {offsets} mm"
     if plot:
         from onboard.pictures.missions import draw_drive
 
         draw_drive(plot, run.settings, drive)
     files = {name: str(path) for name, path in (("log", log), ("picture", plot)) if path}
     lines += [f"  {name}: {path}" for name, path in files.items()]
-    fields = {"outcome": outcome, **figures._asdict(), **files, "trace": trace.tolist()}
+    fields = {"outcome": outcome, **figures._asdict(), **extra, **files, "trace": trace.tolist()}
     return Result(fields, lines, "" if outcome == "completed" else reason)

@@ -7,8 +7,8 @@ from msgspec import Meta, Struct
 
 G = 9.81  # m/s² in one g
 
-# Room for any survey grid on Earth, while float64 still resolves well under a micrometre.
-Coordinate = Annotated[float, Meta(ge=-1e8, le=1e8)]
+# Room for any survey grid and more, while float64 still resolves a few micrometres.
+Coordinate = Annotated[float, Meta(ge=-2e10, le=2e10)]
 Point = tuple[Coordinate, Coordinate]
 Polygon = Annotated[tuple[Point, ...], Meta(min_length=3, max_length=1000)]
 

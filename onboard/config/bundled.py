@@ -13,7 +13,7 @@ def named_file(document: Document, at: KeyPath, name: str, folder: str = "") -> 
     bundled = {file.stem: file for file in sorted((BUNDLED / folder).glob("*.yaml"))} if folder else {}
     if name in bundled:
         return bundled[name]
-    path = document.path.parent / name.replace("\\", "/")
+    path = document.source(at)[0].parent / name.replace("\\", "/")
     try:
         if path.exists():
             return path

@@ -6,7 +6,8 @@ key win, and its YAML 1.1 rules read `010` as 8, `1:30` as 90 and `1e-3` as text
 
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +19,8 @@ from onboard.config.text import read_text
 MAX_DEPTH = 32
 MAX_VALUES = 200_000  # Keys and values, with aliases expanded. A point is three: its list and two numbers.
 MAX_NUMBER_CHARS = 100
+
+COMMAND_LINE = Path("--set")  # stands in for a file, in the working folder
 
 KeyPath = tuple[str | int, ...]
 
@@ -51,6 +54,8 @@ _SYNTAX_REMEDIES = (
 class _Node:
     line: int
     content: Any  # A scalar, list[_Node] or dict[str, _Node]. An alias shares its anchor's.
+    file: Path | None = None  # Where layers meet; otherwise that of the node above.
+    whole: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,8 +66,11 @@ class Document:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        path = Path(path)
-        text = read_text(path).replace("\u00a0", " ")  # Text copied from a web page has no-break spaces.
+        return cls.parse(read_text(Path(path)), Path(path))
+
+    @classmethod
+    def parse(cls, text: str, path: Path) -> Self:
+        text = text.replace("\u00a0", " ")  # Text copied from a web page has no-break spaces.
         try:
             root = _Builder(text, path).document()
         except yaml.YAMLError as error:
@@ -74,16 +82,52 @@ class Document:
         """Data that did not come from YAML, so its errors have no line."""
         return cls(path, data, _Node(0, None))
 
-    def error(self, at: KeyPath, problem: str, remedy: str = "") -> InputError:
-        """An error about the value at `at`, on the line of the deepest part of `at` that the file has."""
-        node = self._root
+    def under(self, keys: Sequence[str], whole: bool = False) -> Self:
+        """This document as the value at a key path. With `whole`, it is never merged with what it is laid over."""
+        data, node = self.data, replace(self._root, whole=whole)
+        for key in reversed(keys):
+            data, node = {key: data}, _Node(node.line, {key: node})
+        return type(self)(self.path, data, node)
+
+    def over(self, base: "Document") -> Self:
+        """Mappings are merged key by key, unless their `kind` differs. Each value remembers its own file."""
+        data, root = _merge(
+            self.data,
+            replace(self._root, file=self._root.file or self.path),
+            base.data,
+            replace(base._root, file=base._root.file or base.path),
+        )
+        return type(self)(base.path, data, root)
+
+    def source(self, at: KeyPath) -> tuple[Path, int]:
+        """The file and line of the deepest part of `at` that is there."""
+        node, file = self._root, self._root.file or self.path
         for part in at:
             children: Any = node.content if isinstance(node.content, list | dict) else {}
             try:
                 node = children[part]
             except (LookupError, TypeError):
                 break
-        return InputError(problem, remedy, file=self.path, line=node.line or None, key=_dotted(at))
+            file = node.file or file
+        return file, node.line
+
+    def error(self, at: KeyPath, problem: str, remedy: str = "") -> InputError:
+        file, line = self.source(at)
+        return InputError(
+            problem, remedy, file=file, line=line if file != COMMAND_LINE and line else None, key=_dotted(at)
+        )
+
+
+def _merge(data: Any, node: _Node, base: Any, base_node: _Node) -> tuple[Any, _Node]:
+    mappings = isinstance(node.content, dict) and isinstance(base_node.content, dict)
+    if node.whole or not mappings or data.get("kind", base.get("kind")) != base.get("kind"):
+        return data, node
+    merged = dict(base)
+    nodes = {key: replace(child, file=child.file or base_node.file) for key, child in base_node.content.items()}
+    for key, child in node.content.items():
+        child = replace(child, file=child.file or node.file)
+        merged[key], nodes[key] = _merge(data[key], child, base[key], nodes[key]) if key in base else (data[key], child)
+    return merged, replace(base_node, content=nodes)
 
 
 class _Builder:

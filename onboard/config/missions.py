@@ -5,7 +5,9 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from onboard.config.base import Point, Polygon, Pose, Section
+from onboard.config.device import Device
 from onboard.config.errors import InputError
+from onboard.config.pin_table import Correction, PinTable
 
 MAX_EDGE_POINTS = 100_000
 MAX_OBSTACLES = 1000
@@ -74,4 +76,12 @@ class Manoeuvre(Slow, frozen=True, kw_only=True, tag="manoeuvre"):
     obstacles: Annotated[tuple[Polygon, ...], Meta(max_length=MAX_OBSTACLES)] = ()
 
 
-Mission = Corridor | Corner | Manoeuvre
+class Follow(Section, frozen=True, kw_only=True, tag_field="kind", tag="follow"):
+    device: Device  # these three are paths in the file, and what the files hold once loaded
+    table: PinTable | None = None  # the simulator makes its own
+    correction: Correction | None = None
+    leader_broadcast: bool = False
+    speed_kmh: Annotated[float, Meta(ge=0.5, le=40)] = 20  # the most that it will follow at
+
+
+Mission = Corridor | Corner | Manoeuvre | Follow

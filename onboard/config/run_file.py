@@ -1,6 +1,8 @@
 """Loads a run file and everything that it names."""
 
+import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,15 +11,18 @@ from msgspec.structs import asdict, replace
 
 from onboard.config.bundled import named_file
 from onboard.config.convert import convert
+from onboard.config.device import load_device
 from onboard.config.document import Document, KeyPath
 from onboard.config.errors import InputError
-from onboard.config.port_file import load_port
+from onboard.config.layers import layered
+from onboard.config.pin_table import load_correction, load_table, require_fit
+from onboard.config.port_file import named_port
 from onboard.config.settings import Hardware, RunFile, Settings
 from onboard.config.table import read_table
 from onboard.config.tpcap import TPCAP_VEHICLE, read_tpcap
 from onboard.config.vehicle import Vehicle, defaults_for_size
 
-PATHS = ("ir_port", "socket_dir", "log_dir")
+PATHS = ("ir_port", "socket_dir", "log_dir", "platoon_key_file")
 EDGE_COLUMNS = {"x_m": ["x", "east", "easting"], "y_m": ["y", "north", "northing"]}
 
 
@@ -25,35 +30,32 @@ class Run(NamedTuple):
     settings: Settings
     hardware: Hardware | None
     document: Document  # for errors that are found later, such as a missing device
-    hardware_document: Document | None = None
+    path: Path
+    overrides: Sequence[str] = ()
 
     def hardware_error(self, at: KeyPath, problem: str, remedy: str) -> InputError:
-        if self.hardware_document:
-            return self.hardware_document.error(at, problem, remedy)
         return self.document.error(("hardware", *at), problem, remedy)
 
 
-def load_run(path: Path, hardware_file: Path | None = None) -> Run:
-    document = _tpcap(path) if path.suffix.lower() == ".csv" else Document.load(path)
+def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
+    document = layered(_tpcap(path) if path.suffix.lower() == ".csv" else Document.load(path), overrides)
     data = document.data
     if isinstance(data, dict):
         data = data | {"port": _port(document, data.get("port", "reference"))}
+        data.pop("extends", None)
         if "vehicle" in data:
             data["vehicle"] = _vehicle(document, data["vehicle"], ("vehicle",))
         if isinstance(data.get("mission"), dict):
             data["mission"] = _mission(document, data["mission"])
     fields = asdict(convert(document, data, RunFile))
     hardware = fields.pop("hardware")
-    other = Document.load(hardware_file) if hardware_file else None
-    if other:
-        hardware = convert(other, other.data, Hardware)
-    folder = (other or document).path.parent.absolute()
-    return Run(Settings(**fields), hardware and _anchored(hardware, folder), document, other)
+    return Run(Settings(**fields), hardware and _anchored(document, hardware), document, path, overrides)
 
 
 def load_vehicle(name: str) -> Vehicle:
     """A bundled name, or the path of a vehicle file."""
-    return _vehicle(Document.of(Path("VEHICLE"), name), name, ())
+    document = Document.load(named_file(Document.of(Path("VEHICLE"), name), (), name, "vehicles"))
+    return _vehicle(document, document.data, ())
 
 
 def without_paths(run: Run) -> dict[str, Any]:
@@ -74,17 +76,14 @@ def _tpcap(path: Path) -> Document:
         for name, (x, y, heading) in (("start", start), ("goal", goal))
     }
     mission = {"kind": "manoeuvre", **poses, "obstacles": obstacles, "clearance_m": 0.01}
-    return Document.of(path, {"vehicle": dict(TPCAP_VEHICLE), "mission": mission})
+    return Document.parse(json.dumps({"vehicle": dict(TPCAP_VEHICLE), "mission": mission}), path)
 
 
 def _port(document: Document, name: object) -> object:
-    return load_port(named_file(document, ("port",), convert(document, name, str, ("port",)), "ports"))
+    return named_port(document, name)
 
 
 def _vehicle(document: Document, value: Any, at: KeyPath) -> Vehicle:
-    if isinstance(value, str):
-        document, at = Document.load(named_file(document, at, value, "vehicles")), ()
-        value = document.data
     if isinstance(value, dict):
         sizes = (value.get(key) for key in ("wheelbase_m", "front_overhang_m", "rear_overhang_m", "width_m"))
         # A size that is wrong gets a stand-in here, so that the error below is about that size and not a default.
@@ -94,14 +93,24 @@ def _vehicle(document: Document, value: Any, at: KeyPath) -> Vehicle:
 
 
 def _mission(document: Document, mission: dict[str, Any]) -> dict[str, Any]:
-    edges = {
-        side: read_table(named_file(document, ("mission", side), mission[side]), EDGE_COLUMNS).rows
-        for side in ("left", "right")
-        if isinstance(mission.get(side), str)
-    }
-    return mission | edges
+    """The mission with the files that it names read in."""
+
+    def file(key: str, folder: str = "") -> Path:
+        return named_file(document, ("mission", key), convert(document, mission[key], str, ("mission", key)), folder)
+
+    if mission.get("kind") == "follow":
+        mission = {"device": "reference"} | mission
+        device = load_device(file("device", "devices"))
+        table = load_table(file("table"), device) if mission.get("table") else None
+        correction = load_correction(file("correction")) if mission.get("correction") else None
+        if table and correction:
+            require_fit(device, table, correction, file("correction"))
+        return mission | {"device": device, "table": table, "correction": correction}
+    sides = [side for side in ("left", "right") if isinstance(mission.get(side), str)]
+    return mission | {side: read_table(file(side), EDGE_COLUMNS).rows for side in sides}
 
 
-def _anchored(hardware: Hardware, folder: Path) -> Hardware:
-    paths = {key: getattr(hardware, key) for key in PATHS}
-    return replace(hardware, **{key: str(folder / path) for key, path in paths.items() if path is not None})
+def _anchored(document: Document, hardware: Hardware) -> Hardware:
+    paths = {key: path for key in PATHS if (path := getattr(hardware, key)) is not None}
+    folders = {key: document.source(("hardware", key))[0].parent.absolute() for key in paths}
+    return replace(hardware, **{key: str(folders[key] / path) for key, path in paths.items()})

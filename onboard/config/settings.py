@@ -32,6 +32,9 @@ class Surprise(Section, frozen=True, kw_only=True):
 class Sim(Section, frozen=True, kw_only=True):
     start: Pose | None = None
     plant_spread: Annotated[float, Meta(ge=0, le=0.5)] = 0.15
+    course: Literal["circle", "lane_change", "slalom", "pulse", "launch"] = "circle"  # these three are for `follow`
+    followers: Annotated[int, Meta(ge=1, le=15)] = 4
+    table: Literal["own", "borrowed", "clustered", "corrected"] = "own"
     fixes: bool = True
     # Errors of exactly this size, each with a sign that the seed picks. The first two replace the seed's own draw.
     odometer_error: Annotated[float, Meta(ge=0, le=0.2)] | None = None
@@ -64,6 +67,9 @@ class Hardware(Section, frozen=True, kw_only=True):
     ir_port: str | None = None
     socket_dir: str | None = None
     log_dir: str | None = None
+    platoon_listen: str | None = None  # IPv4 address:port
+    platoon_peers: Annotated[tuple[str, ...], Meta(max_length=16)] = ()
+    platoon_key_file: str | None = None
     cpu: Annotated[int, Meta(ge=0, le=1023)] | None = None  # unset: the last one
     priority: Annotated[int, Meta(ge=1, le=99)] = 45  # below the kernel's interrupt threads (50), which feed us
 

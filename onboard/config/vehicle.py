@@ -44,6 +44,7 @@ class Vehicle(Section, frozen=True, kw_only=True):
     brake_mps2: Annotated[float, Meta(ge=0.05, le=8)]  # for planned stops and bends
     hard_brake_mps2: Annotated[float, Meta(ge=0.05, le=10)]  # for faults and sudden obstacles
     drive_lag_s: Annotated[float, Meta(ge=0.02, le=2)] = 0.15
+    drive_gain_per_s: Annotated[float, Meta(ge=0.2, le=20)] = 2.5  # the drive's acceleration per speed error
     eps: Eps = Eps()
     ir: Annotated[tuple[IrSensor, ...], Meta(max_length=8)]  # in the order of the board's channels
 

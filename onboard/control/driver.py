@@ -1,9 +1,12 @@
 """Follows a path: tracker, servo and speed together give the wanted command."""
 
+from typing import NamedTuple
+
 from onboard.config import missions
 from onboard.config.settings import Settings
 from onboard.control.servo import Currents, SteeringServo
 from onboard.control.speed import SpeedRamp
+from onboard.control.steering import Steering
 from onboard.control.tracking import LqrTracker, OpenLoop, PreviewDriver, SteerTarget, Tracker
 from onboard.planning.path import Path, Place
 from onboard.sensing.senses import Senses
@@ -15,11 +18,19 @@ REACTION_S = 0.6  # a driver is told to stop this early
 PAUSE_TICKS = 40
 
 
+class Direct(NamedTuple):
+    """What to do now, for a mission that has no path."""
+
+    curvature: float
+    accel: float
+
+
 class Driver:
     """Each tick: `rest`, or else set `target`, then `go` or `stop`, then `command`."""
 
     def __init__(self, settings: Settings, works_pedals: bool) -> None:
-        self.tracker, self.ramp = _tracker_for(settings), SpeedRamp(settings.vehicle)
+        self._steering = Steering(settings.vehicle)
+        self.tracker, self.ramp = _tracker_for(settings, self._steering), SpeedRamp(settings.vehicle)
         self.target, self.currents = SteerTarget(0), Currents()
         self.prompt, self.prompt_m = 0, 0.0
         self._servo, self._works_pedals = SteeringServo(settings.vehicle), works_pedals
@@ -48,6 +59,16 @@ class Driver:
         elif self._under_way:
             self._tell(path.direction, path.end_s - place.s, motion.speed)
 
+    def aim(self, direct: Direct, motion: Motion, dt: float) -> SteerTarget:
+        self._steering.learn(motion, dt)
+        return SteerTarget(
+            self._steering.angle_for(direct.curvature, motion.speed), 0, direct.curvature * motion.speed**2
+        )
+
+    def accelerate(self, direct: Direct, motion: Motion) -> None:
+        self._gear = 1
+        self.ramp.accelerate(direct.accel, motion.speed)
+
     def _tell(self, direction: int, left_m: float, speed: float) -> None:
         """Once it has said stop, it keeps to that until the driver has stood still for a moment."""
         if left_m <= REACTION_S * abs(speed) or direction * speed < -0.02 or (self._pause and speed):
@@ -56,7 +77,7 @@ class Driver:
             self._pause -= 1
         self.prompt, self.prompt_m = (0, 0) if self._pause else (direction, min(left_m, 600))
 
-    def stop(self, path: Path, place: Place, hard: bool, park: bool, dt: float) -> None:
+    def stop(self, path: Path | None, place: Place, hard: bool, park: bool, dt: float) -> None:
         self.ramp.brake(path, place, hard, dt)
         self.prompt, self.prompt_m, self._under_way = 0, 0.0, self._under_way and self.ramp.speed > 0
         self._gear = 0 if park else self._gear
@@ -70,10 +91,12 @@ class Driver:
         return Command(True, sum(self.currents), True, speed, self.ramp.accel, self._gear)
 
 
-def _tracker_for(settings: Settings) -> Tracker:
+def _tracker_for(settings: Settings, steering: Steering) -> Tracker:
     vehicle, mission = settings.vehicle, settings.mission
     if isinstance(mission, missions.Slow):
-        return OpenLoop(vehicle) if mission.open_loop else LqrTracker(vehicle, max_lateral_g=0.3)
+        return OpenLoop(vehicle) if mission.open_loop else LqrTracker(vehicle, steering, max_lateral_g=0.3)
+    if isinstance(mission, missions.Follow):
+        return LqrTracker(vehicle, steering, max_lateral_g=0.3)
     if mission.tracker == "preview":
         return PreviewDriver(vehicle, mission.preview_s)
-    return LqrTracker(vehicle, mission.max_lateral_g)
+    return LqrTracker(vehicle, steering, mission.max_lateral_g)

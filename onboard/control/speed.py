@@ -17,8 +17,16 @@ class SpeedRamp:
     def follow(self, path: Path, place: Place, dt: float) -> None:
         self._approach(self._allowed(path, place), dt)
 
-    def brake(self, path: Path, place: Place, hard: bool, dt: float) -> None:
-        self._approach(0 if hard else min(self.speed - self._vehicle.brake_mps2 * dt, self._allowed(path, place)), dt)
+    def accelerate(self, accel: float, speed: float) -> None:
+        """Gets an acceleration out of the drive's speed loop, by asking for a speed that far from the present one."""
+        gain = self._vehicle.drive_gain_per_s
+        accel = min(max(accel, -self._vehicle.hard_brake_mps2), 2 * self._vehicle.accel_mps2)
+        self.speed = max(speed + accel / gain, 0)
+        self.accel = accel - gain * (self.speed - speed)
+
+    def brake(self, path: Path | None, place: Place, hard: bool, dt: float) -> None:
+        gentle = min(self.speed - self._vehicle.brake_mps2 * dt, self._allowed(path, place) if path else self.speed)
+        self._approach(0 if hard else gentle, dt)
 
     def _allowed(self, path: Path, place: Place) -> float:
         lag_s, left_m = self._vehicle.drive_lag_s, path.end_s - place.s

@@ -7,8 +7,9 @@ import numpy as np
 
 from onboard.config.base import G
 from onboard.config.vehicle import Vehicle
+from onboard.control.steering import Steering
 from onboard.planning.path import Path, Place
-from onboard.vehicle.geometry import Motion, clip, curvature_for, steer_for, wrap
+from onboard.vehicle.geometry import Motion, clip, steer_for, wrap
 
 
 class SteerTarget(NamedTuple):
@@ -61,21 +62,17 @@ class LqrTracker:
 
     BANDWIDTH_RAD_S = 1.0  # higher tracks closer, but turns the noise of fixes into lateral acceleration
     SCHEDULE_MPS = 0.1
-    LEARN_S = 1.0
-    SMALL_ANGLE = 0.06  # below it a surprise is put down to the centre, above it to the gain
     FREE_OFFSET_M = 0.1  # within this, corrections stay inside the comfort budget; beyond it the path matters more
 
-    def __init__(self, vehicle: Vehicle, max_lateral_g: float) -> None:
-        self._vehicle, self._budget = vehicle, max_lateral_g * G
+    def __init__(self, vehicle: Vehicle, steering: Steering, max_lateral_g: float) -> None:
+        self._vehicle, self._steering, self._budget = vehicle, steering, max_lateral_g * G
         self._dead_time_s = vehicle.eps.delay_s + 0.02  # a tick to hear the angle, a tick to answer
         self._gains = [self._gains_at(index * self.SCHEDULE_MPS) for index in range(1, round(30 / self.SCHEDULE_MPS))]
-        self._yawing_steer = 0.0  # the angle that the yaw rate has caught up with
-        self._centre, self._gain = 0.0, 1.0  # the sensor shows centre + gain * the angle that the model needs
 
     def target(self, path: Path, place: Place, motion: Motion, dt: float) -> SteerTarget:
         vehicle, speed = self._vehicle, abs(motion.speed)
-        self._learn(motion, dt)
-        early = speed * (2 * self._yaw_lag_s(speed) + self._dead_time_s / 2)
+        self._steering.learn(motion, dt)
+        early = speed * (2 * self._steering.yaw_lag_s(speed) + self._dead_time_s / 2)
         planned = path.curvature_at(place.s + early)
         wanted = planned - self._correction(path, place, motion)
         allowed = 0.94 * self._budget * (1 + max(abs(place.offset) - self.FREE_OFFSET_M, 0) / self.FREE_OFFSET_M)
@@ -83,37 +80,20 @@ class LqrTracker:
         span = 0.05
         later = steer_for(vehicle, path.curvature_at(place.s + early + speed * span), speed)
         rate = (later - steer_for(vehicle, planned, speed)) / span
-        gain = path.direction * self._gain
-        angle = self._centre + gain * steer_for(vehicle, wanted, speed)
-        return SteerTarget(angle, gain * rate, path.direction * wanted * speed**2)
+        angle = self._steering.angle_for(path.direction * wanted, speed)
+        return SteerTarget(angle, path.direction * self._steering.gain * rate, path.direction * wanted * speed**2)
 
     def _correction(self, path: Path, place: Place, motion: Motion) -> float:
         vehicle, speed = self._vehicle, abs(motion.speed)
-        turning = path.direction * curvature_for(vehicle, (self._yawing_steer - self._centre) / self._gain, speed)
+        turning = path.direction * self._steering.turning(speed)
         course = motion.heading + math.pi * (path.direction < 0) - vehicle.rear_slip * speed**2 * turning
-        bend = turning - path.curvature_at(place.s + speed * self._yaw_lag_s(speed))
+        bend = turning - path.curvature_at(place.s + speed * self._steering.yaw_lag_s(speed))
         slope = math.sin(course - place.heading)
         blind = speed * self._dead_time_s
         offset, slope = place.offset + blind * (slope + blind * bend / 2), slope + blind * bend
         k_offset, k_slope, k_bend = self._gains[min(int(speed / self.SCHEDULE_MPS), len(self._gains) - 1)]
         return k_offset * offset + k_slope * slope + k_bend * bend
 
-    def _learn(self, motion: Motion, dt: float) -> None:
-        """Follow the steering's centre and gain by comparing its angle with the yaw rate."""
-        speed = abs(motion.speed)
-        self._yawing_steer += (motion.steer - self._yawing_steer) * dt / (dt + self._yaw_lag_s(speed))
-        if speed > 0.1:
-            explained = steer_for(self._vehicle, motion.yaw_rate / motion.speed, speed)
-            pace = min(1 / self.LEARN_S, 2 * speed / self._vehicle.wheelbase_m)
-            surprise = (self._yawing_steer - self._centre - self._gain * explained) * min(pace * dt, 1)
-            surprise /= self.SMALL_ANGLE**2 + explained**2
-            self._centre = clip(self._centre + surprise * self.SMALL_ANGLE**2, math.radians(4))
-            self._gain = 1 + clip(self._gain - 1 + surprise * explained, 0.25)
-
-    def _yaw_lag_s(self, speed: float) -> float:
-        """The yaw rate lags the steering by about this, and the rear axle's course lags the yaw by as much again."""
-        return self._vehicle.rear_slip * speed
-
     def _gains_at(self, speed: float) -> tuple[float, float, float]:
         wave_number = min(0.8 / self._vehicle.wheelbase_m, self.BANDWIDTH_RAD_S / speed)
-        return lqr_gains(wave_number, speed * (2 * self._vehicle.eps.lag_s + 2 * self._yaw_lag_s(speed)))
+        return lqr_gains(wave_number, speed * (2 * self._vehicle.eps.lag_s + 2 * self._steering.yaw_lag_s(speed)))

@@ -1,6 +1,8 @@
 """Opens the hardware that a run file names, and moves one tick's bytes."""
 
 import contextlib
+import ipaddress
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, cast
@@ -12,6 +14,7 @@ from onboard.config.errors import did_you_mean, show
 from onboard.config.run_file import Run
 from onboard.config.settings import Hardware
 from onboard.daemon.can_link import CanLink
+from onboard.daemon.platoon_link import Address, PlatoonLink
 from onboard.daemon.sockets import Sockets, default_socket_dir, waiting
 from onboard.missions.searches import Answer
 from onboard.records import Inputs
@@ -21,7 +24,7 @@ from onboard.safety.states import Request
 class Devices:
     """A device that cannot be opened is bad input, reported at its line of the run file. Opening sends no frame."""
 
-    def __init__(self, run: Run, hardware: Hardware, stack: contextlib.ExitStack) -> None:
+    def __init__(self, run: Run, hardware: Hardware, needs_ir: bool, stack: contextlib.ExitStack) -> None:
         self._run = run
         self._askers: list[Any] = []
         interface = hardware.can.interface
@@ -31,7 +34,7 @@ class Devices:
                 f"python-can has no interface {show(interface)}",
                 did_you_mean(interface, sorted(can.VALID_INTERFACES)),
             )
-        if run.settings.vehicle.ir and hardware.ir_port is None:
+        if needs_ir and hardware.ir_port is None:
             raise run.hardware_error(
                 ("ir_port",), "missing key", "Name the IR board's port, or give the vehicle 'ir: []'"
             )
@@ -42,6 +45,21 @@ class Devices:
             self.can = stack.enter_context(contextlib.closing(CanLink(hardware.can)))
         with self._blaming(("ir_port",), ""):
             self._ir = stack.enter_context(contextlib.closing(Reader(hardware.ir_port))) if hardware.ir_port else None
+
+        self.platoon = self._platoon_link(hardware, stack)
+
+    def _platoon_link(self, hardware: Hardware, stack: contextlib.ExitStack) -> PlatoonLink | None:
+        if not (hardware.platoon_peers or getattr(self._run.settings.mission, "leader_broadcast", False)):
+            return None
+        with self._blaming(("platoon_key_file",), "Make one with 'openssl rand -hex 32', and copy it to each vehicle"):
+            if len(key := Path(hardware.platoon_key_file or os.devnull).read_bytes().strip()) < 32:
+                raise OSError("the broadcast needs a key file of at least 32 characters")
+        with self._blaming(("platoon_peers",), "Write each as in 192.0.2.7:5005"):
+            peers = [_address(peer) for peer in hardware.platoon_peers]
+        with self._blaming(("platoon_listen",), "Give one of this computer's addresses, as in 192.0.2.1:5005"):
+            return stack.enter_context(
+                contextlib.closing(PlatoonLink(_address(hardware.platoon_listen or ""), peers, key))
+            )
 
     @contextlib.contextmanager
     def _blaming(self, at: tuple[str, ...], remedy: str, prefix: str = "") -> Iterator[None]:
@@ -61,6 +79,7 @@ class Devices:
             datagrams=tuple(datagram for datagram, _ in waiting(self._sockets.input)),
             requests=tuple(cast(Request, word) for word in words if word in ("arm", "stop")),
             answers=answers,
+            lead=self.platoon.receive(now_ns) if self.platoon else None,
             unreadable_can=unreadable,
         )
 
@@ -72,3 +91,11 @@ class Devices:
         for sender in self._askers:
             with contextlib.suppress(OSError):  # the asker has given up
                 self._sockets.operator.sendto(reply, sender)
+
+
+def _address(text: str) -> Address:
+    host, _, port = text.rpartition(":")
+    with contextlib.suppress(ValueError):
+        if 0 < int(port) < 65_536:
+            return str(ipaddress.IPv4Address(host)), int(port)
+    raise OSError(f"{show(text)} is not an IPv4 address and a port")

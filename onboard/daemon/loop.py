@@ -10,6 +10,7 @@ from typing import Any
 
 import msgspec
 
+from onboard.config.missions import Follow
 from onboard.config.run_file import Run
 from onboard.controller import Controller
 from onboard.daemon.devices import Devices
@@ -20,6 +21,7 @@ from onboard.logs.record import PipedRecorder, new_run_folder
 from onboard.missions.survey import survey
 from onboard.records import Outputs, Status
 from onboard.safety.states import State
+from onboard.sensing.leader import Lead
 
 
 class Daemon:
@@ -29,10 +31,12 @@ class Daemon:
             raise run.hardware_error(
                 (), "missing key", "Add 'hardware' with 'can' and 'ir_port', or use 'onboardctl sim'"
             )
+        if isinstance(run.settings.mission, Follow) and run.settings.mission.table is None:
+            raise run.document.error(("mission", "table"), "missing key", "Record one with 'onboardctl sensors train'")
         warnings = survey(run).warnings
         self._notifier = stack.enter_context(contextlib.closing(Notifier()))
         self._controller = Controller(run.settings)
-        self._devices = Devices(run, hardware, stack)
+        self._devices = Devices(run, hardware, self._controller.mission.needs.ir, stack)
         self.folder = new_run_folder(Path(hardware.log_dir or os.environ.get("LOGS_DIRECTORY") or "logs").absolute())
         self._recorder = stack.enter_context(contextlib.closing(PipedRecorder(self.folder, run.settings)))
         self._searcher = Searcher(run.settings)
@@ -68,6 +72,8 @@ class Daemon:
         late_us, busy_us = (now_ns - deadline_ns) // 1000, (time.monotonic_ns() - now_ns) // 1000
         self.ticks, self._worst_late_us = self.ticks + 1, max(self._worst_late_us, late_us)
         self._recorder.add(now_ns, inputs, outputs, (late_us, compute_us, busy_us))
+        if devices.platoon:
+            devices.platoon.broadcast(Lead(outputs.status.target_speed_mps, outputs.status.target_accel_mps2))
         if outputs.search:
             self._searcher.ask(outputs.search)
         if devices.asked:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from onboard.control.driver import Direct
 from onboard.missions.searches import Answer, Search
 from onboard.planning.path import Path
 from onboard.sensing.senses import Senses
@@ -32,6 +33,11 @@ class Demand(NamedTuple):
     hold: bool = False  # stop, and stay at rest
     lookout_m: float = math.inf  # an obstacle further on than this is not yet a reason to stop
     search: Search | None = None
+    direct: Direct | None = None  # in place of a path
+
+    @property
+    def ready(self) -> bool:
+        return bool(self.path or self.direct)
 
 
 class Mission(Protocol):

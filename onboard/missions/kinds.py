@@ -4,12 +4,15 @@ from onboard.config import missions
 from onboard.config.settings import Settings
 from onboard.missions.base import Mission
 from onboard.missions.corridor import CorridorMission
+from onboard.missions.follow import FollowMission
 from onboard.missions.strokes import StrokesMission
 
 
 def mission_for(settings: Settings) -> Mission:
     if isinstance(settings.mission, missions.Corridor):
         return CorridorMission(settings.vehicle, settings.mission)
+    if isinstance(settings.mission, missions.Follow):
+        return FollowMission(settings.vehicle, settings.mission)
     return StrokesMission(settings, settings.mission)
 
 

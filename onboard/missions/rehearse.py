@@ -20,10 +20,14 @@ STANDBY_TICKS = 500  # at most; enough to try every tuning
 
 
 class Plan(NamedTuple):
-    rows: Array  # x, y, heading, curvature and speed
+    curve: Array  # a corridor's x, y, heading, curvature and speed
     reason: str = ""  # why it ends early
-    strokes: Strokes | None = None  # of a corner or manoeuvre, whose rows hold the direction in place of the speed
+    strokes: Strokes | None = None  # of a corner or manoeuvre
     proven_minimal: bool = False
+
+    @property
+    def rows(self) -> Array:
+        return self.strokes.rows() if self.strokes else self.curve
 
 
 def rehearse(settings: Settings, start: Pose) -> Plan:
@@ -34,12 +38,13 @@ def rehearse(settings: Settings, start: Pose) -> Plan:
         if isinstance(mission, missions.Corner):
             strokes, proven, *_ = plan_as_asked(mission, body, corner_of(mission), start if mission.start else None)
         else:
+            assert isinstance(mission, missions.Manoeuvre)
             solids = solids_of(mission)
             strokes = plan_manoeuvre(body, start, mission.goal.si, solids, mission.clearance_m, mission.max_reversals)
             proven = strokes.reversals == 0
     except NoPath as error:
         return Plan(np.array([(*start, 0, 0)]), str(error))
-    return Plan(strokes.rows(), "", strokes, proven)
+    return Plan(np.empty((0, 5)), "", strokes, proven)
 
 
 def _corridor(settings: Settings, corridor: missions.Corridor, start: Pose) -> Plan:

@@ -29,6 +29,9 @@ def survey(run: Run) -> Survey:
         return _corridor(run, mission)
     if isinstance(mission, missions.Corner):
         return _corner(run, mission)
+    if isinstance(mission, missions.Follow):
+        broadcast = " and the leader's broadcast" * mission.leader_broadcast
+        return Survey(f"follow by pin and ring{broadcast}, with {mission.device.room_m * 1000:.0f} mm of room")
     return _manoeuvre(run, mission)
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from onboard.config.missions import Follow
 from onboard.config.settings import Settings
 from onboard.missions.rehearse import Plan, rehearse
 from onboard.planning.strokes import Strokes
@@ -21,10 +22,12 @@ def draw_plan(file: Path, settings: Settings, scene: Scene, plan: Plan) -> None:
 
 
 def draw_drive(file: Path, settings: Settings, drive: Drive) -> None:
-    from onboard.pictures import corridor, strokes
+    from onboard.pictures import corridor, platoon, strokes
 
     scene, trace = drive.scene, drive.trace
-    if scene.road:
+    if drive.platoon and isinstance(settings.mission, Follow):
+        platoon.draw_platoon(file, drive.platoon, settings.mission.device.room_m)
+    elif scene.road:
         corridor.draw_drive(file, settings, scene, trace)
     else:
         planned = rehearse(settings, scene.start).strokes or Strokes(scene.start, ())

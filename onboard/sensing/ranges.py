@@ -22,6 +22,10 @@ class Response(NamedTuple):
         _, far_m, gain, shift_m, floor_v, _ = self
         return gain / (volts - floor_v) - shift_m if (volts - floor_v) * (far_m + shift_m) >= gain else None
 
+    def folded_m(self, range_m: float) -> float:
+        """The very short range that gives the same voltage."""
+        return self.near_m * self.volts(range_m) / self.volts(self.near_m)
+
     def volts(self, range_m: float) -> float:
         return self.gain / (range_m + self.shift_m) + self.floor_v
 

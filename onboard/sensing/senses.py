@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 from onboard.config.settings import TICK_S, Settings
+from onboard.sensing.leader import Lead
 from onboard.sensing.messages import Fix, Inbox, Sighting
 from onboard.sensing.pose import PoseEstimator
 from onboard.sensing.ranges import IrRanges
@@ -19,14 +20,17 @@ class Senses:
         self.pose = PoseEstimator(settings.vehicle)
         self.now_s, self.period_s = -math.inf, TICK_S
         self.perceived_s = -math.inf
+        self.lead, self.lead_s = Lead(0, 0), -math.inf
         self.readings = Readings()
         self.sightings: list[Sighting] = []
         self._use_fixes = use_fixes
         self._steering_ratio = settings.vehicle.steering_ratio
 
-    def decode(self, now_ns: int, frames: Iterable[CanFrame], serial: bytes) -> None:
+    def decode(self, now_ns: int, frames: Iterable[CanFrame], serial: bytes, lead: Lead | None) -> None:
         self.period_s = TICK_S if self.now_s == -math.inf else max(now_ns / 1e9 - self.now_s, 1e-4)
         self.now_s = now_ns / 1e9
+        if lead:
+            self.lead, self.lead_s = lead, self.now_s
         self.bus.take(now_ns, frames)
         self.ir.take(self.now_s, serial)
         self.readings = Readings(**self.bus.values)

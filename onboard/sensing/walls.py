@@ -60,8 +60,9 @@ class WallMatcher:
         sliding = senses.pose.sigma((along.real, along.imag, _cross(lever, along), 0, 0, *NO_WALL))
         if square < SQUARE_ENOUGH or to_end_m < 0.05 + 2 * sliding:
             return  # the beam may be on another wall, or on none
-        if expected < RESPONSES[sensor.model].near_m + 0.02 and range_m > expected + 0.02:
-            return  # a wall this near reads as far
+        response = RESPONSES[sensor.model]
+        if expected < response.near_m + 0.015 or expected < (range_m + response.folded_m(range_m)) / 2 < range_m < 0.2:
+            return  # a wall this near may read as far
         variance = ((0.004 + 0.03 * range_m + 0.05 * range_m**2) * square) ** 2 + SURVEY_M**2 * (not self._states)
         senses.pose.observe([(weights, (range_m - expected) * square, variance)], OUTLIER)
 

@@ -12,8 +12,9 @@ from onboard.missions.searches import answer
 from onboard.missions.strokes import PLANNING
 from onboard.records import Inputs, Outputs, Status
 from onboard.safety.states import State
+from onboard.sim.platoon import Platoon
 from onboard.sim.scene import Scene
-from onboard.sim.world import World
+from onboard.sim.world import World, world_for
 from onboard.vehicle.geometry import Array
 from onboard.vehicle.messages import CanFrame
 
@@ -27,34 +28,46 @@ class Drive(NamedTuple):
     reason: str
     scene: Scene
     trace: Array  # rows of time, x, y and heading of the true pose
+    platoon: Platoon | None = None
 
 
 class Operator:
     """Arms once when the controller is ready, and says when the drive is over."""
 
-    def __init__(self, time_limit_s: float) -> None:
+    def __init__(self, world: World | Platoon) -> None:
         self.ending: tuple[str, str] | None = None
-        self._time_limit_s, self._armed = time_limit_s, False
+        self._world, self._armed = world, False
 
     def wants_to_arm(self, time_s: float, status: Status) -> bool:
         resting = status.state in (State.STANDBY, State.FAULT)
         self._armed |= not resting or bool(status.outcome)
         if self._armed and resting:
             self.ending = status.outcome, status.reason
-        elif time_s > self._time_limit_s:
+        elif time_s > self._world.scene.time_limit_s:
             self.ending = "timeout", f"still driving after {time_s:.0f} s"
         elif not self._armed and time_s > ARM_WITHIN_S and set(status.blockers) - {PLANNING}:
             self.ending = "not_armed", "; ".join(status.blockers)
+        if isinstance(self._world, Platoon):
+            if status.outcome or self.ending:
+                self._world.first_failed(self.ending[1] if self.ending else status.reason)
+            # A first follower that has failed is watched until it has stopped.
+            self.ending = self._world.ending if self.ending or self._world.kept else None
         return not self._armed and time_s >= ARM_AFTER_S and not status.blockers
+
+    def result(self, trace: list[tuple[float, float, float, float]]) -> Drive:
+        assert self.ending is not None
+        platoon = self._world if isinstance(self._world, Platoon) else None
+        return Drive(*self.ending, self._world.scene, np.array(trace), platoon)
 
 
 class Simulation:
     """The controller and the world, exchanging bytes. `tamper` may change what the controller receives."""
 
     def __init__(self, settings: Settings, seed: int) -> None:
-        self.world, self.controller = World(settings, seed), Controller(settings)
+        self.world = world_for(settings, seed)
+        self.controller = Controller(self.world.settings)
         self.tamper: Callable[[float, Inputs], Inputs] | None = None
-        self.operator = Operator(self.world.scene.time_limit_s)
+        self.operator = Operator(self.world)
         self.time_s = 0.0
 
     def ticks(self) -> Iterator[tuple[int, Inputs, Outputs]]:
@@ -78,5 +91,4 @@ class Simulation:
             trace.append((self.time_s, *self.world.true_pose))
             if on_tick:
                 on_tick(*tick)
-        assert self.operator.ending is not None
-        return Drive(*self.operator.ending, self.world.scene, np.array(trace))
+        return self.operator.result(trace)

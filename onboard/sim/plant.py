@@ -14,7 +14,6 @@ from onboard.vehicle.port import Command
 
 SUBSTEPS = 2
 COAST_MPS2 = 0.15
-DRIVE_GAIN = 2.5  # of the drive ECU's own speed loop, per second
 
 
 class Plant:
@@ -43,7 +42,7 @@ class Plant:
             self.steer_offset = random.choice((-1, 1)) * math.radians(sim.steer_offset_deg)
         self.gear = 0
         self._drive_lag_s, self._hard_brake = off(vehicle.drive_lag_s), 1.3 * vehicle.hard_brake_mps2
-        self._accel = 0.0
+        self._drive_gain, self._accel = off(vehicle.drive_gain_per_s), 0.0
 
     @property
     def steer(self) -> float:
@@ -67,5 +66,5 @@ class Plant:
         if not command.drive_enable:
             return -COAST_MPS2
         wanted = command.speed_mps if command.gear == self.gear else 0
-        accel = command.accel_mps2 + DRIVE_GAIN * (wanted - abs(self.chassis.speed) * self.odometer_scale)
+        accel = command.accel_mps2 + self._drive_gain * (wanted - abs(self.chassis.speed) * self.odometer_scale)
         return clip(min(accel, -0.5) if wanted == 0 else accel, self._hard_brake)

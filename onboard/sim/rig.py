@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import json
 import os
+import secrets
 import select
 import signal
 import socket
@@ -14,21 +15,26 @@ import time
 import tty
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import msgspec
-import numpy as np
 
-from onboard.config.settings import TICK_S, Settings
+from onboard.config.missions import Follow
+from onboard.config.pin_table import save
+from onboard.config.run_file import Run
+from onboard.config.settings import TICK_S
+from onboard.daemon.platoon_link import PlatoonLink
 from onboard.daemon.realtime import deadlines
 from onboard.daemon.sockets import INPUT, MAX_DATAGRAM_BYTES, OPERATOR
 from onboard.records import Status
 from onboard.sim.drive import Drive, Operator
 from onboard.sim.slcan import SlcanAdapter
-from onboard.sim.world import World
+from onboard.sim.world import world_for
 
 PR_SET_PDEATHSIG = 1
 START_WITHIN_S = 60
 POLL_TICKS = 10
+LOOPBACK = ("127.0.0.1", 0)
 
 
 class DaemonDied(OSError):
@@ -41,13 +47,12 @@ class Rig:
     def __init__(
         self,
         stack: contextlib.ExitStack,
-        run_file: Path,
-        settings: Settings,
+        run: Run,
         seed: int,
         log_dir: Path | None,
         environment: Mapping[str, str] | None = None,
     ) -> None:
-        self.world = World(settings, seed)
+        self.world = world_for(run.settings, seed)
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="onboard-")))
         self.can, self.serial = SlcanAdapter(_pty(stack, self.folder / "can")), _pty(stack, self.folder / "ir")
         self.status: Status | None = None
@@ -55,22 +60,20 @@ class Rig:
         self.time_s = 0.0
         self._client = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK))
         self._client.bind("")
-        hardware = self.folder / "hardware.yaml"
-        hardware.write_text(
-            json.dumps(
-                {
-                    "can": {"interface": "slcan", "channel": str(self.folder / "can")},
-                    "ir_port": "ir",
-                    "socket_dir": ".",
-                    "log_dir": str(log_dir.absolute()) if log_dir else "logs",
-                },
-                ensure_ascii=False,
-            ),
-            encoding="utf-8",
-        )
+        self._radio: PlatoonLink | None = None
+        wiring = {
+            "hardware": {
+                "can": {"interface": "slcan", "channel": str(self.folder / "can")},
+                "ir_port": str(self.folder / "ir"),
+                "socket_dir": str(self.folder),
+                "log_dir": str((log_dir or self.folder).absolute()),
+            }
+        } | self._follower_keys(stack)
+        values = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in wiring.items())
+        overrides = [f"--set={each}" for each in (*run.overrides, "hardware=null", *values)]
         self._printed = stack.enter_context((self.folder / "printed.txt").open("w+"))
         self.daemon = subprocess.Popen(
-            [sys.executable, "-P", "-m", "onboard", "run", run_file.absolute(), "--hardware", hardware],
+            [sys.executable, "-P", "-m", "onboard", "run", run.path.absolute(), *overrides],
             stdin=subprocess.DEVNULL,
             stdout=self._printed,
             stderr=self._printed,
@@ -100,13 +103,16 @@ class Rig:
                     os.write(self.serial, inputs.serial)
                 for datagram in inputs.datagrams:
                     self._send(datagram, INPUT)
+                if self._radio and inputs.lead:
+                    self._radio.receive(deadline_ns)
+                    self._radio.broadcast(inputs.lead)
                 self._listen()
                 if count % POLL_TICKS == 0:
                     self.ask("status")
                 yield count
 
     def drive(self, watch: Callable[[float, Status], None] | None = None) -> Drive:
-        operator, trace = Operator(self.world.scene.time_limit_s), []
+        operator, trace = Operator(self.world), []
         for count in self.ticks():
             trace.append((self.time_s, *self.world.true_pose))
             if count % POLL_TICKS == POLL_TICKS - 1 and self.status:
@@ -116,8 +122,23 @@ class Rig:
                 if watch:
                     watch(self.time_s, self.status)
             if operator.ending:
-                return Drive(*operator.ending, self.world.scene, np.array(trace))
+                return operator.result(trace)
         raise AssertionError("the ticks never end")
+
+    def _follower_keys(self, stack: contextlib.ExitStack) -> dict[str, Any]:
+        """Gives a follower the simulated device's calibration, and a leader to hear on loopback."""
+        mission, keys = self.world.settings.mission, {}
+        if isinstance(mission, Follow):
+            for name, content in (("table", mission.table), ("correction", mission.correction)):
+                keys[f"mission.{name}"] = content and str(self.folder / name)
+                if content:
+                    save(self.folder / name, content)
+            (self.folder / "key").write_text(key := secrets.token_hex())
+            with contextlib.closing(PlatoonLink(LOOPBACK, (), b"")) as free:
+                host, port = free.address
+            self._radio = stack.enter_context(contextlib.closing(PlatoonLink(LOOPBACK, [(host, port)], key.encode())))
+            keys |= {"hardware.platoon_listen": f"{host}:{port}", "hardware.platoon_key_file": str(self.folder / "key")}
+        return keys
 
     def _send(self, datagram: bytes, name: str) -> None:
         with contextlib.suppress(OSError):

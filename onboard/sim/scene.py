@@ -33,6 +33,7 @@ def scene_of(settings: Settings, random: Random | None = None) -> Scene:
         start, solids = road.start, [np.array(polygon) for polygon in mission.obstacles]
         time_limit_s = 60 + min(road.lap, len(road.stations)) * road.spacing / min(0.3, mission.speed_kmh / 3.6 / 2)
     else:
+        assert not isinstance(mission, missions.Follow)
         start, solids = start_of(settings), solids_of(mission, tuple(off(sim.wall_error_m) for _ in range(4)))
         time_limit_s = 3600
     if random:

@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from onboard.config.missions import Slow
+from onboard.config.missions import Follow, Slow
 from onboard.config.settings import Settings
 from onboard.records import Inputs
 from onboard.sim.ecus import Ecus
@@ -14,6 +14,7 @@ from onboard.sim.feeds import Feeds
 from onboard.sim.ir_board import IrBoard
 from onboard.sim.person import Person
 from onboard.sim.plant import Plant
+from onboard.sim.platoon import Platoon
 from onboard.sim.scene import Scene, scene_of
 from onboard.vehicle.geometry import sides
 from onboard.vehicle.messages import CanFrame
@@ -23,6 +24,7 @@ class World:
     def __init__(self, settings: Settings, seed: int) -> None:
         # One stream for each part, so that a change to one part leaves the others' draws alone.
         plant, bus, ir, feeds, scene = (Random(f"{seed} {part}") for part in ("plant", "bus", "ir", "feeds", "scene"))
+        self.settings = settings
         self.scene: Scene = scene_of(settings, scene)
         self.plant = Plant(settings.vehicle, self.scene.start, settings.sim, plant)
         self.ecus = Ecus(settings, bus)
@@ -44,3 +46,8 @@ class World:
         return Inputs(
             tuple(self.ecus.report(self.plant)), self._ir.report(pose), tuple(self._feeds.report(now_ns / 1e9, pose))
         )
+
+
+def world_for(settings: Settings, seed: int) -> World | Platoon:
+    """Give the controller the world's own `settings`: a platoon puts its calibration table in."""
+    return Platoon(settings, settings.mission, seed) if isinstance(settings.mission, Follow) else World(settings, seed)

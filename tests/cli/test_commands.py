@@ -80,7 +80,9 @@ def test_check_resolves_files_to_the_same_settings_as_inline_values(ctl):
     assert len(resolved["vehicle"]["ir"]) == 8
 
 
-@pytest.mark.parametrize("file", [*BUNDLED.glob("runs/*.yaml"), *SAMPLES.glob("*.yaml")], ids=lambda file: file.name)
+@pytest.mark.parametrize(
+    "file", [*BUNDLED.glob("runs/*.yaml"), *SAMPLES.glob("run-*.yaml")], ids=lambda file: file.name
+)
 def test_bundled_and_stored_run_files_are_valid(ctl, file):
     assert ctl("check", file).exit_code == 0
 

@@ -30,7 +30,13 @@ def start(tmp_path):
 
         def start(mission=None, world=None, environment=None):
             file = write_run(tmp_path, "micro_ev", mission or lane(0, 100, speed_kmh=8))
-            rig = Rig(stack, file, world or load_run(file).settings, 1, tmp_path / "logs", environment)
+            rig = Rig(
+                stack,
+                load_run(file)._replace(**{"settings": world} if world else {}),
+                1,
+                tmp_path / "logs",
+                environment,
+            )
             rig.clock = stack.enter_context(contextlib.closing(rig.ticks()))
             return rig
 
@@ -146,7 +152,7 @@ def test_it_laps_a_lidar_cone_map_without_touching_an_edge(public_data, tmp_path
     file = write_run(tmp_path, "micro_ev", cone_map(public_data, 3))
     settings = load_run(file).settings
     with contextlib.ExitStack() as stack:
-        rig = Rig(stack, file, settings, 1, None)
+        rig = Rig(stack, load_run(file), 1, None)
         drive = rig.drive()
     assert (drive.outcome, drive.reason) == ("completed", "completed the lap")
     assert least_gap(drive.trace[:, 1:], settings.vehicle, corridor_shapes(settings)) >= 0.2
@@ -156,11 +162,19 @@ def test_it_laps_a_lidar_cone_map_without_touching_an_edge(public_data, tmp_path
 def test_a_k_turn_is_planned_beside_the_loop_and_replays_without_searching_again(tmp_path, monkeypatch):
     file = BUNDLED / "runs/k_turn.yaml"
     with contextlib.ExitStack() as stack:
-        rig = Rig(stack, file, load_run(file).settings, 1, tmp_path)
+        rig = Rig(stack, load_run(file), 1, tmp_path)
         assert rig.drive().outcome == "completed"
     assert any(tick.inputs.answers for tick in RunLog(rig.log).ticks())
     monkeypatch.delattr("onboard.missions.searches.plan_corner")
     assert replay(RunLog(rig.log)).mismatches == 0
+
+
+def test_a_follower_hears_its_leader_over_udp():
+    with contextlib.ExitStack() as stack:
+        rig = Rig(stack, load_run(BUNDLED / "runs/platoon.yaml", ["sim.followers=2"]), 1, None)
+        reasons = set()
+        assert rig.drive(lambda time_s, status: time_s > 2 and reasons.add(status.reason)).platoon.kept == 2
+    assert "" in reasons
 
 
 def test_systemd_accepts_the_unit(tmp_path):

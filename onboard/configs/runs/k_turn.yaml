@@ -4,10 +4,10 @@ vehicle: scooter
 mission:
   kind: corner
   turn: right
-  entry_width_m: 1.25
-  exit_width_m: 1.25
+  entry_width_m: 1.26
+  exit_width_m: 1.26
   clearance_m: 0.1
-  start: {x_m: 0.5, y_m: -1.7, heading_deg: 90}
+  start: {x_m: 0.52, y_m: -1.32, heading_deg: 90}
   speed_kmh: 3
 sim:
   fixes: false

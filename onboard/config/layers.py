@@ -1,0 +1,46 @@
+"""A run file laid over the files that it extends, and under the command line's `--set` values."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from onboard.config.bundled import named_file
+from onboard.config.convert import convert
+from onboard.config.document import COMMAND_LINE, Document
+from onboard.config.errors import InputError, show
+
+MAX_LAYERS = 16
+
+
+def layered(document: Document, overrides: Sequence[str] = ()) -> Document:
+    merged = _extended(document, ())
+    for override in overrides:
+        key, equals, value = override.partition("=")
+        if not (equals and value.strip() and all(keys := key.strip().split("."))):
+            raise InputError(
+                f"{show(override)} is not key=value", "Write it as in mission.speed_kmh=5", file=COMMAND_LINE
+            )
+        layer = Document.parse(f"{json.dumps(keys[-1])}: {value}", COMMAND_LINE).under(keys[:-1])
+        merged = _with_vehicle(layer).over(merged)
+    return merged
+
+
+def _extended(document: Document, above: tuple[Path, ...]) -> Document:
+    path, document = document.path, _with_vehicle(document)
+    if not isinstance(document.data, dict) or "extends" not in document.data:
+        return document
+    at = ("extends",)
+    base = named_file(document, at, convert(document, document.data["extends"], str, at), "runs")
+    above = (*above, path.resolve())
+    if base.resolve() in above or len(above) > MAX_LAYERS:
+        raise document.error(at, "the files extend one another without end", "Remove one 'extends'")
+    return document.over(_extended(Document.load(base), above))
+
+
+def _with_vehicle(document: Document) -> Document:
+    """A named vehicle is read in at once, so that a later layer can change one of its keys."""
+    name = document.data.get("vehicle") if isinstance(document.data, dict) else None
+    if not isinstance(name, str):
+        return document
+    vehicle = Document.load(named_file(document, ("vehicle",), name, "vehicles"))
+    return vehicle.under(["vehicle"], whole=True).over(document)
