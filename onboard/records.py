@@ -18,6 +18,7 @@ class Inputs(Struct, frozen=True, omit_defaults=True):
     answers: tuple[Answer, ...] = ()  # to earlier searches
     lead: Lead | None = None  # from a platoon's leader, already authenticated
     unreadable_can: int = 0  # error frames, and what the adapter garbled
+    trouble: tuple[str, ...] = ()  # what only the daemon can see to be wrong, such as a bus that is off
 
 
 class Dropped(Struct, frozen=True, omit_defaults=True):
