@@ -4,7 +4,7 @@ import os
 
 import click
 
-from onboard.cli import daemon, desk, logs, sensors, simulate
+from onboard.cli import can, daemon, desk, logs, sensors, simulate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -27,6 +27,7 @@ for command in (
     daemon.arm,
     daemon.stop,
     logs.logs,
+    can.can,
     sensors.sensors,
 ):
     onboardctl.add_command(command)

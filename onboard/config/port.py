@@ -54,7 +54,8 @@ class Protection(Section, frozen=True, kw_only=True):
 
     @property
     def signals(self) -> list[str]:
-        return [*filter(None, (self.counter, self.checksum and self.checksum.signal)), *self.constants]
+        names = (self.counter, self.checksum.signal if self.checksum else None, *self.constants)
+        return [name for name in names if name]
 
 
 class Link(Section, frozen=True, kw_only=True):

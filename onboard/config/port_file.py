@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cantools.database.can import Message, Signal
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from onboard.config.base import Section
 from onboard.config.bundled import named_file
@@ -50,9 +50,9 @@ def load_port(path: Path, dbc: Path | None = None) -> Port:
         _check_protection(document, port.messages[name], message)
     for at, link in _links(port):
         _check_link(document, at, link, port, messages[link.message])
-    loaded = {"dbc": text, "extra_dbc": "", "messages": {name: port.messages[name] for name in used}}
+    loaded = replace(port, dbc=text, extra_dbc="", messages={name: port.messages[name] for name in used})
     ids = sorted(message.frame_id | EXTENDED * message.is_extended_frame for message in messages.values())
-    return Port(**asdict(port) | loaded, ids=tuple(ids), warnings=(*warnings, *_cautions(port, set(used))))
+    return Port(**asdict(loaded), ids=tuple(ids), warnings=(*warnings, *_cautions(port, set(used))))
 
 
 def raw_range(signal: Signal) -> tuple[int, int]:

@@ -64,7 +64,7 @@ def _message(port: Port, name: str, links: Mapping[str, Link], command: bool) ->
     return ProtectedMessage(parse_dbc(port.dbc).get_message_by_name(name), port.messages[name], links, command)
 
 
-def _unsigned_speed(mapping: Reads | Commands) -> bool:
+def unsigned_speed(mapping: Reads | Commands) -> bool:
     return isinstance(mapping.speed_mps, Link) and mapping.speed_mps.unsigned
 
 
@@ -89,7 +89,7 @@ class Receiver:
         self._unmapped = set(Readings._fields if isinstance(mapping, Reads) else Command._fields).difference(
             ["eps_enable"] if self._switches else [], *(watch.message.names for watch in self._watches.values())
         )
-        self._unsigned_speed = _unsigned_speed(mapping)
+        self._unsigned_speed = unsigned_speed(mapping)
         self._invalid: set[str] = set()
         self._now_ns = self._review_ns = -1
         self.values: dict[str, float] = {}
@@ -195,7 +195,7 @@ class Sender:
     def __init__(self, port: Port, mapping: Reads | Commands) -> None:
         self._slots = [_Slot(message, isinstance(mapping, Commands)) for message in messages_of(port, mapping)]
         self._switches = [_Slot(message, True) for message in switches_of(port, mapping)]
-        self._unsigned_speed = _unsigned_speed(mapping)
+        self._unsigned_speed = unsigned_speed(mapping)
         self._enabled_ticks = 0
 
     def frames(self, values: Mapping[str, float]) -> list[CanFrame]:

@@ -1,0 +1,40 @@
+# PolySync's Open Source Car Control steering module, in a Kia Soul. Supply the project's oscc.dbc:
+#   port: {name: oscc, dbc: oscc.dbc}
+# That file has no angle and no speed. They are the car's own frames, which kia_soul.dbc describes.
+#
+# Checked: the commands decode in cantools to the intended values, and the simulated EPS follows them.
+# Read in OSCC's source only: the magic bytes, the enable and disable messages, and the car's two frames.
+# Not checked: this port has never run on a car or on a recording of one. Confirm the signs of the angle and the
+#   torque, the speed's scale, and the rates and lengths of the frames.
+#
+# The hardware cannot:
+# - LET GO BY ITSELF. The steering firmware has no command timeout, so if this computer stops, the last torque stays.
+#   Fit an emergency stop that cuts the module's power.
+# - notice a damaged or repeated command: there is no checksum and no counter, only the magic bytes.
+# - take a speed or a gear. Its throttle and brake modules take pedal positions, which this port does not send.
+# - tell forward from reverse, report a yaw rate or show a prompt. It has no arm switch.
+version: 1
+extra_dbc: kia_soul.dbc
+messages:
+  STEERING_ENABLE: {constants: {steering_enable_magic: &magic 0xCC05}}
+  STEERING_DISABLE: {constants: {steering_disable_magic: *magic}}
+  STEERING_COMMAND: {constants: {steering_command_magic: *magic}, timeout_s: null}
+  STEERING_REPORT: {constants: {steering_report_magic: *magic}, rate_hz: 50}
+  SOUL_STEERING: {}
+  SOUL_WHEEL_SPEEDS: {rate_hz: 50}
+reads:
+  steering_wheel_deg: {signal: SOUL_STEERING.ANGLE, invalid: [0x7FFF]}
+  speed_mps:
+    signal: [SOUL_WHEEL_SPEEDS.REAR_LEFT, SOUL_WHEEL_SPEEDS.REAR_RIGHT]
+    scale: 0.5
+    unit: mph
+    unsigned: true
+  eps_fault: {signal: STEERING_REPORT.steering_report_dtcs, values: {0: 0}, otherwise: 1}
+  # The module reports only that the driver has taken over, so that stands for a torque past the limit below.
+  driver_torque_nm: {signal: STEERING_REPORT.steering_report_operator_override, values: {0: 0}, otherwise: 4}
+commands:
+  eps_switch: {enable: STEERING_ENABLE, disable: STEERING_DISABLE}
+  eps_torque: {signal: STEERING_COMMAND.steering_command_torque_request, scale: 0.025}
+limits:
+  max_current_a: 40  # a request of 1, which is the module's full torque
+  hands_on_nm: 2
