@@ -67,6 +67,7 @@ class Hardware(Section, frozen=True, kw_only=True):
     ir_port: str | None = None
     socket_dir: str | None = None
     log_dir: str | None = None
+    log_quota_mb: Annotated[int, Meta(ge=10, le=100_000_000)] = 2000  # for all the runs in log_dir
     platoon_listen: str | None = None  # IPv4 address:port
     platoon_peers: Annotated[tuple[str, ...], Meta(max_length=16)] = ()
     platoon_key_file: str | None = None

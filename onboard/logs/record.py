@@ -68,7 +68,7 @@ class DirectRecorder:
 class PipedRecorder:
     """Hands ticks to a writer process without ever waiting. If it falls far behind, ticks are lost and counted."""
 
-    def __init__(self, folder: Path, settings: Settings) -> None:
+    def __init__(self, folder: Path, settings: Settings, quota_mb: float = 2000, live_file: Path | None = None) -> None:
         self.lost = 0
         theirs, self._pipe = os.pipe()
         self._writer = subprocess.Popen([sys.executable, "-P", "-m", "onboard.logs.writer", folder], stdin=theirs)
@@ -80,6 +80,11 @@ class PipedRecorder:
         self._waiting = bytearray(self._encoder.encode(_header(settings, "daemon")) + b"\n")
         self._ticks = self._lost_in_a_row = 0
         self.working = True
+
+    @property
+    def trouble(self) -> str:
+        """Why records are being lost just now, or nothing."""
+        return "" if self.working else "the log writer has died; nothing is being recorded"
 
     def add(self, now_ns: int, inputs: Inputs, outputs: Outputs, timing_us: tuple[int, int, int]) -> None:
         if len(self._waiting) < MAX_WAITING_BYTES and self.working:

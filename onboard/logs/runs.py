@@ -1,0 +1,176 @@
+"""The folder of runs: what each holds, without opening its log."""
+
+import contextlib
+import fcntl
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from onboard.config.errors import InputError
+
+RUN_NAME = re.compile(r"run-([0-9]{1,18})")
+SEGMENT_NAME = re.compile(r"log-([0-9]{1,18})\.mcap")
+SUMMARY, KEEP = "run.json", "keep"
+
+
+class Summary(msgspec.Struct, kw_only=True):
+    """`run.json`, which the writer keeps up to date. The log holds all of this too."""
+
+    started: str = ""  # ISO 8601, by the vehicle's clock, which may be wrong
+    duration_s: float = 0
+    mission: str = ""  # its kind
+    simulated: bool = False
+    outcome: str = ""  # of the last drive; empty if there was none, or if it has not ended
+    reason: str = ""
+    fault: bool = False  # in any drive
+    driven_segments: list[int] = []
+
+
+class RunFile(msgspec.Struct, frozen=True):
+    name: str
+    size: int
+
+
+class RunInfo(Summary, kw_only=True):
+    name: str
+    files: tuple[RunFile, ...]
+    writing: bool  # its files may still change
+    keep: bool
+
+    @property
+    def size(self) -> int:
+        return sum(file.size for file in self.files)
+
+
+def list_runs(log_dir: Path) -> list[RunInfo]:
+    """Oldest first. Links and hidden files are left out."""
+    runs = []
+    for folder in run_folders(log_dir):
+        with contextlib.suppress(OSError):  # the quota may have just taken it
+            runs.append(run_info(folder))
+    return runs
+
+
+def run_folders(log_dir: Path) -> list[Path]:
+    try:
+        with os.scandir(log_dir) as entries:
+            names = [e.name for e in entries if RUN_NAME.fullmatch(e.name) and e.is_dir(follow_symlinks=False)]
+    except FileNotFoundError:
+        return []
+    return [log_dir / name for name in sorted(names, key=run_number)]
+
+
+def run_number(name: str) -> int:
+    return int(name.removeprefix("run-"))
+
+
+def run_info(folder: Path) -> RunInfo:
+    writing, files = is_being_written(folder), []  # asked first, so that the sizes of a finished run are final
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if not entry.name.startswith(".") and entry.is_file(follow_symlinks=False):
+                with contextlib.suppress(FileNotFoundError):
+                    files.append(RunFile(entry.name, entry.stat().st_size))
+    names = {file.name for file in files}
+    return RunInfo(
+        name=folder.name,
+        files=tuple(sorted(files, key=lambda file: file.name)),
+        writing=writing,
+        keep=KEEP in names,
+        **msgspec.structs.asdict(read_summary(folder) if SUMMARY in names else Summary()),
+    )
+
+
+def read_summary(folder: Path) -> Summary:
+    try:
+        return msgspec.json.decode((folder / SUMMARY).read_bytes(), type=Summary)
+    except (OSError, ValueError):
+        return Summary()
+
+
+def new_run_folder(log_dir: Path) -> Path:
+    """Runs are numbered, because a vehicle's clock may be anything after a boot."""
+    try:
+        log_dir.mkdir(parents=True, exist_ok=True)
+        number = max((run_number(folder.name) for folder in run_folders(log_dir)), default=0)
+        while True:
+            number += 1
+            with contextlib.suppress(FileExistsError):
+                (folder := log_dir / f"run-{number:06}").mkdir()
+                return folder
+    except OSError as error:
+        raise InputError(f"cannot keep logs here: {error.strerror}", "Choose a writable folder", file=log_dir) from None
+
+
+def segment_name(number: int) -> str:
+    return f"log-{number:06}.mcap"
+
+
+def segments_of(run: Path) -> list[Path]:
+    """The files of a run's folder in order, or the one file that is named."""
+    files = [run] if run.is_file() else sorted(file for file in run.glob("*.mcap") if file.is_file())
+    if not files:
+        raise InputError("no .mcap file is here", "Name the folder of one run, such as logs/run-000001", file=run)
+    return files
+
+
+def set_keep(folder: Path, keep: bool = True) -> None:
+    if keep:
+        (folder / KEEP).touch()
+    else:
+        (folder / KEEP).unlink(missing_ok=True)
+
+
+def claim(folder: Path, wait: bool = True) -> int:
+    """Marks a run as being written until the returned descriptor is closed, as it is when its process dies."""
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+    except BlockingIOError:
+        os.close(descriptor)
+        raise
+    except OSError:
+        pass  # a file system without locks can still take a log
+    return descriptor
+
+
+def is_being_written(folder: Path) -> bool:
+    with _opened(folder) as descriptor:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return False
+
+
+def sync_folder(folder: Path) -> None:
+    """Makes the names in it survive a power cut."""
+    with _opened(folder) as descriptor:
+        os.fsync(descriptor)
+
+
+def replace_file(file: Path, content: bytes, durable: bool = False) -> None:
+    """A reader sees the old content or the new, never a part."""
+    draft = file.with_name(f".{file.name}.new")
+    try:
+        with draft.open("wb") as stream:
+            stream.write(content)
+            if durable:
+                stream.flush()
+                os.fsync(stream.fileno())
+        draft.replace(file)
+    except OSError:
+        draft.unlink(missing_ok=True)
+        raise
+
+
+@contextlib.contextmanager
+def _opened(folder: Path) -> Iterator[int]:
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
