@@ -155,8 +155,9 @@ def _load(text: str) -> Database:
 
 
 def _parsed(lines: Sequence[Line]) -> list[Message] | None:
+    """A statement follows the lines, because cantools drops an unfinished last one without a word."""
     with suppress(Error, ValueError, LookupError, ArithmeticError):
-        return _load(_text(lines)).messages
+        return _load(_text(lines) + "BS_:\n").messages
     return None
 
 

@@ -1,0 +1,137 @@
+import json
+
+import can
+import pytest
+
+from onboard.config.bundled import BUNDLED
+from onboard.config.port_file import load_port
+from onboard.vehicle.port import Readings, Sender
+
+KONA = """\
+bus: can1
+messages:
+  SAS11: {counter: MsgCount, checksum: {signal: CheckSum, kind: xor4}}
+  MDPS12: {counter: CF_Mdps_MsgCount2, checksum: {signal: CF_Mdps_Chksum2, kind: sum8}}
+  WHL_SPD11: {rate_hz: 50}
+  LKAS11: {counter: CF_Lkas_MsgCount}
+reads:
+  steering_wheel_deg: {signal: SAS11.SAS_Angle, invalid: [0x7FFF]}
+  speed_mps: {signal: WHL_SPD11.WHL_SPD_RL, unit: km/h}
+  driver_torque_nm: MDPS12.CR_Mdps_StrTq
+commands:
+  eps_enable: LKAS11.CF_Lkas_ActToi
+  eps_torque: {signal: LKAS11.CR_Lkas_StrToqReq, scale: 6}
+"""
+
+
+def record(path, ticks=20):
+    """Written by python-can, with frames of every other kind among ours. The angle is the tick's number."""
+    port = load_port(BUNDLED / "ports/reference.yaml")
+    sender = Sender(port, port.reads)
+    others = [{"is_error_frame": True}, {"is_remote_frame": True}, {"is_fd": True, "data": bytes(12)}, {"data": b"1"}]
+    with can.Logger(path) as log:
+        for tick in range(ticks):
+            when = {"timestamp": 1.7e9 + tick / 100, "channel": 0}
+            for frame_id, data in sender.frames(Readings(steering_wheel_deg=tick)._asdict()):
+                log(can.Message(arbitration_id=frame_id, is_extended_id=False, data=data, **when))
+            log(can.Message(arbitration_id=0x110, is_extended_id=True, **others[tick % 4], **when))
+    return path
+
+
+def decoded(ctl, *words):
+    result = ctl("can", "decode", *words, "--json")
+    assert result.exit_code == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+@pytest.mark.parametrize("suffix", ["log", "asc", "blf"])
+def test_each_format_gives_the_same_angles(ctl, tmp_path, suffix):
+    result = decoded(ctl, record(tmp_path / f"drive.{suffix}"))
+    times, angles = zip(*result["steering_wheel_deg"], strict=True)
+    assert angles == tuple(range(20))
+    assert times[-1] - times[0] == pytest.approx(0.19, abs=1e-4)
+    assert (result["bad_checksums"], result["bad_lengths"], result["warnings"]) == (0, 0, [])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        " (2.000000)  can0  110   [6]  0A 00 00 00 00 {:02X}\n",
+        "date Mon\nbase dec timestamps relative\n1.5 1 Statistic: D 0\n0.5 1 272 Rx d 6 10 0 0 0 0 {} Length = 1\n",
+        "base hex timestamps absolute\n2.0 CANFD 1 Rx 110 EPS_STATUS 0 0 6 6 0a 00 00 00 00 {:02x} 0 0\n",
+    ],
+)
+def test_other_dialects_are_read(ctl, tmp_path, text):
+    port = load_port(BUNDLED / "ports/reference.yaml")
+    frame = Sender(port, port.reads).frames(Readings(steering_wheel_deg=1)._asdict())[0]
+    (tmp_path / "drive.txt").write_text(text.format(frame.data[-1]))
+    assert decoded(ctl, "drive.txt")["steering_wheel_deg"] == [[2, 1]]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage"),
+    [
+        ("log", "(1.0) can0 110#0A0"),
+        ("log", "(1.0) can0 11G#0A"),
+        ("log", "(1.0) can0 110 [2] 0A"),
+        ("log", "\0\0\0"),
+        ("asc", "0.1 1 110 Rx d 6 0A 00"),
+        ("asc", "0.1 1 110 Rx d 1 ZZ"),
+        ("asc", "0.1 1 110 R"),
+        ("asc", "00 00 1F"),
+    ],
+)
+def test_a_damaged_line_is_named_and_can_be_skipped(ctl, tmp_path, suffix, damage):
+    path = record(tmp_path / f"drive.{suffix}")
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join([*lines[:9], damage, *lines[9:], ""]))
+    result = ctl("can", "decode", path)
+    assert result.exit_code == 2
+    assert f"drive.{suffix}:10: " in result.stderr
+    skipped = decoded(ctl, path, "--skip-damaged")
+    assert (skipped["damaged_lines"], len(skipped["steering_wheel_deg"])) == (1, 20)
+
+
+@pytest.mark.parametrize("suffix", ["log", "blf"])
+def test_a_cut_file_is_read_up_to_the_cut(ctl, tmp_path, suffix):
+    path = record(tmp_path / f"drive.{suffix}", 1000)
+    path.write_bytes(path.read_bytes()[:-17])
+    result = decoded(ctl, path)
+    assert len(result["steering_wheel_deg"]) > 500
+    assert "cut short" in result["warnings"][0]
+
+
+@pytest.mark.parametrize("content", [None, b"", b"LOGG", b"LOGG" + bytes(300), bytes(range(256)) * 40])
+def test_a_file_that_is_no_log_is_bad_input(ctl, tmp_path, content):
+    if content is not None:
+        (tmp_path / "drive.blf").write_bytes(content)
+    assert ctl("can", "decode", "drive.blf").exit_code == 2
+
+
+def test_a_log_without_the_ports_messages_is_a_failure(ctl, tmp_path):
+    (tmp_path / "drive.log").write_text("(1.0) can0 7FF#00\n")
+    assert ctl("can", "decode", "drive.log").exit_code == 1
+
+
+def test_the_rav4_angle_equals_its_publishers_decoding(ctl, public_data):
+    words = public_data / "can/rav4_steering.log", "--port", "toyota"
+    result = decoded(ctl, *words, "--dbc", public_data / "dbc/as_published/toyota_new_mc_pt_generated.dbc")
+    rows = (public_data / "can/reference_steering_angle.csv").read_text().splitlines()[1:]
+    wanted = [float(row.split(",")[1]) for row in rows]
+    assert [angle for _, angle in result["steering_wheel_deg"]] == pytest.approx(wanted, abs=1e-3)
+    assert (result["bad_checksums"], result["out_of_order"]) == (0, 4)
+
+
+def test_a_kona_log_has_two_buses_and_invalid_angles(ctl, tmp_path, public_data):
+    log = public_data / "can/kona_steering.log"
+    words = log, "--port", "kona.yaml", "--dbc", public_data / "dbc/as_published/hyundai_kia_generic.dbc"
+    (tmp_path / "kona.yaml").write_text(KONA)
+    results = [decoded(ctl, *words), decoded(ctl, *words, "--bus", "can0")]
+    assert sum(each["invalid_values"] for each in results) == 78
+    assert [len(each["steering_wheel_deg"]) + each["invalid_values"] for each in results] == [863, 863]
+    assert [len(each["driver_torque_nm"]) for each in results] == [863, 0]
+    assert max(abs(angle) for _, angle in results[0]["steering_wheel_deg"]) < 720
+    assert results[0]["bad_checksums"] == 0
+    assert "one of: can0, can1" in ctl("can", "decode", *words, "--bus", "can2").stderr
+    (tmp_path / "kona.yaml").write_text(KONA.removeprefix("bus: can1\n"))
+    assert "several buses: can0, can1" in ctl("can", "decode", *words).stderr
