@@ -200,3 +200,8 @@ class Port(PortFile, frozen=True, kw_only=True):
     @property
     def offers_prompt(self) -> bool:
         return bool(self.commands.prompt)
+
+    @property
+    def senses_reverse(self) -> bool:
+        """Without it, odometry runs forwards while the vehicle backs."""
+        return bool(self.reads.gear) or not self.reads.links["speed_mps"].unsigned

@@ -6,6 +6,7 @@ from random import Random
 
 from onboard.config.settings import TICK_S, Settings
 from onboard.config.vehicle import Eps
+from onboard.sim.eps import SCRUB_FADES_MPS
 from onboard.sim.plant import Plant
 from onboard.vehicle.geometry import clip
 from onboard.vehicle.messages import CanFrame
@@ -27,7 +28,7 @@ class PositionLoop:
         self._integral, self._target_rate, self._target = 0.0, 0.0, None
         return 0.0
 
-    def current(self, target: float, angle: float) -> float:
+    def current(self, target: float, angle: float, speed: float) -> float:
         eps, error = self._eps, target - angle
         if self._target is not None:
             self._target_rate += 0.3 * ((target - self._target) / TICK_S - self._target_rate)
@@ -35,7 +36,8 @@ class PositionLoop:
         rate = self._target_rate + self._bandwidth * error
         growth = self._bandwidth * clip(error, 3) / eps.rate_deg_s_per_a / self.INTEGRAL_S
         self._integral = clip(self._integral + growth * TICK_S, eps.max_current_a / 2)
-        friction = 0.8 * eps.friction_a * clip(rate / self.FULL_FRICTION_DEG_S, 1)
+        drag = eps.friction_a + eps.scrub_a * math.exp(-abs(speed) / SCRUB_FADES_MPS)
+        friction = 0.8 * drag * clip(rate / self.FULL_FRICTION_DEG_S, 1)
         return clip(rate / eps.rate_deg_s_per_a + friction + self._integral, eps.max_current_a)
 
 
@@ -63,7 +65,8 @@ class Ecus:
         elif self._always_enabled:
             command = command._replace(eps_enable=True)
         if loop := self._position:
-            current = loop.current(command.steering_wheel_deg, self._angle) if command.eps_enable else loop.rest()
+            target = command.steering_wheel_deg
+            current = loop.current(target, self._angle, self._speed) if command.eps_enable else loop.rest()
             command = command._replace(eps_current_a=current)
         if self.brake or self.emergency_stop or ("speed_mps" in missing and command.drive_enable):
             command = command._replace(drive_enable=True, speed_mps=0, accel_mps2=-self._hard_brake)

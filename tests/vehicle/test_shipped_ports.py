@@ -110,7 +110,7 @@ def test_readings_survive_each_bus(shipped, name):
     port, random = shipped(name), Random(0)
     sender, receiver = Sender(port, port.reads), Receiver(port, port.reads)
     for turn in range(12):
-        gear = random.choice([-1, 1] if port.reads.gear else [1])
+        gear = random.choice([-1, 1] if port.senses_reverse else [1])
         flags = {"eps_fault": turn % 2, "brake": turn // 2 % 2, "driver_torque_nm": 4 * (turn % 3 == 0)}
         sent = Readings(random.uniform(-500, 500), speed_mps=gear * random.uniform(0, 30), gear=gear, **flags)._asdict()
         for tick in range(100 * turn, 100 * turn + 100):
@@ -148,3 +148,11 @@ def test_with_a_drive_added_each_port_steers_past_a_parked_car(public_data, tmp_
     assert drive.outcome == "completed", drive.reason
     beside = drive.trace[abs(drive.trace[:, 1] - 39) < 2, 2]
     assert -1.75 < beside.min() - 0.91 < beside.max() + 0.91 < 0.65  # the sedan's sides
+
+
+@pytest.mark.parametrize("name", DBC)
+def test_as_shipped_each_port_steers_for_a_driver_who_works_the_pedals(public_data, name):
+    road = lane(0, 70, speed_kmh=15, assist=True, obstacles=[[[38, 0.75], [42, 0.75], [42, 2.5], [38, 2.5]]])
+    drive = Simulation(settings_for("sedan", road, port={"name": name, "dbc": str(public_data / DBC[name])}), 0).run()
+    assert drive.outcome == "completed", drive.reason
+    assert drive.trace[abs(drive.trace[:, 1] - 39) < 2, 2].max() + 0.91 < 0.65
