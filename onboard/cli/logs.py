@@ -1,10 +1,18 @@
 """`logs`: what can be done with recorded runs."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from onboard.cli.common import PATH, Result, reporting, warn
+from onboard.config.errors import InputError, shorten
+
+if TYPE_CHECKING:
+    from onboard.logs.read import RunLog
+    from onboard.logs.replay import Comparison, Difference
+
+MOST_OVERLAID = 4
 
 
 @click.group()
@@ -14,15 +22,149 @@ def logs() -> None:
 
 @logs.command("replay")
 @click.argument("run_dir", type=PATH)
+@click.option("--config", type=PATH, metavar="RUN.yaml", help="Use these settings, and show where they first differ.")
+@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override one value of --config.")
 @reporting
-def replay_command(run_dir: Path) -> Result:
+def replay_command(run_dir: Path, config: Path | None, overrides: tuple[str, ...]) -> Result:
     """Feed a log's inputs to the controller again, and compare every output."""
     from onboard.logs.read import RunLog
-    from onboard.logs.replay import replay
+    from onboard.logs.replay import compare
 
+    if overrides and config is None:
+        raise InputError("--set changes a run file", "Name one with --config")
     log = RunLog(run_dir)
-    result = replay(log)
+    if config:
+        return _with_other_settings(log, config, overrides)
+    result = compare(log)
+    fields, lines = _replayed(log, result)
+    if result.first is None:
+        return Result(fields, lines)
+    lines += _described("The first", result.first)
+    failure = f"{result.mismatches} ticks differ from the log; was it made by another build?"
+    return Result(fields | {"first_difference": result.first._asdict()}, lines, failure)
+
+
+def _with_other_settings(log: "RunLog", config: Path, overrides: tuple[str, ...]) -> Result:
+    from onboard.config.missions import Follow
+    from onboard.config.run_file import load_run
+    from onboard.logs.replay import changed_settings, compare, with_logged_table
+    from onboard.missions.survey import survey
+
+    run, logged = load_run(config, overrides), log.usable_settings()
+    survey(run)
+    settings = with_logged_table(run.settings, logged)
+    if isinstance(settings.mission, Follow) and settings.mission.table is None:
+        raise run.document.error(("mission", "table"), "missing key", "The log has no table to use in its place")
+    if logged and type(logged.mission) is not type(settings.mission):
+        raise run.document.error(("mission", "kind"), f"the log is of a '{log.about.mission}' mission", "Use that kind")
+    changed = list(changed_settings(logged, settings)) if logged else []
+    result = compare(log, settings)
+    if result.searched and any(key.startswith(("mission", "vehicle")) for key in changed):
+        log.warn("the logged plans were used, so what these settings would change in a search is not shown")
+    fields, lines = _replayed(log, result)
+    if logged:
+        lines.append(f"Changed settings: {', '.join(changed) or 'none'}.")
+    if result.first and result.first is not result.first_command:
+        lines += _described("The first difference", result.first)
+    if result.first_command:
+        lines += _described("The first different command", result.first_command)
+        lines.append("After that the logged inputs no longer answer to these commands.")
+    else:
+        lines.append("Every command would have been the same.")
+    firsts = {"first_difference": result.first, "first_command_difference": result.first_command}
+    return Result(fields | {"changed": changed} | {key: it and it._asdict() for key, it in firsts.items()}, lines)
+
+
+def _replayed(log: "RunLog", result: "Comparison") -> tuple[dict[str, Any], list[str]]:
     for warning in log.warnings:
         warn(warning)
-    failure = f"{result.mismatches} ticks differ from the log; was it made by another build?" * bool(result.mismatches)
-    return Result(result._asdict(), [f"Replayed {result.ticks} ticks, with {result.mismatches} mismatches."], failure)
+    words = f"Replayed {result.ticks} ticks, with {result.mismatches} mismatches."
+    return {"ticks": result.ticks, "mismatches": result.mismatches}, [words]
+
+
+def _described(title: str, difference: "Difference") -> list[str]:
+    rows = [f"  {name}: {shorten(old)} -> {shorten(new)}" for name, (old, new) in difference.values.items()]
+    return [f"{title} is at {difference.time_s:.2f} s, in tick {difference.tick} (logged -> replayed):", *rows]
+
+
+@logs.command("report")
+@click.argument("run_dirs", metavar="RUN_DIR...", type=PATH, nargs=-1, required=True)
+@click.option("--output", "--out", "-o", type=PATH, help="The HTML file.  [default: the run's name, with .html]")
+@reporting
+def report_command(run_dirs: tuple[Path, ...], output: Path | None) -> Result:
+    """Explain a run in one HTML file. Further runs are laid over the first."""
+    from onboard.report.page import write_report
+
+    if len(run_dirs) > MOST_OVERLAID:
+        raise InputError(f"{len(run_dirs)} runs cannot be told apart in one picture", f"Name up to {MOST_OVERLAID}")
+    file = _output(output, run_dirs, ".html")
+    for warning in write_report(run_dirs, file):
+        warn(warning)
+    return Result({"file": str(file)}, [f"Wrote {file}"])
+
+
+@logs.command("export")
+@click.argument("run_dir", type=PATH)
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["csv", "candump"]),
+    help="A row a tick, or a line a CAN frame.  [default: candump if the output ends in .log, else csv]",
+)
+@click.option("--output", "--out", "-o", type=PATH, help="The file.  [default: the run's name, with .csv or .log]")
+@reporting
+def export_command(run_dir: Path, form: str | None, output: Path | None) -> Result:
+    """Write a run as CSV, or its bus traffic as candump would."""
+    from onboard.logs.export import write_candump, write_csv
+    from onboard.logs.read import RunLog
+
+    bus = form == "candump" if form else output is not None and output.suffix == ".log"
+    log, file = RunLog(run_dir), _output(output, (run_dir,), ".log" if bus else ".csv")
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        count = (write_candump if bus else write_csv)(log, stream)
+    for warning in log.warnings:
+        warn(warning)
+    unit = "frames" if bus else "rows"
+    return Result({"file": str(file), unit: count}, [f"Wrote {count} {unit} to {file}"])
+
+
+def _output(file: Path | None, runs: tuple[Path, ...], suffix: str) -> Path:
+    file = file or Path("+".join(run.resolve().name.removesuffix(".mcap") for run in runs) + suffix)
+    if file.suffix == ".mcap":
+        raise InputError("this is the name of a log", f"End it in {suffix}", file=file)
+    if file.is_dir():
+        raise InputError("this is a folder", f"Name a file, ending in {suffix}", file=file)
+    if not file.parent.is_dir():
+        raise InputError("its folder does not exist", "Make the folder first", file=file)
+    return file
+
+
+@logs.command("recover")
+@click.argument("run_dir", type=PATH)
+@reporting
+def recover_command(run_dir: Path) -> Result:
+    """Rewrite a run's cut or damaged files so that other MCAP tools open them. The originals are kept."""
+    from onboard.logs.read import RunLog
+    from onboard.logs.recover import recover
+    from onboard.logs.schemas import schemas
+
+    try:
+        recovered = recover(RunLog(run_dir).path, schemas())
+    except BlockingIOError:
+        return Result({}, [], f"{run_dir} is still being written")
+    lines = [f"Recovered {each.ticks} ticks in {each.file}; the original is {each.original.name}" for each in recovered]
+    files = [{"file": str(each.file), "ticks": each.ticks, "original": str(each.original)} for each in recovered]
+    return Result({"recovered": files}, lines or ["Every file is whole."])
+
+
+@logs.command("keep")
+@click.argument("run_dir", type=PATH)
+@click.option("--undo", is_flag=True, help="Take the mark away.")
+@reporting
+def keep_command(run_dir: Path, undo: bool) -> Result:
+    """Mark a run, so that the quota deletes it last."""
+    from onboard.logs.runs import segments_of, set_keep
+
+    folder = segments_of(run_dir)[0].parent
+    set_keep(folder, not undo)
+    return Result({"keep": not undo}, [f"{folder} is {'no longer ' * undo}marked to be kept."])

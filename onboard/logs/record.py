@@ -1,109 +1,140 @@
-"""Recording a run: its folder, what a tick's record holds, and the two ways to the disk."""
+"""The two ways from a tick to the disk."""
 
 import contextlib
 import fcntl
 import os
-import re
+import select
 import subprocess
 import sys
+import time
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
 import msgspec
 
-from onboard.config.errors import InputError
 from onboard.config.settings import Settings
-from onboard.logs.writer import Header, LogWriter
+from onboard.logs.format import About, Header
+from onboard.logs.process import FRAME, MAX_WAITING_BYTES, Orders
+from onboard.logs.runs import claim, new_run_folder
+from onboard.logs.schemas import schemas, status_defaults
+from onboard.logs.tick import Tick
+from onboard.logs.view import kind_of, top_view
+from onboard.logs.writer import SEGMENT_BYTES, LogWriter
 from onboard.records import Inputs, Outputs
 
+__all__ = ["SIMULATED", "DirectRecorder", "PipedRecorder", "Tick", "new_run_folder"]
+
 BATCH_TICKS = 10  # the writer is woken this seldom
-MAX_WAITING_BYTES = 8 << 20  # about a minute and a half of a stalled disk
+CLOSE_WITHIN_S = 10
+SIMULATED = "ONBOARD_SIMULATED"  # set in the environment of a daemon whose vehicle is simulated
 
 
-class Tick(msgspec.Struct, frozen=True, omit_defaults=True):
-    time_ns: int
-    inputs: Inputs
-    outputs: Outputs
-    late_us: int = 0  # from the deadline to the start of the tick
-    compute_us: int = 0  # in the controller
-    busy_us: int = 0  # from the start until its frames were sent
-    lost_before: int = 0  # ticks that were not recorded, just before this one
-
-
-def new_run_folder(log_dir: Path) -> Path:
-    """Runs are numbered, because a vehicle's clock may be anything after a boot."""
-    try:
-        log_dir.mkdir(parents=True, exist_ok=True)
-        taken = [int(found[1]) for each in log_dir.iterdir() if (found := re.fullmatch(r"run-([0-9]+)", each.name))]
-        number = max(taken, default=0)
-        while True:
-            number += 1
-            with contextlib.suppress(FileExistsError):
-                (folder := log_dir / f"run-{number:06}").mkdir()
-                return folder
-    except OSError as error:
-        raise InputError(f"cannot keep logs here: {error.strerror}", "Choose a writable folder", file=log_dir) from None
-
-
-def _header(settings: Settings, source: str) -> Header:
-    metadata = {"source": source, "software": version("onboard-controller"), "started": datetime.now(UTC).isoformat()}
-    schemas = {"/settings": msgspec.json.schema(Settings), "/tick": msgspec.json.schema(Tick)}
-    return Header(metadata, msgspec.Raw(msgspec.json.encode(settings)), schemas)
+def _header(settings: Settings, simulated: bool, real_time: bool) -> Header:
+    about = About(
+        software=version("onboard-controller"),
+        started=datetime.now(UTC).isoformat(timespec="seconds"),
+        mission=kind_of(settings),
+        simulated=simulated,
+        real_time=real_time,
+    )
+    return Header(about, msgspec.json.encode(settings), schemas())
 
 
 class DirectRecorder:
     """For the virtual clock, where waiting for the disk does no harm."""
 
-    def __init__(self, folder: Path, settings: Settings) -> None:
-        self._writer = LogWriter(folder, _header(settings, "sim"), durable=False)
+    def __init__(self, folder: Path, settings: Settings, segment_bytes: int = SEGMENT_BYTES) -> None:
+        self._writer = LogWriter(folder, _header(settings, True, False), False, segment_bytes)
+        self._lock, self._ticks = claim(folder), 0
 
-    def add(self, now_ns: int, inputs: Inputs, outputs: Outputs) -> None:
-        self._writer.add(now_ns, msgspec.json.encode(Tick(now_ns, inputs, outputs)))
+    def add(self, now_ns: int, inputs: Inputs, outputs: Outputs, timing_us: tuple[int, int, int] = (0, 0, 0)) -> None:
+        self._writer.add(self._ticks, msgspec.msgpack.encode(Tick(now_ns, inputs, outputs, *timing_us)))
+        self._ticks += 1
 
     def close(self) -> None:
-        self._writer.close()
+        try:
+            self._writer.close()
+        finally:
+            os.close(self._lock)
 
 
 class PipedRecorder:
     """Hands ticks to a writer process without ever waiting. If it falls far behind, ticks are lost and counted."""
 
     def __init__(self, folder: Path, settings: Settings, quota_mb: float = 2000, live_file: Path | None = None) -> None:
-        self.lost = 0
-        theirs, self._pipe = os.pipe()
-        self._writer = subprocess.Popen([sys.executable, "-P", "-m", "onboard.logs.writer", folder], stdin=theirs)
-        os.close(theirs)
+        simulated = bool(os.environ.get(SIMULATED))
+        orders = Orders(
+            os.fsencode(folder.absolute()),
+            _header(settings, simulated, True),
+            quota_mb * 1e6,
+            os.fsencode(live_file) if live_file else None,
+            top_view(settings, folder.name, simulated) if live_file else None,
+            status_defaults(),
+        )
+        (its_input, self._pipe), (self._news, its_output), lock = os.pipe(), os.pipe(), claim(folder)
+        command = [sys.executable, "-P", "-m", "onboard.logs.process"]
+        self._writer = subprocess.Popen(command, stdin=its_input, stdout=its_output, pass_fds=[lock])
+        for descriptor in (its_input, its_output, lock):
+            os.close(descriptor)
         os.set_blocking(self._pipe, False)
+        os.set_blocking(self._news, False)
         with contextlib.suppress(OSError):
             fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
-        self._encoder = msgspec.json.Encoder()
-        self._waiting = bytearray(self._encoder.encode(_header(settings, "daemon")) + b"\n")
-        self._ticks = self._lost_in_a_row = 0
+        self._encoder, self._waiting = msgspec.msgpack.Encoder(), bytearray()
+        self._ticks = self._lost_here = self._lost_there = 0
+        self._dropped: Tick | None = None  # the last tick, if it was dropped
+        self._its_trouble = ""
         self.working = True
+        self._queue(0, orders)
+        self._most_bytes = len(self._waiting) + MAX_WAITING_BYTES
+        self._send()
+
+    @property
+    def writer_pid(self) -> int:
+        return self._writer.pid
+
+    @property
+    def lost(self) -> int:
+        """Ticks that are not in the log."""
+        return self._lost_here + self._lost_there
 
     @property
     def trouble(self) -> str:
-        """Why records are being lost just now, or nothing."""
-        return "" if self.working else "the log writer has died; nothing is being recorded"
+        """Why ticks are being lost just now, or nothing."""
+        if not self.working:
+            return "the log writer has died; nothing is being recorded"
+        return "the log writer has stalled, so ticks are not being recorded" if self._dropped else self._its_trouble
 
     def add(self, now_ns: int, inputs: Inputs, outputs: Outputs, timing_us: tuple[int, int, int]) -> None:
-        if len(self._waiting) < MAX_WAITING_BYTES and self.working:
-            tick = Tick(now_ns, inputs, outputs, *timing_us, self._lost_in_a_row)
-            self._encoder.encode_into(tick, self._waiting, -1)
-            self._waiting += b"\n"
-            self._lost_in_a_row = 0
+        tick = Tick(now_ns, inputs, outputs, *timing_us)
+        if self.working and len(self._waiting) < self._most_bytes // (2 if self._dropped else 1):
+            self._queue(self._ticks, tick)
+            self._dropped = None
         else:
-            self.lost, self._lost_in_a_row = self.lost + 1, self._lost_in_a_row + 1
+            self._lost_here, self._dropped = self._lost_here + 1, tick
         self._ticks += 1
-        if self._ticks % BATCH_TICKS == 0 or outputs.events:
+        if self.working and (self._ticks % BATCH_TICKS == 0 or outputs.events):
             self._send()
+            self._listen()
 
     def close(self) -> None:
-        os.set_blocking(self._pipe, True)
-        while self._waiting and self.working:
+        """A writer that is stalled is left to finish by itself."""
+        give_up = time.monotonic() + CLOSE_WITHIN_S
+        if self._dropped:
+            self._queue(self._ticks - 1, self._dropped)  # so that the log counts those before it
+        while self._waiting and self.working and time.monotonic() < give_up:
+            select.select([], [self._pipe], [], 0.1)
             self._send()
         os.close(self._pipe)
-        self._writer.wait()
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._writer.wait(max(give_up - time.monotonic(), 0))
+        os.close(self._news)
+
+    def _queue(self, number: int, record: Tick | Orders) -> None:
+        packed = self._encoder.encode(record)
+        self._waiting += FRAME.pack(len(packed), number)
+        self._waiting += packed
 
     def _send(self) -> None:
         try:
@@ -112,3 +143,9 @@ class PipedRecorder:
             pass
         except BrokenPipeError:
             self.working = False
+
+    def _listen(self) -> None:
+        """The writer's lines are short enough to be written whole, and this read empties the pipe."""
+        with contextlib.suppress(BlockingIOError):
+            if lines := os.read(self._news, 1 << 16).splitlines():
+                self._lost_there, self._its_trouble = msgspec.json.decode(lines[-1])

@@ -1,0 +1,86 @@
+"""What the writer and the readers of a log agree on. docs/logs.md describes it."""
+
+import base64
+import re
+from typing import Any
+
+import msgspec
+
+FORMAT_VERSION = 1
+MAGIC = b"\x89MCAP0\r\n"
+CHUNK_NS = 700_000_000  # with the daemon's batches and a sync, a power cut takes under a second
+PLOT_NS = 100_000_000
+
+RUN, SETTINGS, TICK, PLOT, EVENTS = TOPICS = ("/run", "/settings", "/tick", "/plot", "/events")
+# The channel ids are fixed, so that a chunk can be read though the one that declared its channels is lost.
+CHANNELS = {topic: number for number, topic in enumerate(TOPICS, 1)}
+CURRENTS = ("feed_forward_a", "feedback_a", "friction_a", "integral_a")
+TIMING = ("late_us", "compute_us", "busy_us")
+ENGAGED = ("driving", "stopping")
+
+_EXACT = b'{"exact":"'
+_NOT_FINITE = re.compile(rb"\xcb[\x7f\xff][\xf0-\xff]")  # in MessagePack; a chance match only costs bytes
+
+
+class About(msgspec.Struct, frozen=True, kw_only=True):
+    """The message on /run."""
+
+    format_version: int = FORMAT_VERSION
+    software: str = ""
+    started: str = ""
+    mission: str = ""
+    simulated: bool = False
+    real_time: bool = False
+    first_tick_ns: int | None = None  # of the whole run
+    recovered: bool = False
+
+
+class Schema(msgspec.Struct, frozen=True):
+    name: str
+    json: bytes
+
+
+class Header(msgspec.Struct, frozen=True):
+    """What every segment begins with."""
+
+    about: About
+    settings: bytes  # JSON
+    schemas: dict[str, Schema]  # by topic
+
+
+def tick_as_json(tick: dict[str, Any], packed: bytes) -> bytes:
+    """JSON keeps every finite float bit for bit. A tick with any other also carries itself as MessagePack."""
+    text = msgspec.json.encode(tick)
+    if _NOT_FINITE.search(packed):
+        return _EXACT + base64.b64encode(packed) + b'",' + text[1:]
+    return text
+
+
+def exact_form(message: bytes) -> bytes | None:
+    if message.startswith(_EXACT):
+        return base64.b64decode(message[len(_EXACT) : message.index(b'"', len(_EXACT))])
+    return None
+
+
+def flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A status as one level of named values, for /plot and CSV."""
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        if isinstance(value, dict):
+            flat |= flattened(value, f"{prefix}{key}_")
+        elif key == "currents_a":
+            flat.update(zip(CURRENTS, value, strict=False))
+        elif key == "ranges_m":
+            flat.update((f"range_{channel}_m", each) for channel, each in enumerate(value))
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def with_defaults(values: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """Puts back the fields that a record left out."""
+    whole = defaults | values
+    for key, value in values.items():
+        if isinstance(value, dict) and isinstance(defaults.get(key), dict):
+            whole[key] = with_defaults(value, defaults[key])
+    return whole

@@ -1,0 +1,149 @@
+"""Rewrites cut or damaged segments so that any MCAP reader opens them."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+from msgspec.structs import replace
+
+from onboard.config.errors import InputError
+from onboard.logs import runs
+from onboard.logs.format import FORMAT_VERSION, MAGIC, RUN, SETTINGS, TICK, TOPICS, About, Header, Schema
+from onboard.logs.scan import chunks_of, is_sound
+from onboard.logs.segment import Segment
+from onboard.logs.writer import note
+
+ORIGINAL = ".damaged"  # added to the name of a file as it was
+
+
+class Recovered(NamedTuple):
+    file: Path
+    ticks: int
+    original: Path
+
+
+class Beginning(NamedTuple):
+    """As much of a run's header as any of its segments still has."""
+
+    about: About | None
+    settings: bytes
+    schemas: dict[str, Schema]
+
+
+def beginning_of(files: list[Path]) -> Beginning:
+    about, schemas = None, {}
+    for file in files:
+        with contextlib.suppress(FileNotFoundError):
+            for chunk in chunks_of(file.read_bytes()):
+                schemas |= chunk.schemas
+                for topic, _, _, message in chunk.messages:
+                    if topic == RUN:
+                        about = about_in(message, file)
+                    elif topic == SETTINGS and about:
+                        return Beginning(about, message, schemas)
+    return Beginning(about, b"", schemas)
+
+
+def about_in(message: bytes, file: Path) -> About:
+    try:
+        about = msgspec.json.decode(message, type=About)
+    except ValueError:
+        raise InputError("this is not a log of ours", "Name the folder of one run", file=file) from None
+    if about.format_version > FORMAT_VERSION:
+        raise InputError("this log is of a newer format", "Upgrade onboardctl to read it", file=file)
+    return about
+
+
+def recover(run: Path, schemas: dict[str, Schema]) -> list[Recovered]:
+    """`schemas` stand in where the log has lost its own. Raises BlockingIOError if the run is being written."""
+    files, folder = runs.segments_of(run), run if run.is_dir() else run.parent
+    lock = runs.claim(folder, wait=False)
+    try:
+        unsound = [file for file in files if not is_sound(file.read_bytes())]
+        if not unsound:
+            return []
+        about, settings, own = beginning_of(files)
+        header = Header(replace(about or About(), recovered=True), settings, schemas | own)
+        recovered = [_rewrite(file, header) for file in unsound]
+        if run.is_dir():
+            _summarise(folder, files, unsound[0], header.about)
+        with contextlib.suppress(OSError):
+            runs.sync_folder(folder)
+        return recovered
+    finally:
+        os.close(lock)
+
+
+def recover_unfinished(log_dir: Path, schemas: dict[str, Schema]) -> Iterator[str]:
+    """For every run that has a segment without an end. Yields a line about each."""
+    for folder in runs.run_folders(log_dir):
+        try:
+            if not all(map(_has_an_end, folder.glob("log-*.mcap"))):
+                yield from (f"recovered {each.ticks} ticks in {each.file}" for each in recover(folder, schemas))
+        except BlockingIOError:
+            continue
+        except (OSError, InputError) as error:
+            yield f"warning: {folder} could not be recovered: {error}"
+
+
+def _has_an_end(file: Path) -> bool:
+    with file.open("rb") as stream:
+        size = stream.seek(0, os.SEEK_END)
+        stream.seek(max(size - len(MAGIC), 0))
+        return size > len(MAGIC) and stream.read() == MAGIC
+
+
+def _rewrite(file: Path, header: Header) -> Recovered:
+    """The file is replaced only once both its successor and a copy of it are on the disk."""
+    data, draft, ticks, begun = file.read_bytes(), file.with_name(f".{file.name}.new"), 0, False
+    draft.unlink(missing_ok=True)
+    segment = Segment(draft, header)
+    try:
+        for chunk in chunks_of(data):
+            for topic, sequence, time_ns, message in chunk.messages:
+                if not begun:
+                    segment.add_header(time_ns)
+                    begun = True
+                if topic in TOPICS and topic not in (RUN, SETTINGS):
+                    segment.add(topic, time_ns, message, sequence)
+                    ticks += topic == TICK
+            segment.close_chunk()
+        if not begun:
+            segment.add_header(header.about.first_tick_ns or 0)
+        segment.finish(durable=True)
+        original = file.with_name(file.name + ORIGINAL)
+        while original.exists() and original.read_bytes() != data:
+            original = original.with_name(original.name + ORIGINAL)
+        runs.replace_file(original, data, durable=True)
+        draft.replace(file)
+    except OSError:
+        segment.abandon()
+        draft.unlink(missing_ok=True)
+        raise
+    return Recovered(file, ticks, original)
+
+
+def _summarise(folder: Path, files: list[Path], first_unsound: Path, about: About) -> None:
+    """A summary lags behind a log that was cut. It is good up to the first such segment, unless it is lost too."""
+    summary = runs.read_summary(folder)
+    if summary.started:
+        files = files[files.index(first_unsound) :]
+    else:
+        summary = runs.Summary(started=about.started, mission=about.mission, simulated=about.simulated)
+    for file in files:
+        found = runs.SEGMENT_NAME.fullmatch(file.name)
+        for chunk in chunks_of(file.read_bytes()):
+            for topic, _, time_ns, message in chunk.messages:
+                if topic == TICK:
+                    time_s = (time_ns - (about.first_tick_ns or time_ns)) / 1e9
+                    note(
+                        summary,
+                        msgspec.json.decode(message)["outputs"]["status"],
+                        time_s,
+                        int(found[1]) if found else 0,
+                    )
+    summary.driven_segments = sorted(set(summary.driven_segments))
+    runs.replace_file(folder / runs.SUMMARY, msgspec.json.encode(summary), durable=True)
