@@ -6,7 +6,20 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-BENCHMARKS = ("svm", "loop", "corridors", "corners", "parking", "corner_drives", "pin", "platoons")
+BENCHMARKS = (
+    "svm",
+    "loop",
+    "corridors",
+    "corners",
+    "parking",
+    "corner_drives",
+    "pin",
+    "platoons",
+    "campaign",
+    "lateness",
+    "logs",
+    "download",
+)
 
 
 def main(names: list[str]) -> int:

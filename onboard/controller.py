@@ -8,16 +8,16 @@ import math
 
 from onboard.config.settings import TICK_S, Settings
 from onboard.control.driver import Driver
+from onboard.control.tracking import SteerTarget
 from onboard.missions.base import Demand, Ending
 from onboard.missions.kinds import mission_for, uses_fixes
 from onboard.planning.path import Path, Place
 from onboard.records import Dropped, Inputs, Outputs, Status
-from onboard.safety import monitors
 from onboard.safety.gate import Gate
-from onboard.safety.proximity import Proximity
-from onboard.safety.states import State, Supervisor
+from onboard.safety.guard import Guard
+from onboard.safety.states import State
 from onboard.sensing.senses import Senses
-from onboard.vehicle.geometry import Motion, curvature_for
+from onboard.vehicle.geometry import Motion
 from onboard.vehicle.messages import CanFrame
 from onboard.vehicle.port import Command, Sender
 
@@ -27,84 +27,81 @@ class Controller:
         self.settings, self.mission = settings, mission_for(settings)
         self._senses = Senses(settings, uses_fixes(settings.mission))
         self._driver = Driver(settings, self.mission.needs.drive)
-        self._supervisor, self._proximity, self._gate = Supervisor(), Proximity(settings.vehicle), Gate(settings)
-        self._sender = Sender(settings.port, settings.port.commands)
+        self._guard, self._gate = Guard(settings, self._senses), Gate(settings)
+        self._supervisor, self._sender = self._guard.supervisor, Sender(settings.port, settings.port.commands)
         self._path: Path | None = None  # the last good one, to brake along
         self._place = Place(0, 0, 0)
+        self._failure: Ending | None = None  # of the control law, in the last tick
         self._unreadable_can = self._sketch_due_ns = 0
 
     def step(self, now_ns: int, inputs: Inputs) -> Outputs:
-        senses, supervisor = self._senses, self._supervisor
+        senses, guard, driver = self._senses, self._guard, self._driver
         self._unreadable_can += inputs.unreadable_can
         senses.decode(now_ns, inputs.can, inputs.serial, inputs.lead)
-        senses.estimate(inputs.datagrams, self._driver.ramp.speed * self._direction, supervisor.engaged)
+        direction = self._path.direction if self._path else 1
+        senses.estimate(inputs.datagrams, driver.ramp.speed * direction, self._supervisor.engaged)
         demand = self._demand(inputs)
-        motion = senses.pose.motion
-        if self._path:
-            self._place = self._path.locate(motion.x, motion.y)
-        blockers, events = self._supervise(inputs, demand, motion)
-        command = self._gate.admit(self._control(demand, motion, min(senses.period_s, 5 * TICK_S)), senses)
-        status = self._status(motion, demand, blockers)
-        return Outputs(self._encode(command), status, demand.search, events, self._sketch(now_ns))
-
-    @property
-    def _direction(self) -> int:
-        return self._path.direction if self._path else 1
+        ending = guard.watch(
+            self.mission.needs,
+            demand,
+            inputs.trouble,
+            direction=direction,
+            offset_m=self._place.offset,
+            target=driver.target.angle,
+            wanted_speed=driver.ramp.speed,
+        )
+        events = guard.decide(inputs.requests, ending or self._failure)
+        command = self._gate.admit(self._command(demand), senses, guard.steering_works)
+        return Outputs(self._encode(command), self._status(demand), demand.search, events, self._sketch(now_ns))
 
     def _demand(self, inputs: Inputs) -> Demand:
+        """A bug in a mission must not take the steering away at speed, so its path is taken only if it is sound."""
         try:
             demand = self.mission.step(self._senses, inputs.answers, self._supervisor.engaged)
-        except Exception as error:  # a bug in a mission must not take the steering away at speed
+            if demand.path and demand.path is not self._path and not math.isfinite(demand.path.rows.sum()):
+                raise ValueError("its path is not finite")
+            if demand.direct and not math.isfinite(sum(demand.direct)):
+                raise ValueError("its demand is not finite")
+        except Exception as error:
             reason = f"the mission failed: {error!r}"
             demand = Demand(None, Ending("fault", reason), reason)
         self._path = demand.path or self._path
+        if self._path:
+            self._place = self._path.locate(*self._senses.pose.motion[:2])
         return demand
 
-    def _supervise(self, inputs: Inputs, demand: Demand, motion: Motion) -> tuple[list[str], tuple[str, ...]]:
-        """Returns what blocks arming, and this tick's events."""
-        senses, supervisor, needs = self._senses, self._supervisor, self.mission.needs
-        faults = monitors.input_faults(self.settings, needs, senses)
-        turning = curvature_for(self.settings.vehicle, motion.steer, motion.speed)
-        obstacle = self._proximity.obstacle(senses.ir.ranges_m, self._direction, turning, demand.lookout_m)
-        blockers, ending = [], demand.ending
-        if not supervisor.engaged:
-            unready = "" if demand.ready else demand.note
-            blockers = [*faults, *monitors.arming_blockers(needs, senses), *filter(None, (obstacle, unready))]
-        elif driver := monitors.takeover(needs, senses):
-            ending = Ending("takeover", driver)
-        elif faults := [*faults, *monitors.path_faults(self.settings, self._place)]:
-            ending = Ending("fault", "; ".join(faults))
-        elif obstacle:
-            ending = Ending("obstacle", obstacle)
-        requests = [*inputs.requests, *supervisor.switched(bool(senses.readings.arm_switch))]
-        before = supervisor.state, supervisor.ending
-        supervisor.update(requests, blockers, ending, self._at_rest(motion))
-        if before != (supervisor.state, supervisor.ending):
-            return blockers, (f"{supervisor.state}: {supervisor.ending.reason if supervisor.ending else 'armed'}",)
-        return blockers, (f"not armed: {supervisor.refusal}",) if "arm" in requests and not supervisor.engaged else ()
-
-    def _at_rest(self, motion: Motion) -> bool:
-        return self._driver.ramp.speed == 0 and abs(motion.speed) <= monitors.AT_REST_MPS
-
-    def _control(self, demand: Demand, motion: Motion, dt: float) -> Command | None:
-        driver, supervisor, path = self._driver, self._supervisor, self._path
-        if not supervisor.engaged:
+    def _command(self, demand: Demand) -> Command | None:
+        driver, motion = self._driver, self._senses.pose.motion
+        self._failure = None
+        if not self._supervisor.engaged:
             driver.rest(motion)
             return None
-        if path:
-            driver.target = driver.tracker.target(path, self._place, motion, dt)
-        elif demand.direct:
-            driver.target = driver.aim(demand.direct, motion, dt)
-        driver.target = driver.target._replace(angle=self._gate.angle(driver.target.angle, motion.speed))
+        try:
+            command = self._control(demand, motion, min(self._senses.period_s, 5 * TICK_S))
+            if not all(map(math.isfinite, command)):
+                raise ValueError("its command is not finite")
+        except Exception as error:
+            self._failure = Ending("fault", f"the control law failed: {error!r}")
+            driver.rest(motion)
+            return Command(drive_enable=self.mission.needs.drive, accel_mps2=-self.settings.vehicle.hard_brake_mps2)
+        return command
+
+    def _control(self, demand: Demand, motion: Motion, dt: float) -> Command:
+        driver, supervisor, path = self._driver, self._supervisor, self._path
+        trying = demand.current_a is not None
+        wanted = SteerTarget(motion.steer) if trying else driver.aim(path, self._place, demand.direct, motion, dt)
+        driver.target = wanted._replace(angle=self._gate.angle(wanted.angle, motion.speed))
         if supervisor.state is State.STOPPING:
-            driver.stop(path, self._place, supervisor.braking_hard, self._at_rest(motion), dt)
+            driver.stop(path, self._place, supervisor.braking_hard, self._guard.at_rest, dt)
         elif demand.direct:
             driver.accelerate(demand.direct, motion)
         elif path and not demand.hold:
-            driver.go(path, self._place, self._senses, dt)
+            driver.go(path, self._place, wanted.angle, self._senses, dt)
         else:
             driver.stop(path, self._place, True, False, dt)
-        return driver.command(self._senses, dt)
+        # A current is tried only on a standing vehicle, and not once the drive is ending.
+        allowed = supervisor.state is State.DRIVING and self._guard.at_rest
+        return driver.command(self._senses, dt, demand.current_a if allowed or not trying else 0)
 
     def _encode(self, command: Command | None) -> tuple[CanFrame, ...]:
         if command is None:
@@ -122,15 +119,15 @@ class Controller:
         points = [*rows[: -1 : len(rows) // 20 + 1, :2].tolist(), rows[-1, :2].tolist()]
         return tuple((round(x, 2), round(y, 2)) for x, y in points)
 
-    def _status(self, motion: Motion, demand: Demand, blockers: list[str]) -> Status:
+    def _status(self, demand: Demand) -> Status:
         senses, driver, ending = self._senses, self._driver, self._supervisor.ending
-        driving = self._supervisor.state is State.DRIVING
+        motion, driving = senses.pose.motion, self._supervisor.state is State.DRIVING
         return Status(
             state=self._supervisor.state,
             outcome=ending.outcome if ending else "",
             reason=ending.reason if ending else demand.note if driving else "",
             prompt=driver.words if self._supervisor.engaged else "",
-            blockers=() if driving else tuple(blockers),
+            blockers=() if driving else tuple(self._guard.blockers),
             x_m=motion.x,
             y_m=motion.y,
             heading_rad=math.remainder(motion.heading, math.tau),

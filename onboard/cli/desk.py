@@ -108,7 +108,9 @@ def surveyed(run: "Run") -> str:
 
 
 def require_a_site(run: "Run") -> None:
-    if getattr(run.settings.mission, "live_edges", False):
+    from onboard.config.missions import parts
+
+    if any(getattr(part, "live_edges", False) for part in parts(run.settings.mission)):
         problem, remedy = "there is no road until perception sends one", "Give left and right to plan or simulate"
         raise run.document.error(("mission", "live_edges"), problem, remedy)
     surveyed(run)
@@ -127,7 +129,7 @@ def _figures(planned: "Plan") -> dict[str, Any]:
         }
     rows = planned.rows
     return {
-        "reversals": 0,
+        "reversals": planned.reversals,
         "length_m": float(abs((rows[1:, :2] - rows[:-1, :2]) @ [1, 1j]).sum()),
         "peak_lateral_g": float(abs(rows[:, 3] * rows[:, 4] ** 2).max() / G),
     }

@@ -31,6 +31,7 @@ class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corrid
     speed_kmh: Annotated[float, Meta(ge=0.5, le=100)]
     max_lateral_g: Annotated[float, Meta(ge=0.01, le=0.6)] = 0.2
     clearance_m: Annotated[float, Meta(ge=0, le=5)] = 0.25
+    assist: bool = False  # a driver works the pedals, and so answers for the speed and the budget
     svm: PlainSvm | None = None
     tracker: Literal["lqr", "preview"] = "lqr"
     preview_s: Annotated[float, Meta(ge=0.3, le=5)] = 1.0  # how far ahead the preview driver looks
@@ -65,6 +66,7 @@ class Corner(Slow, frozen=True, kw_only=True, tag="corner"):
     turn: Literal["left", "right"]
     entry_width_m: Width
     exit_width_m: Width
+    place: Pose = Pose(x_m=0, y_m=0, heading_deg=90)  # of the outer corner, and the entry road's heading
     start: Pose | None = None
     most_clearance: bool = False
     method: Literal["fewest", "paper"] = "fewest"
@@ -84,4 +86,21 @@ class Follow(Section, frozen=True, kw_only=True, tag_field="kind", tag="follow")
     speed_kmh: Annotated[float, Meta(ge=0.5, le=40)] = 20  # the most that it will follow at
 
 
-Mission = Corridor | Corner | Manoeuvre | Follow
+class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
+    missions: Annotated[tuple[Corridor | Corner | Manoeuvre, ...], Meta(min_length=1, max_length=100)]
+
+    def __post_init__(self) -> None:
+        if len({mission.assist for mission in self.missions}) > 1:
+            raise InputError("only some of the missions are assisted", "Set 'assist' on all or none", key="missions")
+
+    @property
+    def speed_kmh(self) -> float:
+        return max(mission.speed_kmh for mission in self.missions)
+
+
+Part = Corridor | Corner | Manoeuvre | Follow
+Mission = Part | Chain
+
+
+def parts(mission: Mission) -> tuple[Part, ...]:
+    return mission.missions if isinstance(mission, Chain) else (mission,)

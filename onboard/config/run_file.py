@@ -46,7 +46,7 @@ def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
         if "vehicle" in data:
             data["vehicle"] = _vehicle(document, data["vehicle"], ("vehicle",))
         if isinstance(data.get("mission"), dict):
-            data["mission"] = _mission(document, data["mission"])
+            data["mission"] = _mission(document, data["mission"], ("mission",))
     fields = asdict(convert(document, data, RunFile))
     hardware = fields.pop("hardware")
     return Run(Settings(**fields), hardware and _anchored(document, hardware), document, path, overrides)
@@ -92,12 +92,18 @@ def _vehicle(document: Document, value: Any, at: KeyPath) -> Vehicle:
     return convert(document, value, Vehicle, at)
 
 
-def _mission(document: Document, mission: dict[str, Any]) -> dict[str, Any]:
+def _mission(document: Document, mission: dict[str, Any], at: KeyPath) -> dict[str, Any]:
     """The mission with the files that it names read in."""
 
     def file(key: str, folder: str = "") -> Path:
-        return named_file(document, ("mission", key), convert(document, mission[key], str, ("mission", key)), folder)
+        return named_file(document, (*at, key), convert(document, mission[key], str, (*at, key)), folder)
 
+    if mission.get("kind") == "chain" and isinstance(parts := mission.get("missions"), list):
+        parts = [
+            _mission(document, part, (*at, "missions", index)) if isinstance(part, dict) else part
+            for index, part in enumerate(parts)
+        ]
+        return mission | {"missions": parts}
     if mission.get("kind") == "follow":
         mission = {"device": "reference"} | mission
         device = load_device(file("device", "devices"))

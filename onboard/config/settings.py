@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from onboard.config.base import Polygon, Pose, Section
+from onboard.config.faults import Fault
 from onboard.config.missions import Mission
 from onboard.config.port import Port
 from onboard.config.vehicle import Vehicle
@@ -17,9 +18,10 @@ Timeout = Annotated[float, Meta(ge=0.05, le=10)]
 
 class Safety(Section, frozen=True, kw_only=True):
     ir_timeout_s: Timeout = 0.15
-    fix_timeout_s: Timeout = 0.6
+    ir_stuck_s: Timeout | None = 1.0  # a live sensor's noise changes its reading far more often
+    fix_timeout_s: Annotated[float, Meta(ge=0.05, le=120)] = 10  # the position's uncertainty may stop it sooner
     perception_timeout_s: Timeout | None = None  # unset: 1 s with live edges, else perception may stay silent
-    max_path_error_m: Annotated[float, Meta(ge=0.05, le=5)] = 0.75
+    max_path_error_m: Annotated[float, Meta(ge=0.05, le=5)] = 0.5
 
 
 class Surprise(Section, frozen=True, kw_only=True):
@@ -43,6 +45,7 @@ class Sim(Section, frozen=True, kw_only=True):
     start_error_deg: Annotated[float, Meta(ge=0, le=30)] = 0
     wall_error_m: Annotated[float, Meta(ge=0, le=0.5)] = 0  # of each of a corner's four walls
     driver_error_m: Annotated[float, Meta(ge=0, le=0.5)] = 0.04  # in assist mode, at most this early or late
+    faults: Annotated[tuple[Fault, ...], Meta(max_length=100)] = ()
     surprises: Annotated[tuple[Surprise, ...], Meta(max_length=100)] = ()
 
 

@@ -26,14 +26,16 @@ class Direct(NamedTuple):
 
 
 class Driver:
-    """Each tick: `rest`, or else set `target`, then `go` or `stop`, then `command`."""
+    """Each tick: `rest`; or else `aim` and set `target`, then `go`, `accelerate` or `stop`, then `command`."""
 
     def __init__(self, settings: Settings, works_pedals: bool) -> None:
         self._steering = Steering(settings.vehicle)
-        self.tracker, self.ramp = _tracker_for(settings, self._steering), SpeedRamp(settings.vehicle)
+        self._tracker, self.ramp = _tracker_for(settings, self._steering), SpeedRamp(settings.vehicle)
         self.target, self.currents = SteerTarget(0), Currents()
         self.prompt, self.prompt_m = 0, 0.0
         self._servo, self._works_pedals = SteeringServo(settings.vehicle), works_pedals
+        self._scale, self._stopping = 1.0, False
+        self._steers_at_rest, self._brake = not settings.port.limits.min_speed_kmh, settings.vehicle.brake_mps2
         self._gear, self._under_way, self._pause = 0, False, 0
 
     @property
@@ -49,29 +51,37 @@ class Driver:
         self.ramp.rest()
         self.prompt, self.prompt_m, self._gear, self._under_way = 0, 0.0, 0, False
 
-    def go(self, path: Path, place: Place, senses: Senses, dt: float) -> None:
+    def go(self, path: Path, place: Place, angle: float, senses: Senses, dt: float) -> None:
         """It sets off only once the wheels point where they should, and the gear is in."""
-        motion, self._gear = senses.pose.motion, path.direction
+        motion, self._gear, self._stopping = senses.pose.motion, path.direction, False
         in_gear = senses.readings.gear == path.direction or not self._works_pedals
-        self._under_way |= in_gear and abs(self.target.angle - motion.steer) < WHEELS_SET_RAD
+        self._under_way |= in_gear and (abs(angle - motion.steer) < WHEELS_SET_RAD or not self._steers_at_rest)
         if self._under_way and self._works_pedals:
             self.ramp.follow(path, place, dt)
         elif self._under_way:
             self._tell(path.direction, path.end_s - place.s, motion.speed)
 
-    def aim(self, direct: Direct, motion: Motion, dt: float) -> SteerTarget:
+    def aim(self, path: Path | None, place: Place, direct: Direct | None, motion: Motion, dt: float) -> SteerTarget:
+        """With neither a path nor a direct demand, the wheels are held where they were last wanted."""
+        if path:
+            return self._tracker.target(path, place, motion, dt)
+        if direct is None:
+            return self.target._replace(rate=0)
         self._steering.learn(motion, dt)
-        return SteerTarget(
-            self._steering.angle_for(direct.curvature, motion.speed), 0, direct.curvature * motion.speed**2
-        )
+        angle = self._steering.angle_for(direct.curvature, motion.speed)
+        return SteerTarget(angle, 0, direct.curvature * motion.speed**2)
 
     def accelerate(self, direct: Direct, motion: Motion) -> None:
-        self._gear = 1
+        self._gear, self._stopping = 1, False
         self.ramp.accelerate(direct.accel, motion.speed)
 
     def _tell(self, direction: int, left_m: float, speed: float) -> None:
         """Once it has said stop, it keeps to that until the driver has stood still for a moment."""
-        if left_m <= REACTION_S * abs(speed) or direction * speed < -0.02 or (self._pause and speed):
+        if (
+            left_m <= REACTION_S * abs(speed) + speed**2 / (2 * self._brake)
+            or direction * speed < -0.02
+            or (self._pause and speed)
+        ):
             self._pause = PAUSE_TICKS
         elif self._pause:
             self._pause -= 1
@@ -79,20 +89,29 @@ class Driver:
 
     def stop(self, path: Path | None, place: Place, hard: bool, park: bool, dt: float) -> None:
         self.ramp.brake(path, place, hard, dt)
+        self._stopping = self.ramp.speed > 0
         self.prompt, self.prompt_m, self._under_way = 0, 0.0, self._under_way and self.ramp.speed > 0
         self._gear = 0 if park else self._gear
 
-    def command(self, senses: Senses, dt: float) -> Command:
-        self.currents = self._servo.currents(self.target, senses.pose.motion, dt)
+    def command(self, senses: Senses, dt: float, current_a: float | None = None) -> Command:
+        """`current_a` replaces the servo."""
+        if current_a is None:
+            self.currents = self._servo.currents(self.target, senses.pose.motion, dt)
+        else:
+            self.currents = self._servo.rest()._replace(feed_forward=current_a)
         if not self._works_pedals:
             return Command(True, sum(self.currents), prompt=self.prompt, prompt_m=self.prompt_m)
         # The drive holds the speed by the same odometer that we read, so its scale error is undone here.
-        speed = self.ramp.speed / senses.pose.speed_scale
+        self._scale = self._scale if self._stopping else senses.pose.speed_scale
+        speed = self.ramp.speed / self._scale
         return Command(True, sum(self.currents), True, speed, self.ramp.accel, self._gear)
 
 
 def _tracker_for(settings: Settings, steering: Steering) -> Tracker:
-    vehicle, mission = settings.vehicle, settings.mission
+    vehicle, mission = settings.vehicle, missions.parts(settings.mission)[0]
+    if isinstance(settings.mission, missions.Chain):
+        budgets = [part.max_lateral_g for part in settings.mission.missions if isinstance(part, missions.Corridor)]
+        return LqrTracker(vehicle, steering, max(budgets, default=0.3))
     if isinstance(mission, missions.Slow):
         return OpenLoop(vehicle) if mission.open_loop else LqrTracker(vehicle, steering, max_lateral_g=0.3)
     if isinstance(mission, missions.Follow):

@@ -14,7 +14,8 @@ class Needs(NamedTuple):
     """What a mission cannot do without. The monitors stop the vehicle when one of these falls silent."""
 
     ir: bool
-    fixes: bool = False
+    every_ir_channel: bool = True
+    fixes_within_m: float | None = None  # how well the position must be known; None if fixes are not needed
     perception: bool = False
     drive: bool = True  # false where a driver works the pedals and the gear
 
@@ -34,14 +35,16 @@ class Demand(NamedTuple):
     lookout_m: float = math.inf  # an obstacle further on than this is not yet a reason to stop
     search: Search | None = None
     direct: Direct | None = None  # in place of a path
+    current_a: float | None = None  # in place of either: try this EPS current, with the vehicle held at rest
 
     @property
     def ready(self) -> bool:
-        return bool(self.path or self.direct)
+        return bool(self.path or self.direct) or self.current_a is not None
 
 
 class Mission(Protocol):
-    needs: Needs
+    @property
+    def needs(self) -> Needs: ...
 
     def step(self, senses: Senses, answers: Sequence[Answer], driving: bool) -> Demand:
         """Called every tick. While not driving, it prepares to start from where the vehicle stands."""

@@ -17,14 +17,19 @@ from onboard.sensing.messages import Edges, Sighting
 from onboard.sensing.senses import Senses
 from onboard.vehicle.geometry import Array, Motion, to_map
 
-ARRIVED_M = 0.1
+ARRIVED_M, DRIVER_ARRIVED_M = 0.1, 0.5
 PATIENCE_TICKS = 300  # at rest before a blockage: time to try every tuning, and for a passer-by to move on
 OFF_ROAD = "the vehicle is not between the edges, facing along them"
 
 
 class CorridorMission:
     def __init__(self, vehicle: Vehicle, mission: Corridor) -> None:
-        self.needs = Needs(ir=bool(vehicle.ir), fixes=True, perception=mission.live_edges)
+        self.needs = Needs(
+            ir=bool(vehicle.ir),
+            fixes_within_m=mission.clearance_m,
+            perception=mission.live_edges,
+            drive=not mission.assist,
+        )
         limits = Limits(vehicle, mission)
         self._awaiting_edges = self._open_ended = mission.live_edges
         # Live edges start from a stub, so that every buffer exists before the loop runs.
@@ -102,7 +107,8 @@ class CorridorMission:
 
     def _progress(self, motion: Motion) -> Demand:
         planner, path = self.planner, self.planner.path
-        if path.end_s - path.locate(motion.x, motion.y).s > ARRIVED_M:
+        arrived_m = ARRIVED_M if self.needs.drive else DRIVER_ARRIVED_M
+        if path.end_s - path.locate(motion.x, motion.y).s > arrived_m:
             self._waited = 0
             return Demand(path)
         if planner.reach < planner.goal - 1.5:

@@ -27,7 +27,7 @@ YAW_SHARE, SWING_SHARE, STEER_LEAD = 0.83, 0.54, 0.37
 class FollowMission:
     def __init__(self, vehicle: Vehicle, mission: Follow) -> None:
         assert mission.table is not None
-        self.needs = Needs(ir=True)
+        self.needs = Needs(ir=True, every_ir_channel=False)
         self._vehicle, self._mission, self._room_m = vehicle, mission, mission.device.room_m
         self._estimator = PinEstimator(mission.device, mission.table, mission.correction)
         self._ring_m = vehicle.front_m + mission.device.ring.ahead_of_nose_m

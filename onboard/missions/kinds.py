@@ -3,18 +3,26 @@
 from onboard.config import missions
 from onboard.config.settings import Settings
 from onboard.missions.base import Mission
+from onboard.missions.chain import ChainMission
 from onboard.missions.corridor import CorridorMission
 from onboard.missions.follow import FollowMission
 from onboard.missions.strokes import StrokesMission
 
 
 def mission_for(settings: Settings) -> Mission:
-    if isinstance(settings.mission, missions.Corridor):
-        return CorridorMission(settings.vehicle, settings.mission)
-    if isinstance(settings.mission, missions.Follow):
-        return FollowMission(settings.vehicle, settings.mission)
-    return StrokesMission(settings, settings.mission)
+    parts = [_part(settings, index) for index in range(len(missions.parts(settings.mission)))]
+    return ChainMission(parts) if len(parts) > 1 else parts[0]
+
+
+def _part(settings: Settings, index: int) -> Mission:
+    mission = missions.parts(settings.mission)[index]
+    if isinstance(mission, missions.Corridor):
+        return CorridorMission(settings.vehicle, mission)
+    if isinstance(mission, missions.Follow):
+        return FollowMission(settings.vehicle, mission)
+    return StrokesMission(settings.vehicle, mission, index)
 
 
 def uses_fixes(mission: missions.Mission) -> bool:
-    return not isinstance(mission, missions.Slow) or (mission.use_fixes and not mission.open_loop)
+    parts = missions.parts(mission)
+    return any(not isinstance(part, missions.Slow) or (part.use_fixes and not part.open_loop) for part in parts)

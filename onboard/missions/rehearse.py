@@ -8,14 +8,15 @@ import numpy as np
 from onboard.config import missions
 from onboard.config.settings import TICK_S, Settings
 from onboard.missions.corridor import CorridorMission
-from onboard.missions.searches import corner_of, plan_as_asked, solids_of
+from onboard.missions.searches import measured_corner, plan_as_asked, solids_of
 from onboard.planning.manoeuvre import plan_manoeuvre
 from onboard.planning.path import NoPath
 from onboard.planning.plain import plain_boundary
 from onboard.planning.strokes import Body, Pose, Strokes
-from onboard.vehicle.geometry import Array, Motion
+from onboard.vehicle.geometry import Array, Motion, relative
 
 ROW_M = 0.25
+NO_ROWS = np.empty((0, 5))
 STANDBY_TICKS = 500  # at most; enough to try every tuning
 
 
@@ -24,6 +25,7 @@ class Plan(NamedTuple):
     reason: str = ""  # why it ends early
     strokes: Strokes | None = None  # of a corner or manoeuvre
     proven_minimal: bool = False
+    reversals: int = 0
 
     @property
     def rows(self) -> Array:
@@ -31,12 +33,28 @@ class Plan(NamedTuple):
 
 
 def rehearse(settings: Settings, start: Pose) -> Plan:
-    mission, body = settings.mission, Body.of(settings.vehicle)
+    plans: list[Plan] = []
+    for mission in missions.parts(settings.mission):
+        plans.append(_part(settings, mission, start, as_filed=not plans))
+        if len(missions.parts(settings.mission)) == 1:
+            return plans[0]
+        start = tuple(plans[-1].rows[-1, :3].tolist())
+        if plans[-1].reason:
+            break
+    curves = [each.rows * (1, 1, 1, 1, 0 if each.strokes else 1) for each in plans]
+    return Plan(np.vstack(curves), plans[-1].reason, reversals=sum(each.reversals for each in plans))
+
+
+def _part(settings: Settings, mission: missions.Part, start: Pose, as_filed: bool) -> Plan:
+    body = Body.of(settings.vehicle)
     try:
         if isinstance(mission, missions.Corridor):
             return _corridor(settings, mission, start)
         if isinstance(mission, missions.Corner):
-            strokes, proven, *_ = plan_as_asked(mission, body, corner_of(mission), start if mission.start else None)
+            corner, frame = measured_corner(mission)
+            local = None if as_filed and not mission.start else relative(frame, start)
+            plan = plan_as_asked(mission, body, corner, local)
+            strokes, proven = plan.strokes._replace(start=start), plan.proven_minimal
         else:
             assert isinstance(mission, missions.Manoeuvre)
             solids = solids_of(mission)
@@ -44,7 +62,7 @@ def rehearse(settings: Settings, start: Pose) -> Plan:
             proven = strokes.reversals == 0
     except NoPath as error:
         return Plan(np.array([(*start, 0, 0)]), str(error))
-    return Plan(np.empty((0, 5)), "", strokes, proven)
+    return Plan(NO_ROWS, "", strokes, proven, strokes.reversals)
 
 
 def _corridor(settings: Settings, corridor: missions.Corridor, start: Pose) -> Plan:

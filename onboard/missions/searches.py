@@ -6,17 +6,20 @@ the result in as a later tick's input. So the log holds it, and replay does not 
 
 import contextlib
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
 
 from onboard.config import missions
 from onboard.config.settings import Settings
+from onboard.config.vehicle import Vehicle
 from onboard.planning.corner import Corner, CornerPlan, paper_corner, plan_corner
 from onboard.planning.manoeuvre import plan_manoeuvre
 from onboard.planning.path import NoPath
 from onboard.planning.strokes import Arc, Body, Pose, Strokes
-from onboard.vehicle.geometry import Array
+from onboard.sensing.pose import NO_WALL
+from onboard.vehicle.geometry import Array, compose, relative, to_map
 
 # Shares of full lock to plan with. The rest is the tracker's, and is given up only to keep within max_reversals.
 LOCK_SHARES = (0.9, 0.95, 1.0)
@@ -31,6 +34,7 @@ class Search(Struct, frozen=True, omit_defaults=True):
     reversals_left: int | None = None  # of the plan that this one replaces; None for the first
     walls: tuple[float, ...] = (0, 0, 0, 0)  # a corner's outer, far, inner entry and inner exit walls, set back by this
     doubt_m: float = 0  # how far off the distance to a corner's far wall may be, on arriving there
+    part: int = 0  # of a chain
 
 
 class Answer(Struct, frozen=True, omit_defaults=True):
@@ -41,30 +45,29 @@ class Answer(Struct, frozen=True, omit_defaults=True):
     reason: str = ""  # why there is no path
 
 
-def corner_of(mission: missions.Corner) -> Corner:
-    return Corner(mission.turn, mission.entry_width_m, mission.exit_width_m)
+def start_of(vehicle: Vehicle, mission: missions.Corner | missions.Manoeuvre) -> Pose:
+    if mission.start:
+        return mission.start.si
+    assert isinstance(mission, missions.Corner)
+    corner, frame = measured_corner(mission)
+    return compose(frame, corner.default_start(Body.of(vehicle)))
 
 
-def start_of(settings: Settings) -> Pose:
-    mission = settings.mission
-    if isinstance(mission, missions.Corner):
-        return mission.start.si if mission.start else corner_of(mission).default_start(Body.of(settings.vehicle))
-    assert isinstance(mission, missions.Manoeuvre)
-    return mission.start.si
-
-
-def solids_of(mission: missions.Corner | missions.Manoeuvre, walls: tuple[float, ...] = (0, 0, 0, 0)) -> list[Array]:
+def solids_of(
+    mission: missions.Corner | missions.Manoeuvre, walls: Sequence[float] = NO_WALL, reach_m: float = 100
+) -> list[Array]:
     if isinstance(mission, missions.Manoeuvre):
         return [np.array(polygon) for polygon in mission.obstacles]
-    corner, (x, y) = measured_corner(mission, walls)
-    return [polygon + np.array([x, y]) for polygon in corner.walls()]
+    corner, frame = measured_corner(mission, walls)
+    return [to_map(polygon, *frame) for polygon in corner.walls(reach_m)]
 
 
-def measured_corner(mission: missions.Corner, walls: tuple[float, ...]) -> tuple[Corner, tuple[float, float]]:
-    """The corner with its walls set back, and where its outer corner then is."""
+def measured_corner(mission: missions.Corner, walls: Sequence[float] = NO_WALL) -> tuple[Corner, Pose]:
+    """The corner with its walls set back, and the frame in which its coordinates hold."""
     outer, far, inner_entry, inner_exit = walls
     corner = Corner(mission.turn, mission.entry_width_m + outer + inner_entry, mission.exit_width_m + far + inner_exit)
-    return corner, (-outer if mission.turn == "right" else outer, far)
+    place = mission.place.x_m, mission.place.y_m, math.radians(mission.place.heading_deg - 90)
+    return corner, compose(place, (-outer if mission.turn == "right" else outer, far, 0))
 
 
 def plan_as_asked(mission: missions.Corner, body: Body, corner: Corner, start: Pose | None) -> CornerPlan:
@@ -77,7 +80,7 @@ def plan_as_asked(mission: missions.Corner, body: Body, corner: Corner, start: P
 
 
 def answer(settings: Settings, search: Search) -> Answer:
-    mission, reason = settings.mission, ""
+    mission, reason = missions.parts(settings.mission)[search.part], ""
     assert isinstance(mission, missions.Corner | missions.Manoeuvre)
     for share in LOCK_SHARES:
         body = Body.of(settings.vehicle, share)
@@ -93,8 +96,8 @@ def answer(settings: Settings, search: Search) -> Answer:
 
 
 def _through_corner(mission: missions.Corner, body: Body, search: Search) -> Answer:
-    corner, (x, y) = measured_corner(mission, search.walls)
-    start = search.start[0] - x, search.start[1] - y, search.start[2]
+    corner, frame = measured_corner(mission, search.walls)
+    start = relative(frame, search.start)
     if search.reversals_left is None:
         plan = plan_as_asked(mission, body, corner, start)
     else:

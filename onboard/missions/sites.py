@@ -13,7 +13,7 @@ from onboard.planning.obstacles import walls_of
 from onboard.sensing.pose import NO_WALL
 from onboard.sensing.senses import Senses
 from onboard.sensing.walls import WallMatcher
-from onboard.vehicle.geometry import Array, Motion, wrap
+from onboard.vehicle.geometry import Array, Motion, relative, to_map, wrap
 
 
 class Site(Protocol):
@@ -35,6 +35,7 @@ class CornerSite:
     def __init__(self, vehicle: Vehicle, mission: missions.Corner) -> None:
         self._vehicle, self._mission = vehicle, mission
         self._mirror = 1 if mission.turn == "right" else -1
+        _, self._frame = measured_corner(mission)
         self._can_feel = any(math.cos(math.radians(sensor.heading_deg)) > 0.7 for sensor in vehicle.ir)
         self.matcher = WallMatcher(vehicle.ir, self.walls(NO_WALL), range(4))
 
@@ -43,11 +44,12 @@ class CornerSite:
         outer, far, inner_entry, inner_exit = offsets
         x, y, reach = self._mission.entry_width_m + inner_entry, -self._mission.exit_width_m - inner_exit, 500
         walls = [(-outer, far, -outer, -reach), (reach, far, -outer, far), (x, -reach, x, y), (x, y, reach, y)]
-        return np.array(walls if self._mirror > 0 else [(-x1, y1, -x0, y0) for x0, y0, x1, y1 in walls])
+        ends = np.array(walls if self._mirror > 0 else [(-x1, y1, -x0, y0) for x0, y0, x1, y1 in walls])
+        return to_map(ends.reshape(-1, 2), *self._frame).reshape(-1, 4)
 
     def reached(self, motion: Motion, offsets: Sequence[float]) -> bool:
-        corner, (x, y) = measured_corner(self._mission, tuple(offsets))
-        along, across, heading = corner.mirrored((motion.x - x, motion.y - y, motion.heading))
+        corner, frame = measured_corner(self._mission, offsets)
+        along, across, heading = corner.mirrored(relative(frame, motion[:3]))
         past_m = along - self._vehicle.rear_overhang_m - corner.entry_width
         return past_m >= self.PAST_M and -corner.exit_width < across < 0 and abs(wrap(heading)) <= self.ASKEW_RAD
 
@@ -56,8 +58,9 @@ class CornerSite:
         pose = senses.pose
         if senses.now_s - pose.fixed_s < 1 or not self._can_feel:
             return 0
-        to_go_m = max(-pose.motion.y - self._vehicle.front_m, 0)
-        return max(1.2 * pose.sigma((0, 1, 0, 0, to_go_m, 0, -1, 0, 0)) - 0.02, 0)
+        to_go_m = max(-relative(self._frame, pose.motion[:3])[1] - self._vehicle.front_m, 0)
+        onwards = -math.sin(self._frame[2]), math.cos(self._frame[2])
+        return max(1.2 * pose.sigma((*onwards, 0, 0, to_go_m, 0, -1, 0, 0)) - 0.02, 0)
 
 
 class ManoeuvreSite:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cython_kernels.collision import wall_gaps
 from onboard.config import missions
-from onboard.config.settings import Settings
+from onboard.config.vehicle import Vehicle
 from onboard.missions.base import Demand, Ending, Needs
 from onboard.missions.searches import Answer, Search, effort, start_of
 from onboard.missions.sites import CornerSite, ManoeuvreSite, Site
@@ -27,13 +27,11 @@ PLANNING = "it is still planning"
 
 
 class StrokesMission:
-    def __init__(self, settings: Settings, mission: missions.Corner | missions.Manoeuvre) -> None:
-        self.needs = Needs(ir=bool(settings.vehicle.ir), drive=not mission.assist)
-        self._mission, self._body, self._start = mission, Body.of(settings.vehicle), start_of(settings)
+    def __init__(self, vehicle: Vehicle, mission: missions.Corner | missions.Manoeuvre, part: int) -> None:
+        self.needs = Needs(ir=bool(vehicle.ir), drive=not mission.assist)
+        self._mission, self._body, self._start = mission, Body.of(vehicle), start_of(vehicle, mission)
         self._site: Site = (
-            CornerSite(settings.vehicle, mission)
-            if isinstance(mission, missions.Corner)
-            else ManoeuvreSite(settings.vehicle, mission)
+            CornerSite(vehicle, mission) if isinstance(mission, missions.Corner) else ManoeuvreSite(vehicle, mission)
         )
         self._search: Search | None = None  # the last one asked for
         self._answer: Answer | None = None
@@ -41,6 +39,7 @@ class StrokesMission:
         self._rest = Strokes(self._start, ())  # the plan after the leg being driven
         self._path: Path | None = None
         self._searches = self._searches_left = self._still_ticks = 0
+        self._part = part
         self._halting = self._driving = self._has_driven = False
 
     def step(self, senses: Senses, answers: Sequence[Answer], driving: bool) -> Demand:
@@ -57,7 +56,11 @@ class StrokesMission:
     def _locate(self, senses: Senses, driving: bool) -> None:
         """Without fixes, the vehicle is taken to stand at its start until it is first armed."""
         pose, unfixed = senses.pose, senses.pose.fixed_s == -math.inf
-        if unfixed and not (driving or self._has_driven) and (pose.motion.speed or not pose.located):
+        if self._part and self._searches == 0:
+            pose.forget_walls()
+        elif (
+            unfixed and not self._part and not (driving or self._has_driven) and (pose.motion.speed or not pose.located)
+        ):
             pose.place(self._start, START_SIGMA_M, START_SIGMA_RAD)
         elif not self._mission.open_loop:
             self._site.matcher.correct(senses)
@@ -125,7 +128,7 @@ class StrokesMission:
     def _ask(self, senses: Senses, motion: Motion, reversals_left: int | None) -> Demand:
         self._searches += 1
         doubt_m = 0 if self._mission.open_loop else self._site.doubt_m(senses)
-        self._search = Search(self._searches, motion[:3], reversals_left, tuple(senses.pose.walls), doubt_m)
+        self._search = Search(self._searches, motion[:3], reversals_left, tuple(senses.pose.walls), doubt_m, self._part)
         self._answer = self._fallback = None
         return Demand(self._path if self._driving else None, note=PLANNING, hold=True, lookout_m=0, search=self._search)
 

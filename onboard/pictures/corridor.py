@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from onboard.config.base import G
-from onboard.config.missions import Corridor
+from onboard.config.missions import parts
 from onboard.config.settings import Settings
 from onboard.pictures.common import DPI, FORWARD, INK, LIMIT, draw_bodies, draw_solids, label
 from onboard.planning.road import Road
@@ -38,18 +38,17 @@ def _draw(
     along: str,
     profile: tuple[Array, Array, Array],
 ) -> None:
-    assert scene.road is not None
-    assert isinstance(settings.mission, Corridor)
-    width, height = np.ptp(np.vstack([scene.road.left, scene.road.right]), axis=0)
+    budget = max(getattr(part, "max_lateral_g", 0) for part in parts(settings.mission))
+    width, height = np.ptp(np.vstack([edge for road in scene.roads for edge in (road.left, road.right)]), axis=0)
     slender = max(width, height) > 8 * min(width, height)
     figure = Figure(figsize=(10, 6 if slender else 9), layout="constrained")
     top, speeds, lateral = figure.subplots(3, 1, height_ratios=(2 if slender else 5, 1, 1))
-    _draw_map(top, settings, scene.road, scene.solids, poses)
+    _draw_map(top, settings, scene.roads, scene.solids, poses)
     top.set(title=title + " (axes not to scale)" * bool(slender), aspect="auto" if slender else "equal")
     speeds.plot(profile[0], profile[1] * 3.6, color=FORWARD)
     lateral.plot(profile[0], profile[2], color=FORWARD)
     for sign in (1, -1):
-        lateral.axhline(sign * settings.mission.max_lateral_g, color=LIMIT, ls="--", lw=1, label="budget" * (sign > 0))
+        lateral.axhline(sign * budget, color=LIMIT, ls="--", lw=1, label="budget" * (sign > 0))
     lateral.legend(loc="upper right")
     lateral.sharex(speeds)
     label(speeds, "", "speed (km/h)")
@@ -57,9 +56,9 @@ def _draw(
     figure.savefig(file, dpi=DPI)
 
 
-def _draw_map(axes: Axes, settings: Settings, road: Road, solids: list[Array], poses: Array) -> None:
-    for edge in (road.left, road.right):
-        axes.plot(*(np.vstack([edge, edge[:1]]) if road.closed else edge).T, ".-", color=INK, lw=0.6, ms=2)
+def _draw_map(axes: Axes, settings: Settings, roads: list[Road], solids: list[Array], poses: Array) -> None:
+    for edge, closed in ((edge, road.closed) for road in roads for edge in (road.left, road.right)):
+        axes.plot(*(np.vstack([edge, edge[:1]]) if closed else edge).T, ".-", color=INK, lw=0.6, ms=2)
     draw_solids(axes, solids)
     along = _distances(poses)
     every = np.arange(0, along[-1], max(1.5 * settings.vehicle.length_m, along[-1] / 400))

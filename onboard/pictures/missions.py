@@ -14,11 +14,14 @@ from onboard.sim.score import reversals_of
 def draw_plan(file: Path, settings: Settings, scene: Scene, plan: Plan) -> None:
     from onboard.pictures import corridor, strokes
 
-    if scene.road:
+    if scene.roads:
         corridor.draw_plan(file, settings, scene, plan.rows)
     else:
-        title = f"Planned: {plan.strokes.reversals} reversal(s)" if plan.strokes else "No path"
-        strokes.draw_strokes(file, settings.vehicle, scene.solids, plan.strokes or Strokes(scene.start, ()), title)
+        title = "No path" if plan.reason else f"Planned: {plan.reversals} reversal(s)"
+        chained = None if plan.strokes or plan.reason else plan.rows[:, :3]
+        strokes.draw_strokes(
+            file, settings.vehicle, scene.solids, plan.strokes or Strokes(scene.start, ()), title, chained
+        )
 
 
 def draw_drive(file: Path, settings: Settings, drive: Drive) -> None:
@@ -27,7 +30,7 @@ def draw_drive(file: Path, settings: Settings, drive: Drive) -> None:
     scene, trace = drive.scene, drive.trace
     if drive.platoon and isinstance(settings.mission, Follow):
         platoon.draw_platoon(file, drive.platoon, settings.mission.device.room_m)
-    elif scene.road:
+    elif scene.roads:
         corridor.draw_drive(file, settings, scene, trace)
     else:
         planned = rehearse(settings, scene.start).strokes or Strokes(scene.start, ())

@@ -1,55 +1,99 @@
 """What is wrong with the inputs, in an operator's words. Any of it blocks arming, and ends a drive."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterator
 
 from onboard.config.settings import Settings
 from onboard.missions.base import Needs
-from onboard.planning.path import Place
+from onboard.sensing.pose import NO_WALL
 from onboard.sensing.senses import Senses
 
 AT_REST_MPS = 0.03
 HANDS_ON_NM = 2.0  # well above what the wheel's own inertia shows, and easy to reach with one hand
 MAX_PERIOD_S = 0.1  # after this the EPS has let go, and what was waiting on the bus is old
+FRESH_FIX_S = 1.2  # to arm; a drive rides out a longer dropout
+JUMPED_FIXES = 4  # in a row; fewer are taken as outliers
+LEAST_DOUBT_M = 0.1  # the position may always be this uncertain, however small the clearance
+REMEMBER_S = 1.0  # a one-off event stays on show, and blocks arming, this long
 
 
-def input_faults(settings: Settings, needs: Needs, senses: Senses) -> list[str]:
-    safety, now_s = settings.safety, senses.now_s
-    faults = [f"no valid {name} message on CAN" for name in senses.bus.stale]
-    if senses.period_s > MAX_PERIOD_S:
-        faults.append(f"the loop stalled for {senses.period_s * 1000:.0f} ms")
-    if senses.readings.eps_fault:
-        faults.append("the EPS reports a fault")
-    if needs.ir and now_s - senses.ir.heard_s > safety.ir_timeout_s:
-        other = "; its firmware is of another version" if senses.ir.decoder.wrong_version else ""
-        faults.append(f"no valid frame from the IR board{other}")
-    if needs.fixes and now_s - senses.pose.fixed_s > safety.fix_timeout_s:
-        faults.append(_with_hint("no usable pose fix", senses))
-    timeout_s = safety.perception_timeout_s or (1.0 if needs.perception else None)
-    if timeout_s and now_s - senses.perceived_s > timeout_s:
-        faults.append(_with_hint("no message from perception", senses))
-    return faults
+class InputMonitor:
+    def __init__(self, settings: Settings) -> None:
+        self._safety, self._hands_on_nm = settings.safety, settings.port.limits.hands_on_nm or HANDS_ON_NM
+        self._foreign, self._foreign_s = 0, -math.inf
+        self._doubt_m, self._doubt_due_s = 0.0, -math.inf
 
+    def faults(self, needs: Needs, senses: Senses) -> list[str]:
+        faults = list(self._bus(senses))
+        if senses.period_s > MAX_PERIOD_S:
+            faults.append(f"the loop stalled for {senses.period_s * 1000:.0f} ms")
+        if needs.ir:
+            faults += self._ir(needs, senses)
+        if needs.fixes_within_m is not None:
+            faults += self._fixes(needs.fixes_within_m, senses)
+        timeout_s = self._safety.perception_timeout_s or (1.0 if needs.perception else math.inf)
+        if senses.now_s - senses.perceived_s > timeout_s:
+            faults.append(_with_hint("no message from perception", senses))
+        return faults
 
-def path_faults(settings: Settings, place: Place) -> Iterable[str]:
-    if not abs(place.offset) <= settings.safety.max_path_error_m:
-        yield f"the vehicle is {abs(place.offset):.2f} m off its path"
+    def takeover(self, needs: Needs, senses: Senses) -> str:
+        readings = senses.readings
+        if readings.emergency_stop:
+            return "the emergency stop is pressed"
+        if abs(readings.driver_torque_nm) > self._hands_on_nm:
+            return "the driver is turning the wheel"
+        return "the driver is braking" if readings.brake and needs.drive else ""
 
+    def arming_blockers(self, needs: Needs, senses: Senses) -> Iterator[str]:
+        """What is allowed during or after a drive, but not at its start."""
+        if driver := self.takeover(needs, senses):
+            yield driver
+        if abs(senses.pose.motion.speed) > AT_REST_MPS:
+            yield "the vehicle is moving"
+        if (
+            needs.fixes_within_m is not None
+            and FRESH_FIX_S < senses.now_s - senses.pose.fixed_s <= self._safety.fix_timeout_s
+        ):
+            yield "the last pose fix is too old to start on"
 
-def takeover(needs: Needs, senses: Senses) -> str:
-    readings = senses.readings
-    if readings.emergency_stop:
-        return "the emergency stop is pressed"
-    if abs(readings.driver_torque_nm) > HANDS_ON_NM:
-        return "the driver is turning the wheel"
-    return "the driver is braking" if readings.brake and needs.drive else ""
+    def _bus(self, senses: Senses) -> Iterator[str]:
+        bus = senses.bus
+        for name in bus.stale:
+            yield f"no valid {name} message on CAN: {bus.why_stale(name)}"
+        for name in sorted(bus.replayed):
+            yield f"old {name} frames are being replayed on CAN"
+        if bus.foreign > self._foreign:
+            self._foreign, self._foreign_s = bus.foreign, senses.now_s
+        if senses.now_s - self._foreign_s < REMEMBER_S:
+            yield "another device is sending on the id of our commands"
+        if senses.readings.eps_fault:
+            yield "the EPS reports a fault"
 
+    def _ir(self, needs: Needs, senses: Senses) -> Iterator[str]:
+        ir, now_s = senses.ir, senses.now_s
+        if now_s - ir.heard_s > self._safety.ir_timeout_s:
+            yield "no valid frame from the IR board" + "; its firmware is of another version" * bool(
+                ir.decoder.wrong_version
+            )
+        elif now_s - ir.restarted_s < REMEMBER_S:
+            yield "the IR board has restarted"
+        elif needs.every_ir_channel and (stuck_s := self._safety.ir_stuck_s):
+            for channel, changed_s in enumerate(ir.changed_s):
+                if now_s - changed_s > stuck_s:
+                    yield f"IR sensor {channel} is stuck at {ir.millivolts[channel]} mV"
 
-def arming_blockers(needs: Needs, senses: Senses) -> Iterable[str]:
-    """What is normal during or after a drive, but not at its start."""
-    if driver := takeover(needs, senses):
-        yield driver
-    if abs(senses.readings.speed_mps) > AT_REST_MPS and "speed_mps" not in senses.bus.missing:
-        yield "the vehicle is moving"
+    def _fixes(self, within_m: float, senses: Senses) -> Iterator[str]:
+        pose, now_s = senses.pose, senses.now_s
+        if now_s >= self._doubt_due_s:
+            cos, sin = math.cos(pose.motion.heading), math.sin(pose.motion.heading)
+            across, along = (pose.sigma((*way, 0, 0, 0, *NO_WALL)) for way in ((-sin, cos), (cos, sin)))
+            self._doubt_m, self._doubt_due_s = 3 * max(across, along / 2), now_s + 0.1
+        if pose.outliers_in_a_row >= JUMPED_FIXES:
+            yield "the pose fixes have jumped away from where the vehicle was"
+        elif now_s - pose.fixed_s > self._safety.fix_timeout_s:
+            yield _with_hint("no usable pose fix", senses)
+        elif self._doubt_m > max(within_m, LEAST_DOUBT_M):
+            yield f"without a good pose fix, the position may be {self._doubt_m:.2f} m off: more than the clearance"
 
 
 def _with_hint(fault: str, senses: Senses) -> str:

@@ -29,7 +29,7 @@ class Supervisor:
         self.state = State.STANDBY
         self.ending: Ending | None = None  # of the drive that is stopping, or of the last one
         self.refusal = ""  # why the last request to arm failed
-        self._switch_on = True
+        self._switch_on: bool | None = None
         self._rest_ticks = 0
 
     @property
@@ -40,9 +40,13 @@ class Supervisor:
     def braking_hard(self) -> bool:
         return self.ending is not None and self.ending.outcome not in GENTLE
 
-    def switched(self, on: bool) -> list[Request]:
-        """The arm switch asks by changing, never by its level."""
-        changed, self._switch_on = on != self._switch_on, on
+    @property
+    def summary(self) -> str:
+        return f"{self.state}: {self.ending.reason if self.ending else 'armed' if self.engaged else 'ready'}"
+
+    def switched(self, on: bool | None) -> list[Request]:
+        """The arm switch asks by changing, never by its level. After None (unknown) it must be seen off."""
+        changed, self._switch_on = None not in (on, self._switch_on) and on != self._switch_on, on
         return ["arm" if on else "stop"] if changed else []
 
     def update(
@@ -57,7 +61,7 @@ class Supervisor:
         if ending and ending.outcome == "takeover":
             self.state = State.FAULT if self.ending and self.ending.outcome == "fault" else State.STANDBY
             self.ending = self.ending if self.state is State.FAULT else ending
-        elif ending and (self.ending is None or (ending.outcome not in GENTLE and not self.braking_hard)):
+        elif ending and (self.ending is None or (_urgency(ending) > _urgency(self.ending))):
             self.state, self.ending = State.STOPPING, ending
         elif self.ending:
             self._rest_ticks = self._rest_ticks + 1 if at_rest else 0
@@ -68,3 +72,7 @@ class Supervisor:
         self.refusal = "; ".join(blockers)
         if not blockers:
             self.state, self.ending, self._rest_ticks = State.DRIVING, None, 0
+
+
+def _urgency(ending: Ending) -> int:
+    return 2 if ending.outcome == "fault" else int(ending.outcome not in GENTLE)

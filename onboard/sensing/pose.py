@@ -35,7 +35,7 @@ class PoseEstimator:
     def __init__(self, vehicle: Vehicle) -> None:
         self.fixed_s = -math.inf  # when the last accepted fix was measured
         self.located = False
-        self.outliers = 0
+        self.outliers = self.outliers_in_a_row = 0
         self.walls = list(NO_WALL)  # how far each of a mission's walls stands behind its place in the file
         self.speed_scale = 1.0
         self._vehicle = vehicle
@@ -97,11 +97,11 @@ class PoseEstimator:
         )
         if self.fixed_s == -math.inf or not self.observe(seen, OUTLIER):
             if not may_jump:
-                self.outliers += 1
+                self.outliers, self.outliers_in_a_row = self.outliers + 1, self.outliers_in_a_row + 1
                 return
             here = complex(fix.x_m, fix.y_m) + since * cmath.rect(1, turn)
             self.place((here.real, here.imag, self._heading + turn), fix.sigma_m, math.radians(fix.sigma_deg))
-        self.fixed_s = fix.stamp_s
+        self.fixed_s, self.outliers_in_a_row = fix.stamp_s, 0
 
     def place(self, pose: tuple[float, float, float], sigma_m: float, sigma_rad: float) -> None:
         """Start afresh from a pose."""
@@ -110,6 +110,15 @@ class PoseEstimator:
         self._covariance = Covariance([sigma**2 for sigma in sigmas])
         self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0
         self.located = True
+
+    def forget_walls(self) -> None:
+        """The wall states are to stand for other walls."""
+        self._advance_covariance()
+        self._covariance.advance(
+            [(state, state, -1) for state in range(len(DRIFT), len(DRIFT) + len(NO_WALL))],
+            [0] * len(DRIFT) + [FIRST_WALL_M**2] * len(NO_WALL),
+        )
+        self.walls = list(NO_WALL)
 
     def observe(self, measurements: Iterable[tuple[Sequence[float], float, float]], outlier: float) -> bool:
         """Each is its weights on the states, its surprise and its variance. Returns whether they were believed."""

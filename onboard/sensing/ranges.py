@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from firmware_bridge.frame import Decoder
+from firmware_bridge.frame import CHANNELS, FRAME_HZ, SEQUENCE_WRAP, Decoder
 from onboard.config.vehicle import IrSensor
 
 
@@ -41,13 +41,23 @@ class IrRanges:
     def __init__(self, sensors: tuple[IrSensor, ...]) -> None:
         self.decoder = Decoder()
         self.heard_s = -math.inf
-        self.millivolts: tuple[int, ...] = ()
+        self.restarted_s, self._sequence = -math.inf, 0
+        self.millivolts = (0,) * CHANNELS
+        self.changed_s = [-math.inf] * len(sensors)  # when each channel's reading last changed
         self.ranges_m: list[float | None] = [None] * len(sensors)
         self._responses = [RESPONSES[sensor.model] for sensor in sensors]
 
     def take(self, now_s: float, data: bytes) -> None:
         if frames := self.decoder.feed(data):
-            self.heard_s, self.millivolts = now_s, frames[-1].millivolts
+            latest, unheard_s = frames[-1], now_s - self.heard_s
+            if (latest.sequence - self._sequence) % SEQUENCE_WRAP > (unheard_s + 1) * FRAME_HZ:
+                self.restarted_s = now_s
+            if unheard_s > 1 or latest.millivolts != self.millivolts:
+                self.changed_s = [
+                    now_s if new != old or unheard_s > 1 else then
+                    for then, new, old in zip(self.changed_s, latest.millivolts, self.millivolts, strict=False)
+                ]
+            self.heard_s, self.millivolts, self._sequence = now_s, latest.millivolts, latest.sequence
             self.ranges_m = [
                 response.range_m(millivolts / 1000)
                 for response, millivolts in zip(self._responses, self.millivolts, strict=False)

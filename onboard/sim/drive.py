@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from onboard.config.settings import TICK_NS, TICK_S, Settings
+from onboard.config.settings import TICK_NS, Settings
 from onboard.controller import Controller
-from onboard.missions.searches import answer
 from onboard.missions.strokes import PLANNING
 from onboard.records import Inputs, Outputs, Status
 from onboard.safety.states import State
+from onboard.sim.computer import Computer
+from onboard.sim.faults import Faults
 from onboard.sim.platoon import Platoon
 from onboard.sim.scene import Scene
 from onboard.sim.world import World, world_for
@@ -39,10 +40,15 @@ class Operator:
         self._world, self._armed = world, False
 
     def wants_to_arm(self, time_s: float, status: Status) -> bool:
+        if self._world.person:
+            self._world.person.screen = status.prompt
         resting = status.state in (State.STANDBY, State.FAULT)
         self._armed |= not resting or bool(status.outcome)
         if self._armed and resting:
-            self.ending = status.outcome, status.reason
+            self.ending = self.ending or (
+                status.outcome or "restarted",
+                status.reason or "the daemon came back in standby",
+            )
         elif time_s > self._world.scene.time_limit_s:
             self.ending = "timeout", f"still driving after {time_s:.0f} s"
         elif not self._armed and time_s > ARM_WITHIN_S and set(status.blockers) - {PLANNING}:
@@ -65,30 +71,38 @@ class Simulation:
 
     def __init__(self, settings: Settings, seed: int) -> None:
         self.world = world_for(settings, seed)
-        self.controller = Controller(self.world.settings)
+        self._faults = Faults(settings, self.world.plant, self.world.ecus, seed)
+        self._computer = Computer(self.world.settings, self._faults)
         self.tamper: Callable[[float, Inputs], Inputs] | None = None
         self.operator = Operator(self.world)
-        self.time_s = 0.0
+        self.time_s, self._now_ns, self._arm = 0.0, BOOT_NS, False
+        self.sent: tuple[CanFrame, ...] = ()  # by the controller, in the last tick
+
+    @property
+    def controller(self) -> Controller:
+        return self._computer.controller
+
+    def tick(self) -> tuple[int, Inputs, Outputs] | None:
+        """One period. None if a fault kept the controller from running."""
+        faults, now_ns, self._now_ns = self._faults, self._now_ns, self._now_ns + TICK_NS
+        self.time_s = (now_ns - BOOT_NS) / 1e9
+        faults.begin_tick(self.time_s)
+        inputs = faults.incoming(self.world.tick(now_ns, faults.outgoing(self.sent)))
+        inputs = replace(inputs, requests=("arm",)) if self._arm else inputs
+        stepped = self._computer.step(now_ns, self.tamper(self.time_s, inputs) if self.tamper else inputs)
+        self.sent = stepped[1].can if stepped else ()
+        self._arm = stepped is not None and self.operator.wants_to_arm(self.time_s, stepped[1].status)
+        return stepped and (now_ns, *stepped)
 
     def ticks(self) -> Iterator[tuple[int, Inputs, Outputs]]:
-        frames: tuple[CanFrame, ...] = ()
-        now_ns, arm, search = BOOT_NS, False, None
         while self.operator.ending is None:
-            inputs = self.world.tick(now_ns, frames)
-            if arm or search:
-                answers = (answer(self.controller.settings, search),) if search else ()
-                inputs = replace(inputs, requests=("arm",) * arm, answers=answers)
-            inputs = self.tamper(self.time_s, inputs) if self.tamper else inputs
-            outputs = self.controller.step(now_ns, inputs)
-            yield now_ns, inputs, outputs
-            frames, arm = outputs.can, self.operator.wants_to_arm(self.time_s, outputs.status)
-            now_ns, search = now_ns + TICK_NS, outputs.search
-            self.time_s = round(self.time_s + TICK_S, 2)
+            if tick := self.tick():
+                yield tick
 
     def run(self, on_tick: Callable[[int, Inputs, Outputs], None] | None = None) -> Drive:
         trace = []
-        for tick in self.ticks():
-            trace.append((self.time_s, *self.world.true_pose))
-            if on_tick:
+        while self.operator.ending is None:
+            if (tick := self.tick()) and on_tick:
                 on_tick(*tick)
+            trace.append((self.time_s, *self.world.true_pose))
         return self.operator.result(trace)

@@ -15,15 +15,17 @@ class Column:
         self.angle = 0.0  # at the sensor
         self.rack = 0.0  # past the backlash
         self._eps, self._lock, self._dt = eps, lock_deg, dt
+        self.jammed, self.polarity = False, 1  # faults
         self._rate = 0.0
         self._on_the_way = deque([0.0] * round(eps.delay_s / dt))
 
     def step(self, current_a: float, speed: float, front_g: float) -> None:
         eps = self._eps
         self._on_the_way.append(clip(current_a, eps.max_current_a))
-        torque = self._on_the_way.popleft() - eps.aligning_a_per_g * front_g
+        torque = self.polarity * self._on_the_way.popleft() - eps.aligning_a_per_g * front_g
         friction = eps.friction_a + eps.scrub_a * math.exp(-abs(speed) / SCRUB_FADES_MPS)
-        if self._rate == 0 and abs(torque) <= BREAKAWAY * friction:
+        if self.jammed or (self._rate == 0 and abs(torque) <= BREAKAWAY * friction):
+            self._rate = 0.0
             return
         settled = (torque - math.copysign(friction, self._rate or torque)) * eps.rate_deg_s_per_a
         rate = self._rate + (settled - self._rate) * self._dt / (eps.lag_s + self._dt / 2)

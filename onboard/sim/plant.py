@@ -41,6 +41,8 @@ class Plant:
         if sim.steer_offset_deg is not None:
             self.steer_offset = random.choice((-1, 1)) * math.radians(sim.steer_offset_deg)
         self.gear = 0
+        self.runaway, self.surge, self.slide = False, 0.0, 0.0  # faults: of the EPS; m/s² too much; m/s sideways
+        self._runaway_a = eps.max_current_a / 2
         self._drive_lag_s, self._hard_brake = off(vehicle.drive_lag_s), 1.3 * vehicle.hard_brake_mps2
         self._drive_gain, self._accel = off(vehicle.drive_gain_per_s), 0.0
 
@@ -56,10 +58,13 @@ class Plant:
         dt, chassis = TICK_S / SUBSTEPS, self.chassis
         if abs(chassis.speed) < 0.02 and command.drive_enable:
             self.gear = command.gear
+        current_a = self._runaway_a if self.runaway else command.eps_current_a
+        chassis.x -= self.slide * TICK_S * math.sin(chassis.heading)
+        chassis.y += self.slide * TICK_S * math.cos(chassis.heading)
         for _ in range(SUBSTEPS):
             self._accel += (self._wanted_accel(command) - self._accel) * dt / self._drive_lag_s
             speed = self.gear * max(abs(chassis.speed) + self._accel * dt, 0)
-            self.column.step(command.eps_current_a if command.eps_enable else 0, speed, chassis.front_g)
+            self.column.step(current_a if command.eps_enable else 0, speed, chassis.front_g)
             chassis.step(speed, self.steer, dt)
 
     def _wanted_accel(self, command: Command) -> float:
@@ -67,4 +72,6 @@ class Plant:
             return -COAST_MPS2
         wanted = command.speed_mps if command.gear == self.gear else 0
         accel = command.accel_mps2 + self._drive_gain * (wanted - abs(self.chassis.speed) * self.odometer_scale)
-        return clip(min(accel, -0.5) if wanted == 0 else accel, self._hard_brake)
+        if wanted == 0:
+            return max(min(accel, -0.5), -self._hard_brake)
+        return self.surge or clip(accel, self._hard_brake)

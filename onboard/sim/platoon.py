@@ -64,11 +64,11 @@ class Platoon:
         self.tracks: list[list[tuple[float, float, float]]] = [[] for _ in range(sim.followers + 1)]
         first = self.followers[0]
         self.settings, self.plant, self.ecus = first.settings, first.plant, first.ecus
-        self.scene = Scene(first.plant.pose, None, [], 300)
+        self.scene = Scene(first.plant.pose, [], [], 300)
         self._controllers = [Controller(each.settings) for each in self.followers[1:]]
         self._broadcasts, self._random = mission.leader_broadcast, Random(f"{seed} radio")
         self._on_the_air = deque([Lead(0, 0)] * BROADCAST_TICKS)
-        self._ticks = 0
+        self._ticks, self.person = 0, None
 
     @property
     def true_pose(self) -> tuple[float, float, float]:

@@ -1,5 +1,6 @@
 """The true surroundings of a simulated drive."""
 
+import cmath
 import math
 from random import Random
 from typing import NamedTuple
@@ -13,36 +14,40 @@ from onboard.planning.limits import Limits
 from onboard.planning.road import Road
 from onboard.vehicle.geometry import Array
 
+CHAINED_WALL_LENGTHS = 4  # in a chain, a corner's walls run this many vehicle lengths beyond the junction
+
 
 class Scene(NamedTuple):
     start: tuple[float, float, float]
-    road: Road | None  # its edges must not be touched, but are flat, so the IR sensors do not see them
+    roads: list[Road]  # their edges must not be touched, but are flat, so the IR sensors do not see them
     solids: list[Array]  # polygons
     time_limit_s: float
 
 
 def scene_of(settings: Settings, random: Random | None = None) -> Scene:
     """Without `random`, exactly as the run file has it."""
-    mission, sim, road = settings.mission, settings.sim, None
+    vehicle, sim, parts = settings.vehicle, settings.sim, missions.parts(settings.mission)
+    solids: list[Array] = []
+    starts, roads, time_limit_s = [], [], 60.0
 
     def off(size: float) -> float:
         return size * random.choice((-1, 1)) if random else 0
 
-    if isinstance(mission, missions.Corridor):
-        road = Road(mission.left, mission.right, mission.closed, Limits(settings.vehicle, mission))
-        start, solids = road.start, [np.array(polygon) for polygon in mission.obstacles]
-        time_limit_s = 60 + min(road.lap, len(road.stations)) * road.spacing / min(0.3, mission.speed_kmh / 3.6 / 2)
-    else:
-        assert not isinstance(mission, missions.Follow)
-        start, solids = start_of(settings), solids_of(mission, tuple(off(sim.wall_error_m) for _ in range(4)))
-        time_limit_s = 3600
+    for mission in parts:
+        if isinstance(mission, missions.Corridor):
+            roads.append(road := Road(mission.left, mission.right, mission.closed, Limits(vehicle, mission)))
+            starts.append(road.start)
+            solids += map(np.array, mission.obstacles)
+            time_limit_s += min(road.lap, len(road.stations)) * road.spacing / min(0.3, mission.speed_kmh / 3.6 / 2)
+        elif isinstance(mission, missions.Corner | missions.Manoeuvre):
+            starts.append(start_of(vehicle, mission))
+            reach_m = 100 if len(parts) == 1 else CHAINED_WALL_LENGTHS * vehicle.length_m
+            solids += solids_of(mission, [off(sim.wall_error_m) for _ in range(4)], reach_m)
+            time_limit_s += 3600
+    start = starts[0] if starts else (0, 0, 0)
     if random:
         x, y, heading = sim.start.si if sim.start else start
-        bearing = random.uniform(0, math.tau)
-        start = (
-            x + sim.start_error_m * math.cos(bearing),
-            y + sim.start_error_m * math.sin(bearing),
-            heading + math.radians(off(sim.start_error_deg)),
-        )
+        shift = cmath.rect(sim.start_error_m, random.uniform(0, math.tau))
+        start = x + shift.real, y + shift.imag, heading + math.radians(off(sim.start_error_deg))
         solids += [np.array(each.polygon) for each in sim.surprises]
-    return Scene(start, road, solids, time_limit_s)
+    return Scene(start, roads, solids, time_limit_s)

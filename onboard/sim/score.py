@@ -39,13 +39,15 @@ def gaps_along(poses: Array, scene: Scene, vehicle: Vehicle) -> Array:
     rows = np.zeros((len(poses), PATH_COLUMNS))
     rows[:, :3], rows[:, HEADING] = poses, np.unwrap(poses[:, 2])
     rows[1:, S] = np.hypot(*np.diff(poses[:, :2], axis=0).T).cumsum()
-    road, body = scene.road, (vehicle.front_m, vehicle.rear_overhang_m, vehicle.width_m / 2)
-    stations, edges, station, reach = np.zeros((2, 4)), NO_WALLS, 0, 0.0
-    if road:
-        stations, edges, station = road.stations, road.walls, road.find(*poses[0].tolist()) or 0
-        reach = 2.5 * (vehicle.front_m + FAR_M) / road.spacing
-    sweep.gaps(rows, stations, station, edges, reach, walls_of(scene.solids), body, FAR_M)
-    return rows[:, GAP]
+    body = vehicle.front_m, vehicle.rear_overhang_m, vehicle.width_m / 2
+    sweep.gaps(rows, np.zeros((2, 4)), 0, NO_WALLS, 0, walls_of(scene.solids), body, FAR_M)
+    gaps = rows[:, GAP].copy()
+    for index, road in enumerate(scene.roads):
+        first = int(np.hypot(*(poses[:, :2] - road.start[:2]).T).argmin()) if index else 0
+        station, reach = road.find(*poses[first].tolist()) or 0, 2.5 * (vehicle.front_m + FAR_M) / road.spacing
+        sweep.gaps(rows[first:], road.stations, station, road.walls, reach, NO_WALLS, body, FAR_M)
+        gaps[first:] = np.minimum(gaps[first:], rows[first:, GAP])
+    return gaps
 
 
 def reversals_of(trace: Array) -> int:

@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from onboard.config.missions import Follow, Slow
+from onboard.config.missions import Follow, parts
 from onboard.config.settings import Settings
 from onboard.records import Inputs
 from onboard.sim.ecus import Ecus
@@ -30,8 +30,8 @@ class World:
         self.ecus = Ecus(settings, bus)
         self._ir = IrBoard(settings.vehicle.ir, np.vstack([np.empty((0, 4)), *map(sides, self.scene.solids)]), ir)
         self._feeds = Feeds(settings.sim, feeds)
-        assisted = isinstance(settings.mission, Slow) and settings.mission.assist
-        self._person = Person(settings.sim.driver_error_m, scene) if assisted else None
+        assisted = getattr(parts(settings.mission)[0], "assist", False)
+        self.person = Person(settings, scene) if assisted else None
 
     @property
     def true_pose(self) -> tuple[float, float, float]:
@@ -41,7 +41,7 @@ class World:
     def tick(self, now_ns: int, frames: Iterable[CanFrame]) -> Inputs:
         """Act on the frames for one period, which ends at `now_ns`, and report."""
         command = self.ecus.command(now_ns, frames)
-        self.plant.tick(self._person.drive(command) if self._person else command)
+        self.plant.tick(self.person.drive(command) if self.person else command)
         pose = self.plant.pose
         return Inputs(
             tuple(self.ecus.report(self.plant)), self._ir.report(pose), tuple(self._feeds.report(now_ns / 1e9, pose))

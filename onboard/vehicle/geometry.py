@@ -1,5 +1,6 @@
 """The bicycle model and the body's outline."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -54,3 +55,15 @@ def outline(vehicle: Vehicle) -> Array:
 def sides(polygon: Array) -> Array:
     """A polygon's sides as (n, 4) rows of x0, y0, x1, y1."""
     return np.hstack([polygon, np.roll(polygon, -1, axis=0)])
+
+
+def compose(frame: tuple[float, float, float], pose: tuple[float, float, float]) -> tuple[float, float, float]:
+    """A pose given in a frame, in the map."""
+    at = complex(*frame[:2]) + complex(*pose[:2]) * cmath.rect(1, frame[2])
+    return at.real, at.imag, frame[2] + pose[2]
+
+
+def relative(frame: tuple[float, float, float], pose: tuple[float, float, float]) -> tuple[float, float, float]:
+    """A pose given in the map, in a frame."""
+    at = (complex(*pose[:2]) - complex(*frame[:2])) * cmath.rect(1, -frame[2])
+    return at.real, at.imag, pose[2] - frame[2]

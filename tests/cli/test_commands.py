@@ -128,7 +128,7 @@ def test_a_log_opens_in_the_stock_reader_and_replays_whole_or_cut(ctl):
     ticks = len(
         json.loads(ctl("sim", "run.yaml", "--log-dir", "logs", "--plot", "drive.png", "--json").stdout)["trace"]
     )
-    file = Path("logs/run-000001/log.mcap")
+    file = Path("logs/run-000001/log-000001.mcap")
     with file.open("rb") as stream:
         summary = make_reader(stream).get_summary()
     assert max(chunk.message_end_time - chunk.message_start_time for chunk in summary.chunk_indexes) <= 1e9

@@ -94,7 +94,7 @@ def test_a_few_mislabelled_points_are_outvoted():
     for index in (60, 130, 131, 200):
         muddled["left"][index], muddled["right"][index] = muddled["right"][index], muddled["left"][index]
     drive = Driven(settings_for("sedan", muddled))
-    assert len(drive.simulation.world.scene.road.dropped) == 8
+    assert len(drive.simulation.world.scene.roads[0].dropped) == 8
     drive.settings = settings_for("sedan", clean)
     keeps_its_promises(drive)
 
@@ -158,7 +158,7 @@ def test_live_edges_in_the_vehicles_frame_are_driven_to_their_last():
 
     def perceive(time_s, inputs, simulation):
         if time_s == 0:
-            simulation.controller = type(simulation.controller)(live)
+            simulation._computer.controller = type(simulation.controller)(live)
         if round(time_s * 100) % 10:
             return None
         x, y, heading = simulation.world.true_pose

@@ -10,7 +10,7 @@ from onboard.records import Inputs
 from onboard.sim.drive import Simulation
 from tests.judging import Driven
 
-BEND = settings_for("micro_ev", winding([(15, 0), (50, 1 / 25)], 3, speed_kmh=20))
+BEND = settings_for("micro_ev", winding([(15, 0), (90, 1 / 25)], 3, speed_kmh=20))
 MID_BEND_S = 9
 
 
@@ -24,7 +24,7 @@ def without(frame_id):
         (without(0x111), 0.1, "MOTION"),
         (without(0x112), 0.1, "OPERATOR"),
         (lambda inputs: replace(inputs, serial=b"\xa5\x5a" * 13), 0.16, "IR board"),
-        (lambda inputs: replace(inputs, datagrams=()), 0.6, "pose fix"),
+        (lambda inputs: replace(inputs, datagrams=()), 10, "pose fix"),
     ],
 )
 def test_a_stale_input_stops_the_vehicle_along_its_path(silence, within_s, words):

@@ -1,0 +1,31 @@
+"""The faults that `sim.faults` can inject. docs/safety.md says what each should bring about."""
+
+import math
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from onboard.config.base import Section
+
+FaultKind = Literal[
+    "can_missing", "can_frozen", "can_replayed", "can_corrupt", "bus_off", "tx_full", "foreign_sender",
+    "eps_fault", "eps_jam", "eps_runaway", "steering_reversed",
+    "ir_silent", "ir_garbage", "ir_stuck", "ir_reset",
+    "fixes_lost", "fixes_jump", "broadcast_lost", "off_path", "overspeed",
+    "non_finite", "mission_exception", "late_tick", "helper_dead", "disk_full", "disk_stalled", "clock_jump",
+    "sigterm", "sigkill", "sigstop", "driver_torque", "brake", "emergency_stop",
+]  # fmt: skip
+
+USUAL_S = {"late_tick": 0.15, "sigstop": 0.8, "sigkill": 2.0, "off_path": 2.0, "overspeed": 3.0}
+
+
+class Fault(Section, frozen=True, kw_only=True):
+    kind: FaultKind
+    at_s: Annotated[float, Meta(ge=0, le=86_400)]  # from the start of the simulation, which arms after 1 s
+    for_s: Annotated[float, Meta(ge=0.01, le=86_400)] | None = None  # unset: for good, except for stalls and shoves
+    message: str | None = None  # for can_*; unset: the one with the steering angle
+    channel: Annotated[int, Meta(ge=0, le=7)] = 0  # for ir_stuck
+
+    @property
+    def lasts_s(self) -> float:
+        return self.for_s or USUAL_S.get(self.kind, math.inf)

@@ -1,0 +1,77 @@
+"""Puts the monitors' findings to the state machine, most urgent first."""
+
+from collections.abc import Sequence
+
+from onboard.config.settings import Settings
+from onboard.missions.base import Demand, Ending, Needs
+from onboard.missions.fitness import beyond_the_port
+from onboard.safety.monitors import AT_REST_MPS, InputMonitor
+from onboard.safety.proximity import Proximity
+from onboard.safety.response import ResponseMonitor
+from onboard.safety.states import Request, Supervisor
+from onboard.sensing.senses import Senses
+from onboard.vehicle.geometry import curvature_for
+
+BLIND_STOP_S = 1.0  # with no speed reading, the brake is held this long after the wanted speed has reached zero
+
+
+class Guard:
+    def __init__(self, settings: Settings, senses: Senses) -> None:
+        self.supervisor = Supervisor()
+        self.blockers: list[str] = []  # why it cannot be armed
+        self.at_rest = True
+        self._settings, self._senses, self._unfit = settings, senses, beyond_the_port(settings)
+        self._inputs, self._proximity = InputMonitor(settings), Proximity(settings.vehicle)
+        self._response = ResponseMonitor(settings, 0)
+        self._moving_s = 0.0
+
+    @property
+    def steering_works(self) -> bool:
+        return self._response.steering_works(self._senses)
+
+    def watch(
+        self,
+        needs: Needs,
+        demand: Demand,
+        trouble: Sequence[str],
+        *,
+        direction: int,
+        offset_m: float,
+        target: float,
+        wanted_speed: float,
+    ) -> Ending | None:
+        """Looks at everything, and returns what should end the drive, if anything."""
+        senses, motion = self._senses, self._senses.pose.motion
+        faults = [*trouble, *self._inputs.faults(needs, senses)]
+        turning = curvature_for(self._settings.vehicle, motion.steer, motion.speed)
+        obstacle = self._proximity.obstacle(senses.ir.ranges_m, direction, turning, demand.lookout_m)
+        if wanted_speed or abs(motion.speed) > AT_REST_MPS:
+            self._moving_s = senses.now_s
+        self.at_rest = senses.now_s - self._moving_s > BLIND_STOP_S * ("speed_mps" in senses.bus.missing)
+        if not self.supervisor.engaged:
+            unready = [obstacle, "" if demand.ready else demand.note]
+            self.blockers = [
+                *self._unfit,
+                *faults,
+                *self._inputs.arming_blockers(needs, senses),
+                *filter(None, unready),
+            ]
+            return None
+        self.blockers = []
+        if driver := self._inputs.takeover(needs, senses):
+            return Ending("takeover", driver)
+        if faults := [*faults, *self._response.faults(senses, target, offset_m)]:
+            return Ending("fault", "; ".join(faults))
+        return Ending("obstacle", obstacle) if obstacle else demand.ending
+
+    def decide(self, asked: Sequence[Request], ending: Ending | None) -> tuple[str, ...]:
+        """Moves the state on, and returns a line for the log if anything happened."""
+        supervisor, senses = self.supervisor, self._senses
+        switch = None if "arm_switch" in senses.bus.missing else bool(senses.readings.arm_switch)
+        requests, before, was_engaged = [*asked, *supervisor.switched(switch)], supervisor.summary, supervisor.engaged
+        supervisor.update(requests, self.blockers, ending, self.at_rest)
+        if supervisor.engaged and not was_engaged:
+            self._response = ResponseMonitor(self._settings, senses.pose.motion.steer)
+        if supervisor.summary != before:
+            return (supervisor.summary,)
+        return (f"not armed: {supervisor.refusal}",) if "arm" in requests and not supervisor.engaged else ()

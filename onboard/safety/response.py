@@ -1,0 +1,74 @@
+"""Whether the vehicle does as it is told. These faults exist only while it is engaged."""
+
+import math
+
+from onboard.config.settings import Settings
+from onboard.sensing.senses import Senses
+from onboard.vehicle.geometry import curvature_for, steer_for
+
+LOOSE_RAD = math.radians(3)  # the angle error that counts as not following: this, or what is worth LOOSE_MPS2
+LOOSE_MPS2 = 1.0
+AWAY_RAD_S = math.radians(1.5)  # the road wheels turn this fast, at least, when they run away
+STUCK_RAD_S = math.radians(0.7)  # and slower than this when they are stuck
+AWAY_S, STUCK_S = 0.06, 0.4  # how long either must last, beyond the EPS's own delay and lag
+CENTRE_RAD = math.radians(3)  # how far off the steering's centre may be before the turn counts as wrong
+YAW_NOISE_RAD_S, WRONG_TURN_S = 0.04, 0.3
+OVERSPEED_SHARE, OVERSPEED_MPS, OVERSPEED_S = 1.15, 0.3, 0.1
+
+
+class _Lasting:
+    """Whether a condition has held, without a break, for long enough."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._since_s = seconds, math.inf
+
+    def __call__(self, holds: bool, now_s: float) -> bool:
+        self._since_s = min(self._since_s, now_s) if holds else math.inf
+        return now_s - self._since_s >= self._seconds
+
+
+class ResponseMonitor:
+    """Make a new one for each drive."""
+
+    def __init__(self, settings: Settings, steer: float) -> None:
+        self._vehicle, self._max_offset_m = settings.vehicle, settings.safety.max_path_error_m
+        self._limit_mps = OVERSPEED_SHARE * settings.mission.speed_kmh / 3.6 + OVERSPEED_MPS
+        self._min_speed = (settings.port.limits.min_speed_kmh or 0) / 3.6
+        slow_s = settings.vehicle.eps.delay_s + 2 * settings.vehicle.eps.lag_s
+        self._away, self._stuck = _Lasting(slow_s + AWAY_S), _Lasting(slow_s + STUCK_S)
+        self._wrong_turn, self._too_fast = _Lasting(WRONG_TURN_S), _Lasting(OVERSPEED_S)
+        self._steer, self._rate = steer, 0.0
+        self.steering_fault, self._eps_failed = "", False  # once set, they stay
+
+    def steering_works(self, senses: Senses) -> bool:
+        """Without its angle, or with a failed EPS, any current could be the wrong one."""
+        return not (self.steering_fault or self._eps_failed or "steering_wheel_deg" in senses.bus.missing)
+
+    def faults(self, senses: Senses, target: float, offset_m: float) -> list[str]:
+        self._eps_failed |= bool(senses.readings.eps_fault)
+        if self.steering_works(senses):
+            self.steering_fault = self._steering(senses, target)
+        speed = abs(senses.pose.motion.speed)
+        faults = [self.steering_fault] if self.steering_fault else []
+        if not abs(offset_m) <= self._max_offset_m:
+            faults.append(f"the vehicle is {abs(offset_m):.2f} m off its path")
+        if self._too_fast(speed > self._limit_mps, senses.now_s):
+            faults.append(f"the vehicle is going too fast, at {speed * 3.6:.1f} km/h")
+        return faults
+
+    def _steering(self, senses: Senses, target: float) -> str:
+        vehicle, motion, now_s = self._vehicle, senses.pose.motion, senses.now_s
+        speed, error = abs(motion.speed), target - motion.steer
+        self._rate += 0.3 * ((motion.steer - self._steer) / senses.period_s - self._rate)
+        self._steer, closing = motion.steer, math.copysign(1, error) * self._rate
+        loose = abs(error) > min(LOOSE_RAD, steer_for(vehicle, LOOSE_MPS2 / max(speed**2, 0.01), speed))
+        loose &= speed >= self._min_speed
+        if self._away(loose and closing < -AWAY_RAD_S, now_s):
+            return "the steering moves against its command: the EPS has run away, or its sign is reversed"
+        if self._stuck(loose and closing < STUCK_RAD_S, now_s):
+            return "the steering does not follow its command: it is jammed, or its angle is frozen"
+        expected = motion.speed * curvature_for(vehicle, motion.steer, motion.speed)
+        allowed = abs(expected) / 2 + speed * curvature_for(vehicle, CENTRE_RAD, speed) + YAW_NOISE_RAD_S
+        if self._wrong_turn(abs(motion.yaw_rate - expected) > allowed, now_s):
+            return "the vehicle does not turn as its steering says: a skid, or a sensor's sign is reversed"
+        return ""

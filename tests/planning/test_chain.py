@@ -1,0 +1,65 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from benchmarks.scenes import lane, settings_for, write_run
+from onboard.cli.main import onboardctl
+from onboard.sim.score import score
+from tests.judging import Driven
+
+# East along a lane, right through a corner whose outer corner is at (20, 1.075), then south.
+ROUTE = {
+    "kind": "chain",
+    "missions": [
+        lane(0, 14, 2.15, speed_kmh=10, clearance_m=0.2),
+        {
+            "kind": "corner",
+            "turn": "right",
+            "entry_width_m": 2.15,
+            "exit_width_m": 2.15,
+            "place": {"x_m": 20, "y_m": 1.075, "heading_deg": 0},
+        },
+        {
+            "kind": "corridor",
+            "left": [[20, -1.2], [20, -15]],
+            "right": [[17.85, -1.2], [17.85, -15]],
+            "speed_kmh": 10,
+            "clearance_m": 0.1,
+        },
+    ],
+}
+
+
+def test_a_corridor_a_corner_and_a_corridor_are_driven_on_one_arming():
+    drive = Driven(settings_for("micro_ev", ROUTE))
+    figures = score(drive.trace, drive.scene, drive.settings.vehicle)
+    assert drive.outcome == "completed", drive.reason
+    assert drive.trace[-1, 1:] == pytest.approx([18.9, -15, -np.pi / 2], abs=0.2)
+    assert (figures.least_gap_m > 0.05, figures.reversals >= 1) == (True, True)
+    assert sum(event.startswith("driving") for outputs in drive.outputs for event in outputs.events) == 1
+
+
+def test_a_chain_is_planned_whole(tmp_path):
+    result = CliRunner().invoke(
+        onboardctl,
+        ["plan", str(write_run(tmp_path, "micro_ev", ROUTE)), "--json", "--plot", str(tmp_path / "plan.png")],
+    )
+    plan = json.loads(result.stdout)
+    assert np.hypot(*np.diff(np.array(plan["path"])[:, :2], axis=0).T).max() <= 0.5
+    assert plan["path"][-1][1] == pytest.approx(-15, abs=0.2)
+    assert Path(tmp_path, "plan.png").exists()
+
+
+def test_a_mission_that_does_not_begin_where_the_last_one_ended_stops_the_chain():
+    far = lane(100, 120, speed_kmh=10)
+    drive = Driven(settings_for("micro_ev", {"kind": "chain", "missions": [lane(0, 5, speed_kmh=10), far]}))
+    assert (drive.outcome, "mission 2 of 2 failed: the vehicle is not between" in drive.reason) == ("blocked", True)
+
+
+def test_a_corridor_can_be_steered_while_a_driver_works_the_pedals():
+    drive = Driven(settings_for("micro_ev", lane(0, 40, speed_kmh=12, assist=True)))
+    assert drive.outcome == "completed", drive.reason
+    assert drive.trace[-1, 1] == pytest.approx(40, abs=0.6)
