@@ -20,9 +20,9 @@ class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 class Pose(Section, frozen=True, kw_only=True):
     """The middle of the rear axle: x east, y north, heading anticlockwise from x."""
 
-    x_m: Coordinate
-    y_m: Coordinate
-    heading_deg: Annotated[float, Meta(ge=-1e6, le=1e6)]
+    x_m: Annotated[Coordinate, Meta(description="East.")]
+    y_m: Annotated[Coordinate, Meta(description="North.")]
+    heading_deg: Annotated[float, Meta(ge=-1e6, le=1e6, description="Anticlockwise from x.")]
 
     @property
     def si(self) -> tuple[float, float, float]:

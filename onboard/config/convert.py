@@ -74,7 +74,7 @@ def _non_finite(value: object, at: KeyPath) -> Iterator[_Fault]:
 
 def _faults(value: Any, expected: schema.Type, at: KeyPath) -> Iterator[_Fault]:
     """What is wrong with `value`, the most telling fault first. Only the first is ever taken."""
-    options = expected.types if isinstance(expected, schema.UnionType) else (expected,)
+    options = options_of(expected)
     fitting = [option for option in options if _has_shape(value, option)]
     match fitting[-1] if fitting else None:
         case None:
@@ -100,6 +100,15 @@ def _faults(value: Any, expected: schema.Type, at: KeyPath) -> Iterator[_Fault]:
                 yield from _faults(key, mapping.key_type, (*at, key))
                 yield from _faults(item, mapping.value_type, (*at, key))
             yield from _length_faults(value, mapping.min_length, mapping.max_length, at)
+
+
+def options_of(expected: schema.Type) -> list[schema.Type]:
+    """The members of a union, or the type itself, without their descriptions."""
+    if isinstance(expected, schema.Metadata):
+        return options_of(expected.type)
+    if isinstance(expected, schema.UnionType):
+        return [option for member in expected.types for option in options_of(member)]
+    return [expected]
 
 
 def _has_shape(value: object, option: schema.Type) -> bool:
@@ -199,8 +208,8 @@ def _type_remedy(value: object, options: Sequence[schema.Type]) -> str | None:
 
 def _describe(expected: schema.Type) -> str:
     match expected:
-        case schema.UnionType(types=options):
-            names = [_describe(option) for option in options if not isinstance(option, schema.NoneType)]
+        case schema.UnionType() | schema.Metadata():
+            names = [_describe(option) for option in options_of(expected) if not isinstance(option, schema.NoneType)]
             return " or ".join(dict.fromkeys(names))
         case schema.LiteralType(values=choices):
             return " or ".join(map(show, choices))

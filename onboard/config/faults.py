@@ -20,11 +20,16 @@ USUAL_S = {"late_tick": 0.15, "sigstop": 0.8, "sigkill": 2.0, "off_path": 2.0, "
 
 
 class Fault(Section, frozen=True, kw_only=True):
-    kind: FaultKind
-    at_s: Annotated[float, Meta(ge=0, le=86_400)]  # from the start of the simulation, which arms after 1 s
-    for_s: Annotated[float, Meta(ge=0.01, le=86_400)] | None = None  # unset: for good, except for stalls and shoves
-    message: str | None = None  # for can_*; unset: the one with the steering angle
-    channel: Annotated[int, Meta(ge=0, le=7)] = 0  # for ir_stuck
+    kind: Annotated[FaultKind, Meta(description="What goes wrong.")]
+    at_s: Annotated[float, Meta(ge=0, le=86_400, description="From the start of the simulation, which arms after 1 s.")]
+    for_s: Annotated[
+        Annotated[float, Meta(ge=0.01, le=86_400)] | None,
+        Meta(description="Unset: for good, except for stalls, kills, slides and surges."),
+    ] = None
+    message: Annotated[
+        str | None, Meta(description="For the can_ kinds. Unset: the message with the steering angle.")
+    ] = None
+    channel: Annotated[int, Meta(ge=0, le=7, description="For ir_stuck.")] = 0
 
     @property
     def lasts_s(self) -> float:

@@ -18,23 +18,35 @@ Edge = Annotated[tuple[Point, ...], Meta(max_length=MAX_EDGE_POINTS)]
 class PlainSvm(Section, frozen=True, kw_only=True):
     """The paper's method: the points as given, both axes divided by `scale_m`, and one gamma."""
 
-    gamma: Annotated[float, Meta(ge=1e-6, le=1e6)]
-    scale_m: Annotated[float, Meta(ge=0.01, le=1e5)] = 100
+    gamma: Annotated[float, Meta(ge=1e-6, le=1e6, description="Of the RBF kernel.")]
+    scale_m: Annotated[float, Meta(ge=0.01, le=1e5, description="Both axes are divided by this.")] = 100
 
 
 class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corridor"):
-    left: Edge = ()
-    right: Edge = ()
-    live_edges: bool = False  # the edges come from the input socket
-    closed: bool = False
-    obstacles: Annotated[tuple[Polygon, ...], Meta(max_length=MAX_OBSTACLES)] = ()
-    speed_kmh: Annotated[float, Meta(ge=0.5, le=100)]
-    max_lateral_g: Annotated[float, Meta(ge=0.01, le=0.6)] = 0.2
-    clearance_m: Annotated[float, Meta(ge=0, le=5)] = 0.25
-    assist: bool = False  # a driver works the pedals, and so answers for the speed and the budget
-    svm: PlainSvm | None = None
-    tracker: Literal["lqr", "preview"] = "lqr"
-    preview_s: Annotated[float, Meta(ge=0.3, le=5)] = 1.0  # how far ahead the preview driver looks
+    left: Annotated[
+        Edge, Meta(description="[x, y] points in driving order, straight between them. At most 50 km.")
+    ] = ()
+    right: Annotated[
+        Edge, Meta(description="Likewise. The rear axle stops at the last points, so the nose ends beyond them.")
+    ] = ()
+    live_edges: Annotated[bool, Meta(description="The edges come from the input socket instead.")] = False
+    closed: Annotated[bool, Meta(description="Drive one lap from wherever the vehicle is armed.")] = False
+    obstacles: Annotated[
+        tuple[Polygon, ...], Meta(max_length=MAX_OBSTACLES, description="Polygons, each a list of [x, y] points.")
+    ] = ()
+    speed_kmh: Annotated[
+        float, Meta(ge=0.5, le=100, description="Held unless a bend, the budget or the end of the road forbids it.")
+    ]
+    max_lateral_g: Annotated[float, Meta(ge=0.01, le=0.6, description="The comfort budget, as driven.")] = 0.2
+    clearance_m: Annotated[float, Meta(ge=0, le=5, description="From the body to edges and obstacles.")] = 0.25
+    assist: Annotated[
+        bool, Meta(description="A driver works the pedals, and so answers for the speed and the budget.")
+    ] = False
+    svm: Annotated[PlainSvm | None, Meta(description="The paper's plain method. Unset: automatic.")] = None
+    tracker: Annotated[
+        Literal["lqr", "preview"], Meta(description="preview is the paper's driver, which cuts corners.")
+    ] = "lqr"
+    preview_s: Annotated[float, Meta(ge=0.3, le=5, description="How far ahead the preview driver looks.")] = 1.0
 
     def __post_init__(self) -> None:
         for key, edge in (("left", self.left), ("right", self.right)):
@@ -51,43 +63,62 @@ class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corrid
 class Slow(Section, frozen=True, kw_only=True, tag_field="kind"):
     """What the missions that are driven stroke by stroke share."""
 
-    clearance_m: Annotated[float, Meta(ge=0, le=5)] = 0.1
-    max_reversals: Annotated[int, Meta(ge=0, le=1000)] | None = None
-    speed_kmh: Annotated[float, Meta(ge=0.2, le=6)] = 2
-    use_fixes: bool = True  # if any come
-    assist: bool = False  # a driver works the pedals and the gear
-    open_loop: bool = False  # the paper's drive: planned angles and distances, with no correction
+    clearance_m: Annotated[float, Meta(ge=0, le=5, description="From the body to the walls.")] = 0.1
+    max_reversals: Annotated[
+        Annotated[int, Meta(ge=0, le=1000)] | None, Meta(description="Refuse a plan with more reverse strokes.")
+    ] = None
+    speed_kmh: Annotated[float, Meta(ge=0.2, le=6, description="The creeping speed.")] = 2
+    use_fixes: Annotated[bool, Meta(description="Use pose fixes if any come. None are needed.")] = True
+    assist: Annotated[bool, Meta(description="A driver works the pedals and the gear, and is prompted.")] = False
+    open_loop: Annotated[
+        bool, Meta(description="The paper's drive: planned angles and distances, with no correction.")
+    ] = False
 
 
 Width = Annotated[float, Meta(ge=0.1, le=50)]
 
 
 class Corner(Slow, frozen=True, kw_only=True, tag="corner"):
-    turn: Literal["left", "right"]
-    entry_width_m: Width
-    exit_width_m: Width
-    place: Pose = Pose(x_m=0, y_m=0, heading_deg=90)  # of the outer corner, and the entry road's heading
-    start: Pose | None = None
-    most_clearance: bool = False
-    method: Literal["fewest", "paper"] = "fewest"
+    turn: Annotated[Literal["left", "right"], Meta(description="Which way the exit road leads.")]
+    entry_width_m: Annotated[Width, Meta(description="From wall to wall.")]
+    exit_width_m: Annotated[Width, Meta(description="From wall to wall.")]
+    place: Annotated[Pose, Meta(description="The outer corner, and the heading of the entry road.")] = Pose(
+        x_m=0, y_m=0, heading_deg=90
+    )
+    start: Annotated[
+        Pose | None, Meta(description="Unset: the middle of the entry road, three lengths before the inner corner.")
+    ] = None
+    most_clearance: Annotated[bool, Meta(description="Keep as far from the walls as max_reversals allows.")] = False
+    method: Annotated[Literal["fewest", "paper"], Meta(description="paper is the backward full-lock construction.")] = (
+        "fewest"
+    )
 
 
 class Manoeuvre(Slow, frozen=True, kw_only=True, tag="manoeuvre"):
-    start: Pose
-    goal: Pose
-    obstacles: Annotated[tuple[Polygon, ...], Meta(max_length=MAX_OBSTACLES)] = ()
+    start: Annotated[Pose, Meta(description="Where it begins. In a chain, it begins where the last mission ended.")]
+    goal: Annotated[Pose, Meta(description="Where it ends.")]
+    obstacles: Annotated[
+        tuple[Polygon, ...], Meta(max_length=MAX_OBSTACLES, description="Polygons, convex or not.")
+    ] = ()
 
 
 class Follow(Section, frozen=True, kw_only=True, tag_field="kind", tag="follow"):
-    device: Device  # these three are paths in the file, and what the files hold once loaded
-    table: PinTable | None = None  # the simulator makes its own
-    correction: Correction | None = None
-    leader_broadcast: bool = False
-    speed_kmh: Annotated[float, Meta(ge=0.5, le=40)] = 20  # the most that it will follow at
+    device: Annotated[Device, Meta(description="The pin and ring.")]
+    table: Annotated[PinTable | None, Meta(description="From sensors train. The simulator makes its own.")] = None
+    correction: Annotated[
+        Correction | None, Meta(description="From sensors correct, to use another device's table.")
+    ] = None
+    leader_broadcast: Annotated[
+        bool, Meta(description="Feed the leader's demand forward. It needs the platoon keys under hardware.")
+    ] = False
+    speed_kmh: Annotated[float, Meta(ge=0.5, le=40, description="The most that it will follow at.")] = 20
 
 
 class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
-    missions: Annotated[tuple[Corridor | Corner | Manoeuvre, ...], Meta(min_length=1, max_length=100)]
+    missions: Annotated[
+        tuple[Corridor | Corner | Manoeuvre, ...],
+        Meta(min_length=1, max_length=100, description="Driven in order on one arming, with a stop between them."),
+    ]
 
     def __post_init__(self) -> None:
         if len({mission.assist for mission in self.missions}) > 1:

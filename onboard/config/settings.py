@@ -17,66 +17,125 @@ Timeout = Annotated[float, Meta(ge=0.05, le=10)]
 
 
 class Safety(Section, frozen=True, kw_only=True):
-    ir_timeout_s: Timeout = 0.15
-    ir_stuck_s: Timeout | None = 1.0  # a live sensor's noise changes its reading far more often
-    fix_timeout_s: Annotated[float, Meta(ge=0.05, le=120)] = 10  # the position's uncertainty may stop it sooner
-    perception_timeout_s: Timeout | None = None  # unset: 1 s with live edges, else perception may stay silent
-    max_path_error_m: Annotated[float, Meta(ge=0.05, le=5)] = 0.5
+    ir_timeout_s: Annotated[Timeout, Meta(description="The longest silence of the IR board.")] = 0.15
+    ir_stuck_s: Annotated[
+        Timeout | None,
+        Meta(description="The longest that one sensor's reading may stay exactly the same. null turns the check off."),
+    ] = 1.0
+    fix_timeout_s: Annotated[
+        float,
+        Meta(
+            ge=0.05,
+            le=120,
+            description="The longest dropout of pose fixes. The position's uncertainty may stop the vehicle sooner.",
+        ),
+    ] = 10
+    perception_timeout_s: Annotated[
+        Timeout | None, Meta(description="Unset: 1 s with live edges, else none. Set it if you rely on live obstacles.")
+    ] = None
+    max_path_error_m: Annotated[
+        float, Meta(ge=0.05, le=5, description="Further off the path than this is a fault.")
+    ] = 0.5
 
 
 class Surprise(Section, frozen=True, kw_only=True):
     """An obstacle in the simulated world that the mission does not list."""
 
-    polygon: Polygon
-    seen_within_m: Annotated[float, Meta(ge=0, le=500)] = 0  # perception's range; at 0 only the IR sensors see it
+    polygon: Annotated[Polygon, Meta(description="[x, y] points.")]
+    seen_within_m: Annotated[
+        float,
+        Meta(ge=0, le=500, description="Perception reports it from this distance. At 0 only the IR sensors see it."),
+    ] = 0
 
 
 class Sim(Section, frozen=True, kw_only=True):
-    start: Pose | None = None
-    plant_spread: Annotated[float, Meta(ge=0, le=0.5)] = 0.15
-    course: Literal["circle", "lane_change", "slalom", "pulse", "launch"] = "circle"  # these three are for `follow`
-    followers: Annotated[int, Meta(ge=1, le=15)] = 4
-    table: Literal["own", "borrowed", "clustered", "corrected"] = "own"
-    fixes: bool = True
-    # Errors of exactly this size, each with a sign that the seed picks. The first two replace the seed's own draw.
-    odometer_error: Annotated[float, Meta(ge=0, le=0.2)] | None = None
-    steer_offset_deg: Annotated[float, Meta(ge=0, le=10)] | None = None
-    start_error_m: Annotated[float, Meta(ge=0, le=2)] = 0
-    start_error_deg: Annotated[float, Meta(ge=0, le=30)] = 0
-    wall_error_m: Annotated[float, Meta(ge=0, le=0.5)] = 0  # of each of a corner's four walls
-    driver_error_m: Annotated[float, Meta(ge=0, le=0.5)] = 0.04  # in assist mode, at most this early or late
-    faults: Annotated[tuple[Fault, ...], Meta(max_length=100)] = ()
-    surprises: Annotated[tuple[Surprise, ...], Meta(max_length=100)] = ()
+    start: Annotated[Pose | None, Meta(description="Where the true vehicle stands. Unset: the mission's start.")] = None
+    plant_spread: Annotated[
+        float, Meta(ge=0, le=0.5, description="How far the true vehicle's dynamics may be off the settings.")
+    ] = 0.15
+    course: Annotated[
+        Literal["circle", "lane_change", "slalom", "pulse", "launch"],
+        Meta(description="What a platoon's leader drives."),
+    ] = "circle"
+    followers: Annotated[int, Meta(ge=1, le=15, description="In a platoon.")] = 4
+    table: Annotated[
+        Literal["own", "borrowed", "clustered", "corrected"],
+        Meta(description="How a platoon's followers are calibrated."),
+    ] = "own"
+    fixes: Annotated[bool, Meta(description="Whether pose fixes are sent.")] = True
+    odometer_error: Annotated[
+        Annotated[float, Meta(ge=0, le=0.2)] | None,
+        Meta(description="Exactly this share, with a sign that the seed picks. Unset: drawn by the seed."),
+    ] = None
+    steer_offset_deg: Annotated[
+        Annotated[float, Meta(ge=0, le=10)] | None, Meta(description="Likewise, of the road wheels.")
+    ] = None
+    start_error_m: Annotated[
+        float, Meta(ge=0, le=2, description="The true start is this far off, in a direction that the seed picks.")
+    ] = 0
+    start_error_deg: Annotated[float, Meta(ge=0, le=30, description="And turned by this much.")] = 0
+    wall_error_m: Annotated[float, Meta(ge=0, le=0.5, description="Each of a corner's four walls is this far off.")] = 0
+    driver_error_m: Annotated[
+        float, Meta(ge=0, le=0.5, description="In assist mode, the driver stops at most this early or late.")
+    ] = 0.04
+    faults: Annotated[tuple[Fault, ...], Meta(max_length=100, description="To inject.")] = ()
+    surprises: Annotated[
+        tuple[Surprise, ...], Meta(max_length=100, description="Obstacles that the mission does not list.")
+    ] = ()
 
 
 class Settings(Section, frozen=True, kw_only=True):
-    version: Literal[1] = 1
-    vehicle: Vehicle
-    mission: Mission
-    port: Port
-    safety: Safety = Safety()
-    sim: Sim = Sim()
+    version: Annotated[Literal[1], Meta(description="Of the run-file format.")] = 1
+    vehicle: Annotated[Vehicle, Meta(description="What is driven.")]
+    mission: Annotated[Mission, Meta(description="What to drive.")]
+    port: Annotated[Port, Meta(description="The vehicle's CAN signals.")]
+    safety: Annotated[Safety, Meta(description="Timeouts and limits.")] = Safety()
+    sim: Annotated[Sim, Meta(description="Used by the simulator only.")] = Sim()
 
 
 class Can(Section, frozen=True, kw_only=True):
-    interface: str = "socketcan"
-    channel: str | int = "can0"
-    bitrate: Annotated[int, Meta(ge=10_000, le=8_000_000)] | None = None
-    options: dict[str, str | int | float | bool] = {}  # passed on to python-can  # noqa: RUF012 (msgspec copies it)
+    interface: Annotated[str, Meta(description="Any python-can interface.")] = "socketcan"
+    channel: Annotated[str | int, Meta(description="Its channel: a network interface, or a device for slcan.")] = "can0"
+    bitrate: Annotated[
+        Annotated[int, Meta(ge=10_000, le=8_000_000)] | None,
+        Meta(description="In bit/s, for interfaces that set it themselves."),
+    ] = None
+    options: Annotated[dict[str, str | int | float | bool], Meta(description="Passed on to python-can.")] = {}  # noqa: RUF012
 
 
 class Hardware(Section, frozen=True, kw_only=True):
-    can: Can = Can()
-    ir_port: str | None = None
-    socket_dir: str | None = None
-    log_dir: str | None = None
-    log_quota_mb: Annotated[int, Meta(ge=10, le=100_000_000)] = 2000  # for all the runs in log_dir
-    platoon_listen: str | None = None  # IPv4 address:port
-    platoon_peers: Annotated[tuple[str, ...], Meta(max_length=16)] = ()
-    platoon_key_file: str | None = None
-    cpu: Annotated[int, Meta(ge=0, le=1023)] | None = None  # unset: the last one
-    priority: Annotated[int, Meta(ge=1, le=99)] = 45  # below the kernel's interrupt threads (50), which feed us
+    can: Annotated[Can, Meta(description="The bus.")] = Can()
+    ir_port: Annotated[
+        str | None, Meta(description="The IR board's serial port. A name in /dev/serial/by-id survives replugging.")
+    ] = None
+    socket_dir: Annotated[
+        str | None, Meta(description="Unset: /run/onboard if that is writable, else a folder of the user's.")
+    ] = None
+    log_dir: Annotated[str | None, Meta(description="Unset: systemd's LogsDirectory, else logs.")] = None
+    log_quota_mb: Annotated[int, Meta(ge=10, le=100000000, description="The oldest logs are deleted beyond this.")] = (
+        2000
+    )
+    platoon_listen: Annotated[str | None, Meta(description="This vehicle's IPv4 address:port for the broadcast.")] = (
+        None
+    )
+    platoon_peers: Annotated[
+        tuple[str, ...], Meta(max_length=16, description="For a leader: its followers' address:port.")
+    ] = ()
+    platoon_key_file: Annotated[str | None, Meta(description="The platoon's shared key, of 32 characters or more.")] = (
+        None
+    )
+    cpu: Annotated[
+        Annotated[int, Meta(ge=0, le=1023)] | None, Meta(description="The loop's core. Unset: the last one.")
+    ] = None
+    priority: Annotated[
+        int,
+        Meta(
+            ge=1,
+            le=99,
+            description="The loop's real-time priority. Keep it below the kernel's interrupt threads, at 50.",
+        ),
+    ] = 45
 
 
 class RunFile(Settings, frozen=True, kw_only=True):
-    hardware: Hardware | None = None
+    hardware: Annotated[Hardware | None, Meta(description="Needed by run only.")] = None

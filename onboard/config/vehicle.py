@@ -11,42 +11,62 @@ from onboard.config.base import G, Section
 class Eps(Section, frozen=True, kw_only=True):
     """The power steering, seen from its current command. Angles are the steering wheel's."""
 
-    max_current_a: Annotated[float, Meta(gt=0, le=300)] = 40
-    rate_deg_s_per_a: Annotated[float, Meta(ge=0.1, le=1000)] = 20  # steady turning rate, beyond friction
-    lag_s: Annotated[float, Meta(ge=0.005, le=1)] = 0.04  # time constant of reaching that rate
-    delay_s: Annotated[float, Meta(ge=0, le=0.5)] = 0.02
-    friction_a: Annotated[float, Meta(ge=0, le=100)] = 2
-    scrub_a: Annotated[float, Meta(ge=0, le=200)] = 8  # further friction of the tyres at rest
-    aligning_a_per_g: Annotated[float, Meta(ge=0, le=500)] = 25
-    backlash_deg: Annotated[float, Meta(ge=0, le=20)] = 0.5
+    max_current_a: Annotated[float, Meta(gt=0, le=300, description="The most that is ever asked for.")] = 40
+    rate_deg_s_per_a: Annotated[
+        float, Meta(ge=0.1, le=1000, description="The wheel's steady turning rate per ampere, beyond friction.")
+    ] = 20
+    lag_s: Annotated[float, Meta(ge=0.005, le=1, description="The time constant of reaching that rate.")] = 0.04
+    delay_s: Annotated[float, Meta(ge=0, le=0.5, description="From a command to its first effect.")] = 0.02
+    friction_a: Annotated[float, Meta(ge=0, le=100, description="What it takes to move the wheel while rolling.")] = 2
+    scrub_a: Annotated[float, Meta(ge=0, le=200, description="What the tyres add to that at rest.")] = 8
+    aligning_a_per_g: Annotated[float, Meta(ge=0, le=500, description="What holds the wheel in a bend.")] = 25
+    backlash_deg: Annotated[
+        float, Meta(ge=0, le=20, description="Play between the angle sensor and the road wheels.")
+    ] = 0.5
 
 
 class IrSensor(Section, frozen=True, kw_only=True):
     """Where one range sensor sits, from the middle of the rear axle: x forwards, y to the left."""
 
-    x_m: Annotated[float, Meta(ge=-20, le=20)]
-    y_m: Annotated[float, Meta(ge=-5, le=5)]
-    heading_deg: Annotated[float, Meta(ge=-360, le=360)]
-    model: Literal["GP2Y0A21", "GP2Y0A41"] = "GP2Y0A21"
+    x_m: Annotated[float, Meta(ge=-20, le=20, description="Forwards.")]
+    y_m: Annotated[float, Meta(ge=-5, le=5, description="To the left.")]
+    heading_deg: Annotated[float, Meta(ge=-360, le=360, description="Of its beam, anticlockwise from forwards.")]
+    model: Annotated[
+        Literal["GP2Y0A21", "GP2Y0A41"], Meta(description="The Sharp part: 10 to 80 cm, or 4 to 30 cm.")
+    ] = "GP2Y0A21"
 
 
 class Vehicle(Section, frozen=True, kw_only=True):
-    wheelbase_m: Annotated[float, Meta(ge=0.2, le=8)]
-    front_overhang_m: Annotated[float, Meta(ge=0, le=4)]
-    rear_overhang_m: Annotated[float, Meta(ge=0, le=4)]
-    width_m: Annotated[float, Meta(ge=0.1, le=3.5)]
-    max_steer_deg: Annotated[float, Meta(ge=5, le=70)]
-    steering_ratio: Annotated[float, Meta(ge=0.5, le=40)]
-    max_steer_rate_deg_s: Annotated[float, Meta(ge=2, le=360)]  # of the road wheels
-    understeer_deg_per_g: Annotated[float, Meta(ge=0, le=15)]
-    rear_slip_deg_per_g: Annotated[float, Meta(ge=0.5, le=15)] = 3.5
-    accel_mps2: Annotated[float, Meta(ge=0.05, le=5)]
-    brake_mps2: Annotated[float, Meta(ge=0.05, le=8)]  # for planned stops and bends
-    hard_brake_mps2: Annotated[float, Meta(ge=0.05, le=10)]  # for faults and sudden obstacles
-    drive_lag_s: Annotated[float, Meta(ge=0.02, le=2)] = 0.15
-    drive_gain_per_s: Annotated[float, Meta(ge=0.2, le=20)] = 2.5  # the drive's acceleration per speed error
-    eps: Eps = Eps()
-    ir: Annotated[tuple[IrSensor, ...], Meta(max_length=8)]  # in the order of the board's channels
+    wheelbase_m: Annotated[float, Meta(ge=0.2, le=8, description="From axle to axle.")]
+    front_overhang_m: Annotated[float, Meta(ge=0, le=4, description="From the front axle to the nose.")]
+    rear_overhang_m: Annotated[float, Meta(ge=0, le=4, description="From the rear axle to the tail.")]
+    width_m: Annotated[float, Meta(ge=0.1, le=3.5, description="Of the body, mirrors included.")]
+    max_steer_deg: Annotated[
+        float, Meta(ge=5, le=70, description="Road-wheel angle of the bicycle model at full lock.")
+    ]
+    steering_ratio: Annotated[float, Meta(ge=0.5, le=40, description="Steering-wheel angle per road-wheel angle.")]
+    max_steer_rate_deg_s: Annotated[float, Meta(ge=2, le=360, description="Of the road wheels.")]
+    understeer_deg_per_g: Annotated[float, Meta(ge=0, le=15, description="Extra road-wheel angle in a bend.")]
+    rear_slip_deg_per_g: Annotated[
+        float, Meta(ge=0.5, le=15, description="Slip angle of the rear tyres in a bend.")
+    ] = 3.5
+    accel_mps2: Annotated[float, Meta(ge=0.05, le=5, description="For gaining speed.")]
+    brake_mps2: Annotated[float, Meta(ge=0.05, le=8, description="For planned stops and bends.")]
+    hard_brake_mps2: Annotated[float, Meta(ge=0.05, le=10, description="For faults and sudden obstacles.")]
+    drive_lag_s: Annotated[float, Meta(ge=0.02, le=2, description="The time constant of the drive's acceleration.")] = (
+        0.15
+    )
+    drive_gain_per_s: Annotated[
+        float, Meta(ge=0.2, le=20, description="The drive's own acceleration per speed error.")
+    ] = 2.5
+    eps: Annotated[Eps, Meta(description="The power steering.")] = Eps()
+    ir: Annotated[
+        tuple[IrSensor, ...],
+        Meta(
+            max_length=8,
+            description="The body's range sensors, in the order of the board's channels. With [] no board is needed.",
+        ),
+    ]
 
     @property
     def front_m(self) -> float:
