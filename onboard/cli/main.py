@@ -4,7 +4,7 @@ import os
 
 import click
 
-from onboard.cli import can, daemon, desk, logs, sensors, simulate
+from onboard.cli import can, daemon, desk, download, init, logs, sensors, serve, simulate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -17,6 +17,9 @@ def onboardctl() -> None:
 
 
 for command in (
+    init.init,
+    init.schema,
+    init.completion,
     simulate.demo,
     simulate.sim,
     desk.check,
@@ -27,10 +30,13 @@ for command in (
     daemon.arm,
     daemon.stop,
     logs.logs,
+    serve.serve,
     can.can,
     sensors.sensors,
 ):
     onboardctl.add_command(command)
+logs.logs.add_command(download.list_command)
+logs.logs.add_command(download.get_command)
 
 
 def main() -> None:

@@ -44,7 +44,7 @@ def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
         data = data | {"port": _port(document, data.get("port", "reference"))}
         data.pop("extends", None)
         if "vehicle" in data:
-            data["vehicle"] = _vehicle(document, data["vehicle"], ("vehicle",))
+            data["vehicle"] = vehicle_from(document, data["vehicle"], ("vehicle",))
         if isinstance(data.get("mission"), dict):
             data["mission"] = _mission(document, data["mission"], ("mission",))
     fields = asdict(convert(document, data, RunFile))
@@ -55,7 +55,7 @@ def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
 def load_vehicle(name: str) -> Vehicle:
     """A bundled name, or the path of a vehicle file."""
     document = Document.load(named_file(Document.of(Path("VEHICLE"), name), (), name, "vehicles"))
-    return _vehicle(document, document.data, ())
+    return vehicle_from(document, document.data, ())
 
 
 def without_paths(run: Run) -> dict[str, Any]:
@@ -83,7 +83,7 @@ def _port(document: Document, name: object) -> object:
     return named_port(document, name)
 
 
-def _vehicle(document: Document, value: Any, at: KeyPath) -> Vehicle:
+def vehicle_from(document: Document, value: Any, at: KeyPath) -> Vehicle:
     if isinstance(value, dict):
         sizes = (value.get(key) for key in ("wheelbase_m", "front_overhang_m", "rear_overhang_m", "width_m"))
         # A size that is wrong gets a stand-in here, so that the error below is about that size and not a default.
