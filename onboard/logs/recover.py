@@ -34,7 +34,8 @@ class Beginning(NamedTuple):
 
 
 def beginning_of(files: list[Path]) -> Beginning:
-    about, schemas = None, {}
+    about = None
+    schemas: dict[str, Schema] = {}
     for file in files:
         with contextlib.suppress(FileNotFoundError):
             for chunk in chunks_of(file.read_bytes()):
@@ -60,7 +61,7 @@ def about_in(message: bytes, file: Path) -> About:
 def recover(run: Path, schemas: dict[str, Schema]) -> list[Recovered]:
     """`schemas` stand in where the log has lost its own. Raises BlockingIOError if the run is being written."""
     files, folder = runs.segments_of(run), run if run.is_dir() else run.parent
-    lock = runs.claim(folder, wait=False)
+    lock = runs.claim(folder)
     try:
         unsound = [file for file in files if not is_sound(file.read_bytes())]
         if not unsound:
@@ -81,7 +82,7 @@ def recover_unfinished(log_dir: Path, schemas: dict[str, Schema]) -> Iterator[st
     """For every run that has a segment without an end. Yields a line about each."""
     for folder in runs.run_folders(log_dir):
         try:
-            if not all(map(_has_an_end, folder.glob("log-*.mcap"))):
+            if not (all(map(_has_an_end, folder.glob("log-*.mcap"))) or runs.is_being_written(folder)):
                 yield from (f"recovered {each.ticks} ticks in {each.file}" for each in recover(folder, schemas))
         except BlockingIOError:
             continue

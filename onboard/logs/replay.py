@@ -48,7 +48,7 @@ def compare(log: RunLog, settings: Settings | None = None) -> Comparison:
     """With the log's own settings, or with others. It ends at a gap, after which the controller's state is unknown."""
     result, ticks = Comparison(), log.ticks()
     settings = settings or log.usable_settings()
-    controller, unpack = settings and Controller(settings), msgspec.msgpack.Decoder(Outputs).decode
+    controller, unpack = Controller(settings) if settings else None, msgspec.msgpack.Decoder(Outputs).decode
     for tick in ticks:
         if tick.lost_before or controller is None:
             log.warn(f"replay needs the settings and every tick, so the last {1 + sum(1 for _ in ticks)} were left out")
@@ -94,7 +94,7 @@ def _differing(logged: Outputs, replayed: Outputs) -> Iterator[tuple[str, tuple[
 
 
 def _named(outputs: Outputs) -> dict[str, Any]:
-    plain = msgspec.msgpack.decode(_pack(outputs))
+    plain: dict[str, Any] = msgspec.msgpack.decode(_pack(outputs))
     status = flattened(with_defaults(plain.pop("status"), status_defaults()))
     return status | plain | {"can": " ".join(map(frame_text, outputs.can))}
 

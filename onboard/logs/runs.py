@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import os
 import re
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from onboard.config.errors import InputError
 RUN_NAME = re.compile(r"run-([0-9]{1,18})")
 SEGMENT_NAME = re.compile(r"log-([0-9]{1,18})\.mcap")
 SUMMARY, KEEP = "run.json", "keep"
+CLAIM_WITHIN_S = 1  # whoever asks if a run is being written holds its lock for a moment
 
 
 class Summary(msgspec.Struct, kw_only=True):
@@ -124,17 +126,24 @@ def set_keep(folder: Path, keep: bool = True) -> None:
         (folder / KEEP).unlink(missing_ok=True)
 
 
-def claim(folder: Path, wait: bool = True) -> int:
-    """Marks a run as being written until the returned descriptor is closed, as it is when its process dies."""
-    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-    except BlockingIOError:
-        os.close(descriptor)
-        raise
-    except OSError:
-        pass  # a file system without locks can still take a log
-    return descriptor
+def claim(folder: Path) -> int:
+    """Marks a run as being written until the returned descriptor is closed, as it is when its process dies.
+
+    Raises BlockingIOError if it is marked already.
+    """
+    descriptor, give_up = os.open(folder, os.O_RDONLY | os.O_DIRECTORY), time.monotonic() + CLAIM_WITHIN_S
+    while True:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if time.monotonic() < give_up:
+                time.sleep(0.01)
+                continue
+            os.close(descriptor)
+            raise
+        except OSError:
+            pass  # a file system without locks can still take a log
+        return descriptor
 
 
 def is_being_written(folder: Path) -> bool:

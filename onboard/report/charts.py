@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 
-from onboard.logs.view import thinned, top_view
+from onboard.logs.view import top_view
 from onboard.pictures.common import FORWARD, INK, LIMIT, REVERSE, SOLID, draw_bodies, draw_solids, label
 from onboard.report import history as h
 from onboard.report.history import History
@@ -19,6 +19,7 @@ from onboard.report.verdict import Nearest, accelerations_g
 from onboard.vehicle.geometry import Array, outline, to_map
 
 COLOURS = (FORWARD, REVERSE, "#1e8a5a", "#8e44ad")  # by run
+PLANNED = "#f2d77e"
 BUCKETS = 900  # across a chart; each keeps its least and greatest value, so no peak is lost
 MOST_LINES, MOST_BODIES, MOST_MARKS = 300, 60, 100
 MARGIN_S = 2  # shown before the first drive and after the last
@@ -30,41 +31,23 @@ def colour_of(index: int) -> str:
 
 
 def draw_map(histories: Sequence[History], nearest: Sequence[Nearest | None]) -> bytes:
+    """The surroundings are the first run's."""
     tracks = [_track(history) for history in histories]
-    points = np.vstack([track[:, :2] for track in tracks])
     first = next((history for history in histories if history.settings), histories[0])
-    vehicle = first.settings and first.settings.vehicle
-    low, high = (
-        (np.nanmin(points, axis=0), np.nanmax(points, axis=0)) if np.isfinite(points).any() else np.zeros((2, 2))
-    )
-    margin = max(1.3 * (vehicle.length_m if vehicle else 1), 0.03 * (high - low).max())
-    size = high - low + 2 * margin
-    slender = size[0] > 6 * size[1] or (high - low)[0] > max(30 * (high - low)[1], 10 * margin)
-    if slender:
-        size[1] = (high - low)[1] + 5 * (vehicle.width_m if vehicle else 1)
-    figure = Figure(
-        figsize=(WIDTH, 3.6 if slender else np.clip(9 * size[1] / size[0], 2.4, 6) + 1), layout="constrained"
-    )
-    axes = figure.subplots()
-    if not slender:
-        shape = (figure.get_figheight() - 1) / (WIDTH - 0.8)
-        size = np.maximum(size, [size[1] / shape, size[0] * shape])
-    low, high = (low + high - size) / 2, (low + high + size) / 2
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="auto" if slender else "equal")
+    body = (first.settings.vehicle.length_m, first.settings.vehicle.width_m) if first.settings else (1, 1)
+    figure, axes = _frame(np.vstack(tracks)[:, :2], *body)
     if first.settings:
         view = top_view(first.settings, first.name)
         axes.add_collection(LineCollection(view.edges, colors=INK, linewidths=0.9))
         draw_solids(axes, map(np.array, view.solids))
     for index, (history, track, near) in enumerate(zip(histories, tracks, nearest, strict=True)):
         _draw_run(axes, history, track, near, colour_of(index))
-    label(axes, "x (m)" + "; the axes are not to one scale" * bool(slender), "y (m)")
-    axes.ticklabel_format(useOffset=False)
     keys = {
         "driven, as estimated": Line2D([], [], color=INK, lw=1.6),
         "start": Line2D([], [], color=INK, marker="o", lw=0),
     }
     if any(history.sketches for history in histories):
-        keys["planned"] = Line2D([], [], color=INK, lw=0.8, ls=":")
+        keys["planned"] = Line2D([], [], color=PLANNED, lw=4)
     if any(history.seen for history in histories):
         keys["perceived"] = Line2D([], [], color=SOLID, lw=1)
     if any(nearest):
@@ -73,6 +56,24 @@ def draw_map(histories: Sequence[History], nearest: Sequence[Nearest | None]) ->
         keys["first fault"] = Line2D([], [], color=LIMIT, marker="X", ms=9, lw=0)
     figure.legend(keys.values(), keys, loc="outside lower center", ncols=6, frameon=False)
     return _svg(figure)
+
+
+def _frame(points: Array, length_m: float, width_m: float) -> tuple[Figure, Axes]:
+    """Axes round the points. A long road along x is stretched across, or nothing would be seen of the lane."""
+    points = points[np.isfinite(points).all(axis=1)]
+    low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else np.zeros((2, 2))
+    size = high - low + 2 * max(1.3 * length_m, 0.03 * (high - low).max())
+    slender, height = bool(size[0] > 6 * size[1]), float(np.clip(9 * size[1] / size[0], 2.6, 6))
+    if slender:
+        size[1] = 1.1 * (high - low)[1] + 5 * width_m
+    else:
+        size = np.maximum(size, [size[1] * (WIDTH - 0.8) / height, size[0] * height / (WIDTH - 0.8)])
+    figure = Figure(figsize=(WIDTH, height + 1), layout="constrained")
+    axes, low, high = figure.subplots(), (low + high - size) / 2, (low + high + size) / 2
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="auto" if slender else "equal")
+    label(axes, "x (m)" + "; the axes are not to one scale" * slender, "y (m)")
+    axes.ticklabel_format(useOffset=False)
+    return figure, axes
 
 
 def _track(history: History) -> Array:
@@ -86,10 +87,9 @@ def _draw_run(axes: Axes, history: History, track: Array, nearest: Nearest | Non
     poses = track[np.isfinite(track).all(axis=1)]
     if not len(poses):
         return
-    seen = [thinned(line, 60) for line in _some(history.seen, MOST_LINES)]
-    axes.add_collection(LineCollection(seen, colors=SOLID, linewidths=0.7))
+    axes.add_collection(LineCollection(_some(history.seen, MOST_LINES), colors=SOLID, linewidths=0.7))
     planned = _some(history.sketches, MOST_LINES)
-    axes.add_collection(LineCollection(planned, colors=colour, linewidths=0.7, linestyles=":", alpha=0.6))
+    axes.add_collection(LineCollection(planned, colors=PLANNED, linewidths=4, zorder=1.5))
     axes.plot(*track[:, :2].T, color=colour, lw=1.6)  # matplotlib leaves out points that would not show
     axes.plot(*poses[0, :2], "o", color=colour)
     if history.settings:
@@ -125,7 +125,7 @@ def draw_series(histories: Sequence[History]) -> bytes:
         zero_s = drives[0][0, h.TIME] if overlay and drives else 0
         times, engaged = rows[:, h.TIME] - zero_s, np.where(rows[:, h.ENGAGEMENT], 1, np.nan)
         target = {"color": colour if overlay else INK, "lw": 0.9, "ls": "--"}
-        direction = np.where(rows[:, h.SPEED] < 0, -1, 1)  # the target is a size alone
+        direction = _direction(rows[:, h.SPEED])
         steering.plot(*_envelope(times, np.degrees(rows[:, h.STEER])), color=colour, lw=1.3)
         steering.plot(*_envelope(times, np.degrees(rows[:, h.TARGET_STEER]) * engaged), **target)
         speed.plot(*_envelope(times, 3.6 * rows[:, h.SPEED]), color=colour, lw=1.3)
@@ -148,6 +148,13 @@ def draw_series(histories: Sequence[History]) -> bytes:
         label(axes, "", title)
     ranges.set_xlabel(f"time {'from arming ' * overlay}(s); grey lines are events, and red is the first fault")
     return _svg(figure)
+
+
+def _direction(speeds: Array) -> Array:
+    """A target speed has no sign, so it takes that of the motion, or at rest that of the next motion."""
+    moving = np.flatnonzero(abs(speeds) > 0.01)
+    signs: Array = np.append(np.sign(speeds[moving]), 1)
+    return signs[moving.searchsorted(np.arange(len(speeds)))]
 
 
 def _draw_ranges(axes: Axes, times: Array, ranges: Array, colour: str | None) -> None:

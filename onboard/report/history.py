@@ -25,7 +25,8 @@ BREAK_S = 0.5  # a longer wait for a tick breaks the lines of a chart
 TIME, ENGAGEMENT, X, Y, HEADING, SPEED, TARGET_SPEED, STEER, TARGET_STEER, PATH_ERROR, CURRENT, RANGES = range(12)
 COLUMNS = RANGES + CHANNELS
 
-Notes = tuple[str, tuple[str, ...]]  # the mission's note, and the daemon's troubles
+# What is listed when it begins, since it may last many ticks: the mission's note, troubles and requests.
+Notes = tuple[str, tuple[str, ...], tuple[str, ...]]
 
 
 class Event(NamedTuple):
@@ -68,7 +69,7 @@ def history_of(run: Path) -> History:
     rows, timing, blank = array("d"), array("i"), [math.nan] * CHANNELS
     marks: list[Moment] = []  # the last two, a second apart
     seen_s: dict[type, float] = {}
-    noted: Notes = "", ()
+    noted: Notes = "", (), ()
     was_engaged = False
     for count, tick in enumerate(log.ticks()):
         time_s, outputs, status = log.seconds(tick.time_ns), tick.outputs, tick.outputs.status
@@ -84,8 +85,8 @@ def history_of(run: Path) -> History:
         if tick.lost_before:
             history.lost += tick.lost_before
             history.events.append(Event(time_s, f"{tick.lost_before} ticks before this are not in the log"))
-        notes = status.reason if status.state == "driving" else "", tick.inputs.trouble
-        if outputs.events or tick.inputs.requests or tick.inputs.answers or notes != noted:
+        notes = status.reason if status.state == "driving" else "", tick.inputs.trouble, tick.inputs.requests
+        if outputs.events or tick.inputs.answers or notes != noted:
             history.events += [Event(time_s, text) for text in _happenings(tick, noted, notes)]
             noted = notes
         if engaged and outputs.path:
@@ -107,7 +108,7 @@ def history_of(run: Path) -> History:
 
 
 def _happenings(tick: Tick, before: Notes, now: Notes) -> list[str]:
-    texts = [f"the operator asked to {request}" for request in tick.inputs.requests]
+    texts = [f"the operator asked to {request}" for request in now[2] if request not in before[2]]
     texts += [f"the daemon reported: {trouble}" for trouble in now[1] if trouble not in before[1]]
     texts += [f"a search ended: {answer.reason or 'it found a path'}" for answer in tick.inputs.answers]
     return [*texts, *tick.outputs.events, *[now[0]] * (now[0] not in ("", before[0]))]
@@ -126,7 +127,7 @@ def _sightings(tick: Tick, time_s: float, seen_s: dict[type, float]) -> list[Arr
             continue
         seen_s[kind], status = time_s, tick.outputs.status
         if isinstance(message, Edges):
-            shapes = [message.left, message.right]
+            shapes = [edge[: -1 : len(edge) // 50 + 1] + edge[-1:] for edge in (message.left, message.right)]
         else:
             shapes = [polygon + polygon[:1] for polygon in message.polygons.values()]
         pose = (status.x_m, status.y_m, status.heading_rad) if message.frame == "vehicle" else (0, 0, 0)

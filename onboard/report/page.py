@@ -23,7 +23,7 @@ h1 { font-size: 1.6rem; margin: .5rem 0 } h2 { font-size: 1.2rem; margin: 1.8rem
 .warning { background: #fff6dd; padding: .4rem 1rem; margin: .3rem 0 }
 .wide { overflow-x: auto } table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .3rem .8rem .3rem 0; border-bottom: 1px solid #e2e4e8 }
-tr > :first-child { width: 8.5rem } img { width: 100%; min-width: 36rem }
+tr > :first-child { width: 10.5rem } img { width: 100%; min-width: 36rem }
 @media (max-width: 40rem) { tr > :first-child { width: auto } }
 """
 
@@ -81,7 +81,7 @@ def _outcome(name: str, history: History) -> str:
     facts = [
         source,
         about.mission and f"{about.mission} mission",
-        about.started and f"started {about.started} by its computer's clock",
+        about.started and f"started {about.started}",
         history.last and f"{history.last.time_s:,.1f} s long",
         about.software and f"version {about.software}",
     ]

@@ -90,7 +90,9 @@ def _driving(history: History, drives: list[Array], nearest: Nearest | None) -> 
     top_kmh = np.fmax.reduce(abs(driven[:, h.SPEED])) * 3.6
     clearance = "not known: the log has no fixed edges, walls or obstacles"
     if nearest:
-        clearance = f"{nearest.gap_m:.2f} m at {nearest.row[h.TIME]:.1f} s" if nearest.gap_m < FAR_M else "over 3 m"
+        clearance = (
+            f"{nearest.gap_m:.2f} m at {nearest.row[h.TIME]:.1f} s" if nearest.gap_m < FAR_M else f"over {FAR_M:g} m"
+        )
         clearance += ", from the estimated poses"
     ranges = np.fmin.reduce(driven[:, h.RANGES :], axis=1)
     steering = np.degrees(driven[:, h.TARGET_STEER] - driven[:, h.STEER])

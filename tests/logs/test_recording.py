@@ -1,0 +1,195 @@
+import contextlib
+import itertools
+import json
+import os
+import resource
+import signal
+import threading
+import time
+
+import msgspec
+import pytest
+from mcap.reader import make_reader
+
+from benchmarks.logs import stock_ticks
+from benchmarks.scenes import settings_for, winding
+from onboard.logs import process
+from onboard.logs.quota import make_room
+from onboard.logs.read import RunLog
+from onboard.logs.record import PipedRecorder, Tick, _header, new_run_folder
+from onboard.logs.runs import list_runs, run_info, set_keep
+from onboard.logs.segment import Segment
+from onboard.logs.view import top_view
+from onboard.logs.writer import LogWriter
+from onboard.records import Status
+
+
+def eventually(condition, step=lambda: None):
+    give_up = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < give_up
+        step()
+        time.sleep(0.005)
+
+
+class Feeder:
+    """A recorder, fed the drive's ticks over and over."""
+
+    def __init__(self, log_dir, drive, **options):
+        self.folder, self.count, self._ticks = new_run_folder(log_dir), 0, itertools.cycle(drive[1])
+        self.recorder = PipedRecorder(self.folder, drive[0], **options)
+
+    def feed(self, count=10):
+        for _, inputs, outputs in itertools.islice(self._ticks, count):
+            self.count += 1
+            self.recorder.add(self.count * 10_000_000, inputs, outputs, (1, 2, 3))
+
+    def close(self):
+        self.recorder.close()
+
+    def logged(self):
+        """How many ticks the log holds, and how many it says were lost."""
+        lost = [tick.lost_before for tick in RunLog(self.folder).ticks()]
+        return len(lost), sum(lost)
+
+
+def test_the_live_file_holds_the_whole_status_and_the_run_is_listed_as_being_written(tmp_path, drive):
+    live = tmp_path / "live/live.json"
+    with contextlib.closing(Feeder(tmp_path / "logs", drive, live_file=live)) as feeder:
+        feeder.feed(300)
+        eventually(lambda: live.exists() and json.loads(live.read_text())["monotonic_s"] == 3)
+        shown, scene = json.loads(live.read_text()), json.loads(live.with_name("scene.json").read_text())
+        assert [run.writing for run in list_runs(tmp_path / "logs")] == [True]
+        eventually(lambda: any(feeder.folder.glob("*.mcap")) and feeder.logged() == (300, 0))  # as if the daemon hung
+    assert set(shown["status"]) == set(Status.__struct_fields__)
+    assert (shown["run"], shown["status"]["x_m"]) == ("run-000001", drive[1][299][2].status.x_m)
+    assert shown["path"] == [list(point) for point in [out.path for *_, out in drive[1][:300] if out.path][-1]]
+    assert (len(scene["edges"]), len(scene["solids"]), len(scene["ir"])) == (2, 1, 8)
+    info = run_info(feeder.folder)
+    assert (info.writing, info.mission, info.duration_s, info.outcome) == (False, "corridor", 2.99, "")
+
+
+def test_a_long_route_is_thinned_but_keeps_its_bends():
+    view = top_view(settings_for("sedan", winding([(9000, 0), (30, 1 / 20), (3000, 0)], 4)), "run")
+    assert [len(edge) for edge in view.edges] == [4000, 4000]
+    assert sum(9000 < x < 9017.9 and y < 18 for x, y in view.edges[0]) >= 25
+
+
+def test_a_stopped_writer_holds_nothing_up_and_the_log_counts_what_was_dropped(tmp_path, drive, monkeypatch):
+    monkeypatch.setattr("onboard.logs.record.MAX_WAITING_BYTES", 10_000)
+    with contextlib.closing(Feeder(tmp_path, drive)) as feeder:
+        os.kill(feeder.recorder.writer_pid, signal.SIGSTOP)
+        try:
+            feeder.feed(4000)
+        finally:
+            os.kill(feeder.recorder.writer_pid, signal.SIGCONT)
+        assert "stalled" in feeder.recorder.trouble
+    held, lost = feeder.logged()
+    assert (held + lost, lost > 0) == (4000, True)
+
+
+def test_a_dead_writer_is_trouble_and_the_next_daemon_recovers_its_file(tmp_path, drive):
+    with contextlib.closing(Feeder(tmp_path, drive)) as killed:
+        killed.feed(200)
+        eventually(lambda: any(killed.folder.glob("*.mcap")) and killed.logged() == (200, 0))
+        assert killed.recorder.trouble == ""
+        os.kill(killed.recorder.writer_pid, signal.SIGKILL)
+        eventually(lambda: "died" in killed.recorder.trouble, killed.feed)
+    with contextlib.closing(Feeder(tmp_path, drive)):
+        eventually(lambda: run_info(killed.folder).duration_s == 1.99 and not run_info(killed.folder).writing)
+    assert len(stock_ticks(killed.folder / "log-000001.mcap")) == 200
+
+
+def test_a_full_disk_is_trouble_until_it_has_room_again(tmp_path, drive):
+    with contextlib.closing(Feeder(tmp_path, drive)) as feeder:
+        recorder, unlimited = feeder.recorder, resource.RLIM_INFINITY
+        resource.prlimit(recorder.writer_pid, resource.RLIMIT_FSIZE, (40_000, unlimited))
+        eventually(lambda: "cannot be written" in recorder.trouble, feeder.feed)
+        resource.prlimit(recorder.writer_pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+        eventually(lambda: not recorder.trouble, feeder.feed)
+    assert feeder.logged() == (feeder.count - recorder.lost, recorder.lost)
+    assert recorder.lost > 0
+
+
+def test_a_stalled_disk_never_blocks_the_thread_that_keeps_the_live_file(tmp_path, drive, monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr(Segment, "sync", lambda self: released.wait(60))
+    monkeypatch.setattr(process, "MAX_WAITING_BYTES", 50_000)
+    disk = process.Disk(LogWriter(tmp_path, _header(drive[0], True, True), durable=True))
+    frames = list(enumerate(msgspec.msgpack.encode(Tick(*tick)) for tick in drive[1]))
+    for frame in frames:
+        disk.add(*frame)
+    assert disk.trouble == process.STALLED
+    released.set()
+    disk.close(frames[-1])
+    log = RunLog(tmp_path)
+    assert sum(1 + tick.lost_before for tick in log.ticks()) == len(frames)
+    assert "dropped while recording" in log.warnings[0]
+
+
+def test_one_long_run_stays_within_the_quota_and_keeps_its_end(tmp_path, drive):
+    with contextlib.closing(Feeder(tmp_path, drive, quota_mb=0.3)) as feeder:
+        feeder.feed(4000)
+    held, missing = feeder.logged()
+    assert (held + missing, 500 < held < 2000) == (4000, True)
+    assert run_info(feeder.folder).size < 330_000
+
+
+def test_the_quota_takes_the_oldest_first_and_the_drives_of_marked_runs_last(tmp_path):
+    summaries = [{"fault": True, "driven_segments": [2]}, {}, {"driven_segments": [1, 2, 3]}, {}]
+    for summary in summaries:
+        folder = new_run_folder(tmp_path)
+        (folder / "run.json").write_text(json.dumps(summary))
+        for number in (1, 2, 3):
+            (folder / f"log-00000{number}.mcap").write_bytes(bytes(1000))
+    set_keep(tmp_path / "run-000003")
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes/log-000001.mcap").write_bytes(bytes(1000))
+    order = []
+    for room in range(11_500, 0, -1000):
+        before = set(tmp_path.glob("run-*/*.mcap"))
+        make_room(tmp_path, room)
+        [gone] = before - set(tmp_path.glob("run-*/*.mcap"))
+        order.append(f"{gone.parent.name[-1]}.{gone.stem[-1]}")
+    assert " ".join(order) == "2.1 2.2 2.3 4.1 4.2 4.3 1.3 1.1 1.2 3.1 3.2 3.3"
+    assert [each.name for each in tmp_path.iterdir()] == ["notes"]
+
+
+def test_runs_are_listed_in_order_with_their_outcome_and_mark(ctl, run, long_run):
+    (run.parent / "run-1000000").mkdir()
+    (run.parent / "run-000009").symlink_to(run)
+    (run / "link").symlink_to(long_run / "run.json")
+    assert ctl("keep", run).exit_code == 0
+    first, second, empty = list_runs(run.parent)
+    assert (first.outcome, first.reason, first.fault, first.keep) == ("completed", "reached the end", False, True)
+    assert [file.name for file in first.files] == ["keep", "log-000001.mcap", "run.json"]
+    assert (second.keep, second.duration_s, empty.name) == (False, first.duration_s, "run-1000000")
+    ctl("keep", run, "--undo")
+    assert not run_info(run).keep
+
+
+def fits(value, schema):
+    """Also fails for a schema that needs more than type, properties and items."""
+    assert set(schema) <= {"type", "properties", "items", "contentEncoding"}
+    if schema["type"] == "object":
+        return all(fits(value[key], inner) for key, inner in schema["properties"].items() if key in value)
+    if schema["type"] == "array":
+        return schema["items"]["type"] != "array" and all(fits(each, schema["items"]) for each in value)
+    return (
+        type(value) in {"number": (int, float), "integer": (int,), "string": (str,), "boolean": (bool,)}[schema["type"]]
+    )
+
+
+def test_each_segment_opens_alone_in_the_stock_reader_with_plain_schemas(long_run, drive):
+    plots = []
+    for file in sorted(long_run.glob("*.mcap")):
+        with file.open("rb") as stream:
+            messages = list(make_reader(stream, validate_crcs=True).iter_messages())
+        assert {"/run", "/settings", "/tick"} <= {channel.topic for _, channel, _ in messages}
+        for schema, channel, message in messages:
+            value, described = json.loads(message.data), json.loads(schema.data)
+            assert (channel.message_encoding, schema.encoding, fits(value, described)) == ("json", "jsonschema", True)
+            if channel.topic == "/plot":
+                assert set(value) <= set(described["properties"])
+                plots.append(value["speed_mps"])
+    assert plots == pytest.approx([outputs.status.speed_mps for *_, outputs in drive[1][::10]], abs=1e-3)

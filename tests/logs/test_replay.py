@@ -1,0 +1,90 @@
+import json
+import math
+import typing
+from pathlib import Path
+
+import pytest
+from msgspec.structs import replace
+
+from benchmarks.logs import stock_ticks
+from benchmarks.scenes import write_run
+from onboard.config.missions import Mission
+from onboard.config.run_file import load_run
+from onboard.controller import Controller
+from onboard.logs.format import FORMAT_VERSION
+from onboard.logs.read import RunLog
+from onboard.logs.replay import compare, replay
+from tests.samples.logs_remake import CORRIDOR, RUNS, record, simulation_of
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+
+
+def test_every_kind_of_mission_has_a_stored_log():
+    kinds = {kind.__struct_config__.tag for kind in typing.get_args(Mission)}
+    assert kinds == set(RUNS) == {run.name for run in SAMPLES.glob(f"logs-v{FORMAT_VERSION}/*")}
+
+
+@pytest.mark.parametrize("run", sorted(SAMPLES.glob("logs-v*/*")), ids=lambda run: f"{run.parent.name}/{run.name}")
+def test_a_stored_log_opens_whole_and_reports_and_exports(ctl, run):
+    ticks = len(stock_ticks(run / "log-000001.mcap"))
+    report, export = ctl("report", run), ctl("export", run, "--json")
+    assert (report.exit_code, report.stderr, export.stderr) == (0, "", "")
+    assert "stopped by the operator" in Path(f"{run.name}.html").read_text()
+    assert json.loads(export.stdout)["rows"] == replay(RunLog(run)).ticks == ticks  # a later build may differ from it
+
+
+@pytest.mark.parametrize("kind", RUNS)
+def test_a_fresh_log_of_each_mission_replays_exactly(kind, tmp_path):
+    simulation = simulation_of(kind)
+    ticks = list(simulation.ticks())
+    assert simulation.operator.ending[0] == "completed"
+    log = RunLog(record(tmp_path / "run", simulation.world.settings, ticks, segment_bytes=100_000))
+    assert (replay(log), log.warnings) == ((len(ticks), 0), [])
+
+
+@pytest.mark.parametrize(
+    ("logged", "replayed", "mismatches"),
+    [
+        (math.nan, math.nan, 0),
+        (math.inf, math.inf, 0),
+        (0, 0.0, 0),
+        (math.nan, -math.nan, 20),
+        (math.nan, math.inf, 20),
+        (math.nan, None, 20),
+        (-0.0, 0.0, 20),
+        (0.1, math.nextafter(0.1, 1), 20),
+    ],
+)
+def test_outputs_compare_bit_for_bit(drive, tmp_path, monkeypatch, logged, replayed, mismatches):
+    def with_range(outputs, value):
+        return replace(outputs, status=replace(outputs.status, ranges_m=(value,)))
+
+    ticks = [(time_ns, inputs, with_range(outputs, logged)) for time_ns, inputs, outputs in drive[1][:20]]
+    monkeypatch.setattr(Controller, "step", lambda *given, step=Controller.step: with_range(step(*given), replayed))
+    result = compare(RunLog(record(tmp_path / "run", drive[0], ticks)))
+    assert (result.ticks, result.mismatches) == (20, mismatches)
+    assert not mismatches or list(result.first.values) == ["range_0_m"]
+
+
+def test_changed_settings_show_where_they_first_command_differently(ctl, run, drive, tmp_path):
+    config = write_run(tmp_path, "micro_ev", CORRIDOR)
+    same = json.loads(ctl("replay", run, "--config", config, "--json").stdout)
+    assert (same["mismatches"], same["changed"], same["first_command_difference"]) == (0, [], None)
+    result = ctl("replay", run, "--config", config, "--set", "mission.speed_kmh=6", "--json")
+    slower = json.loads(result.stdout)
+    first = slower["first_command_difference"]
+    assert (result.exit_code, slower["changed"], "can" in first["values"]) == (0, ["mission.speed_kmh"], True)
+    controller = Controller(load_run(config, ["mission.speed_kmh=6"]).settings)
+    assert first["tick"] == [controller.step(*given).can == outputs.can for *given, outputs in drive[1]].index(False)
+
+
+def test_settings_of_another_mission_or_set_alone_are_bad_input(ctl, run, tmp_path):
+    other = ctl("replay", run, "--config", write_run(tmp_path, *RUNS["manoeuvre"][:2]))
+    assert (other.exit_code, "'corridor'" in other.stderr) == (2, True)
+    assert ctl("replay", run, "--set", "mission.speed_kmh=6").exit_code == 2
+
+
+def test_a_simulated_followers_run_file_borrows_the_logged_table(ctl, tmp_path):
+    config = write_run(tmp_path, *RUNS["follow"][:2])
+    result = ctl("replay", SAMPLES / f"logs-v{FORMAT_VERSION}/follow", "--config", config, "--json")
+    assert not [key for key in json.loads(result.stdout)["changed"] if key.startswith("mission")]

@@ -1,0 +1,149 @@
+import csv
+import math
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import can
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from benchmarks.scenes import settings_for, winding
+from onboard.report.charts import _envelope
+from onboard.sim.drive import Simulation
+from onboard.sim.score import score
+from onboard.vehicle.messages import EXTENDED, CanFrame
+from tests.samples.logs_remake import record, simulation_of
+
+
+class Page(HTMLParser):
+    def __init__(self, file):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(Path(file).read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data + " "
+
+    def number_after(self, words):
+        return float(re.search(rf"{words}\s+([0-9.]+)", self.text)[1])
+
+
+def with_text(ticks, text):
+    return [
+        (
+            time_ns,
+            inputs,
+            replace(outputs, events=(text,), status=replace(outputs.status, outcome="fault", reason=text)),
+        )
+        for time_ns, inputs, outputs in ticks
+    ]
+
+
+def test_the_verdict_agrees_with_the_simulators_truth(ctl, tmp_path):
+    simulation = Simulation(settings_for("micro_ev", winding([(6, 0), (12, 1 / 8), (6, 0)], 2.4, speed_kmh=12)), 0)
+    ticks = []
+    drive = simulation.run(lambda *tick: ticks.append(tick))
+    truth = score(drive.trace, drive.scene, simulation.world.settings.vehicle)
+    assert ctl("report", record(tmp_path / "bend", simulation.world.settings, ticks)).exit_code == 0
+    page = Page("bend.html")
+    assert page.number_after("sideways") == pytest.approx(truth.peak_lateral_g, rel=0.15)
+    assert page.number_after("Least clearance") == pytest.approx(truth.least_gap_m, abs=0.04)
+    assert page.number_after("Driven") == pytest.approx(truth.distance_m, rel=0.03)
+    assert "bend (simulated)" in page.text
+    assert page.text.index("Completed") < page.text.index("Map") < page.text.index("Events")
+    assert [link.split(",")[0] for link in page.links] == ["data:image/svg+xml;base64"] * 2
+
+
+def test_a_fault_is_shown_with_what_preceded_it_beside_another_run(ctl, run, tmp_path):
+    simulation = simulation_of("corridor")
+
+    def garbled(time_s, inputs):
+        return (
+            replace(inputs, can=tuple(frame._replace(data=b"?") for frame in inputs.can)) if 3 <= time_s < 4 else inputs
+        )
+
+    simulation.tamper = garbled
+    failed = record(tmp_path / "failed", simulation.world.settings, simulation.ticks())
+    assert ctl("report", run, failed, "-o", "both.html").exit_code == 0
+    page = Page("both.html")
+    assert 3 < page.number_after("First fault none at") < 3.5
+    assert re.search(r"Before the first fault .*failed.*asked to arm.*before it: \d+ CAN frames", page.text, re.DOTALL)
+
+
+def test_text_from_a_log_or_a_folders_name_stays_text_in_the_report(ctl, drive, tmp_path):
+    text = "<script>alert(1)</script><a href='x'>&amp; $x^$"
+    run = record(tmp_path / "<b>run", drive[0], with_text(drive[1][:5], text))
+    ctl("report", run, run, "-o", "report.html")
+    page = Page("report.html")
+    assert not page.tags & {"script", "a", "b"}
+    assert (text in page.text, "<b>run" in page.text) == (True, True)
+
+
+def test_numbers_that_are_not_finite_do_not_stop_a_report(ctl, drive, tmp_path):
+    wild = {"x_m": math.nan, "speed_mps": math.inf, "steer_rad": math.nan, "path_error_m": math.nan}
+    ticks = [(*given, replace(out, status=replace(out.status, **wild))) for *given, out in drive[1][:200]]
+    assert ctl("report", record(tmp_path / "wild", drive[0], ticks)).exit_code == 0
+    assert "Tracking error not known" in Page("wild.html").text
+
+
+def test_a_long_chart_keeps_a_single_peak_and_shows_a_gap():
+    times = np.delete(np.arange(100_000) / 100, slice(50_000, 50_100))
+    values = np.where(np.arange(len(times)) == 12_345, 9.0, 0)
+    _, drawn = _envelope(times, values)
+    assert (len(drawn) < 2000, np.nanmax(drawn), np.isnan(drawn).sum()) == (True, 9, 1)
+
+
+def test_csv_keeps_every_digit(ctl, run, drive):
+    ctl("export", run)
+    with open("run-000001.csv", newline="") as stream:
+        rows = list(csv.DictReader(stream))
+    statuses = [outputs.status for *_, outputs in drive[1]]
+    assert [(float(row["y_m"]), row["state"], float(row["integral_a"])) for row in rows] == [
+        (status.y_m, status.state, status.currents_a[3]) for status in statuses
+    ]
+    assert (rows[100]["time_s"], rows[0]["dropped_can_frames"], rows[0]["range_0_m"]) == ("1.0", "0", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "cell"),
+    [
+        ("=1+1", "'=1+1"),
+        ("\t@SUM(A1)", "' @SUM(A1)"),
+        ("-2+3", "'-2+3"),
+        ("a;+1", "a;'+1"),
+        ("a\n=1", "a =1"),
+        ('a, "b"; 5 µs', 'a, "b"; 5 µs'),
+    ],
+)
+def test_csv_keeps_text_as_text(ctl, drive, tmp_path, text, cell):
+    ctl("export", record(tmp_path / "run", drive[0], with_text(drive[1][:1], text)))
+    with open("run.csv", newline="", encoding="utf-8") as stream:
+        [row] = csv.DictReader(stream)
+    assert row["reason"] == row["events"] == cell
+
+
+def test_python_can_reads_the_exported_bus(ctl, drive, tmp_path):
+    odd = CanFrame(0x12 | EXTENDED, b"\x01"), CanFrame(0x7FF, b""), CanFrame(5, bytes(range(12)))
+    ticks = [
+        (time_ns, replace(inputs, can=inputs.can + odd), outputs) for time_ns, inputs, outputs in drive[1][150:160]
+    ]
+    ctl("export", record(tmp_path / "run", drive[0], ticks), "--format", "candump")
+    with can.CanutilsLogReader("run.log") as reader:
+        read = [(m.timestamp, m.arbitration_id | EXTENDED * m.is_extended_id, m.data, m.is_rx) for m in reader]
+    assert read == [
+        (time_ns / 1e9, *frame, received)
+        for time_ns, inputs, outputs in ticks
+        for received, frames in ((True, inputs.can), (False, outputs.can))
+        for frame in frames
+    ]
+
+
+@pytest.mark.parametrize("output", ["logs/run-000001/log-000001.mcap", "logs", "nowhere/out.csv"])
+def test_an_output_that_cannot_be_right_is_refused(ctl, run, output):
+    assert [ctl(command, run, "-o", output).exit_code for command in ("export", "report")] == [2, 2]
