@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from onboard.cli.common import PATH, Result, reporting, warn
-from onboard.daemon.sockets import socket_dirs
+from onboard.daemon.sockets import LIVE_FILE, socket_dirs
 
 token_option = click.option("--token-file", type=PATH, help="A file that holds the token. Or set ONBOARD_TOKEN.")
 
@@ -37,7 +37,7 @@ def serve(
     from onboard.web.server import Listener, serving, tls_context
 
     listener = Listener(host, port, read_token(token_file), tls_context(tls_cert, tls_key))
-    live_files = [live_file] if live_file else [folder / "live.json" for folder in socket_dirs()]
+    live_files = [live_file] if live_file else [folder / LIVE_FILE for folder in socket_dirs()]
 
     async def until_stopped() -> str:
         stopped = asyncio.Event()

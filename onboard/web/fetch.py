@@ -117,7 +117,7 @@ def _alone_in(folder: Path) -> Iterator[None]:
     """Keeps out of a folder that a recorder, or another download, is writing to."""
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        descriptor = claim(folder, wait=False)
+        descriptor = claim(folder)
     except BlockingIOError:
         raise Failure(f"another program is writing to {folder}") from None
     try:

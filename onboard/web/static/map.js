@@ -66,11 +66,9 @@ export class TopView {
     for (const solid of scene?.solids ?? []) this.shape(solid.map(fromMap), COLOURS.solid, COLOURS.solid);
     for (const edge of scene?.edges ?? []) this.line(edge.map(fromMap), COLOURS.edge, 2);
     this.line(this.trail.map(fromMap), COLOURS.trail, 2, [4, 4]);
+    if (scene) this.shape(scene.outline.map(fromBody), `${COLOURS.body}cc`, COLOURS.edge);
     this.line(path.map(fromMap), COLOURS.path, 4);
-    if (scene) {
-      this.shape(scene.outline.map(fromBody), `${COLOURS.body}cc`, COLOURS.edge);
-      scene.ir.forEach((mount, index) => this.ray(mount, status.ranges_m[index] ?? null, fromBody));
-    }
+    scene?.ir.forEach((mount, index) => this.ray(mount, status.ranges_m[index] ?? null, fromBody));
     const [x, y] = fromBody([0, 0]);
     this.shape([[x, y - 8], [x + 5, y + 4], [x - 5, y + 4]], COLOURS.edge, COLOURS.edge);
     this.line([[12, height - 12], [12 + squareM * scale, height - 12]], COLOURS.edge, 3);

@@ -48,11 +48,11 @@ function row(run) {
     make("p", { className: "outcome" }, [run.outcome, run.reason].filter(Boolean).join(": ")),
     make("p", { className: "details" }, details.filter(Boolean).join(" · ")),
   );
-  return make(
-    "li",
-    { className: run.fault ? "fault" : "" },
-    words,
+  const links = make(
+    "nav",
+    {},
     make("a", { className: "button", href: `${address}.html`, target: "_blank" }, "Report"),
     make("a", { className: "button", href: `${address}.tar`, download: "" }, "Download"),
   );
+  return make("li", { className: run.fault ? "fault" : "" }, words, links);
 }

@@ -1,0 +1,185 @@
+"""How fast runs leave the vehicle, and what serving them costs the control loop."""
+
+import contextlib
+import hashlib
+import http.client
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.figure import Figure
+from benchmarks.scenes import lane, write_run
+from onboard.config.run_file import load_run
+from onboard.daemon.sockets import LIVE_FILE
+from onboard.logs.read import RunLog
+from onboard.logs.runs import new_run_folder, segment_name
+from onboard.logs.writer import SEGMENT_BYTES
+from onboard.sim.rig import Rig
+from onboard.web.fetch import Fetcher
+from onboard.web.remote import Remote
+
+RUN_BYTES = 100_000_000  # an hour of driving, at most
+ROUNDS = 7
+PAGES, PAGE_POLL_S, POLLS_PER_LISTING = 5, 0.1, 50  # as page.js and runs.js ask
+SPELLS, SPELL_S = 5, 4  # of quiet and of load in turn, so that the machine's own noise falls on both
+
+
+def measure() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        run = new_run_folder(folder / "logs")
+        for number in range(-(-RUN_BYTES // SEGMENT_BYTES)):
+            (run / segment_name(number + 1)).write_bytes(os.urandom(SEGMENT_BYTES))
+        yield from _speeds(run, folder / "copy")
+        yield from _lateness(run, folder)
+
+
+def _speeds(run: Path, copy: Path) -> Iterator[Figure]:
+    """The plain server is Python's http.server."""
+    names = sorted(file.name for file in run.iterdir())
+    static = ("http.server", "--bind", "127.0.0.1", "--directory", str(run), "0")
+
+    def saved(port: int, paths: list[str]) -> None:
+        for number, path in enumerate(paths):
+            with (copy / str(number)).open("wb") as file:
+                _read(port, path, file.write)
+
+    def plain_and_checked() -> None:
+        saved(plain, [f"/{name}" for name in names])
+        for file in (*run.iterdir(), *copy.iterdir()):
+            with file.open("rb") as stream:
+                hashlib.file_digest(stream, "sha256")
+
+    def fetched() -> None:
+        with contextlib.closing(Remote(f"http://127.0.0.1:{ours}")) as remote:
+            Fetcher(remote, 0, lambda _: None, print).fetch(remote.runs()[0], copy)
+
+    with _server(*static) as plain, _our_server(run.parent, run / "no daemon") as ours:
+        ways: list[Callable[[], None]] = [
+            lambda: saved(plain, [f"/{name}" for name in names]),
+            lambda: saved(ours, [f"/runs/{run.name}/{name}" for name in names]),
+            lambda: saved(ours, [f"/runs/{run.name}.tar"]),
+            plain_and_checked,
+            fetched,
+        ]
+        seconds = np.median([[_timed(way, run, copy) for way in ways] for _ in range(ROUNDS)], axis=0).tolist()
+    plain_s, files_s, archive_s, checked_s, fetched_s = seconds
+    megabytes = len(names) * SEGMENT_BYTES / 1e6
+    yield Figure("a plain static server, over loopback to disk", megabytes / plain_s, "MB/s")
+    yield Figure("speed of a run's files, against the plain server", plain_s / files_s, "x", at_least=0.5)
+    yield Figure("speed of a run as one tar file, against the plain server", plain_s / archive_s, "x", at_least=0.5)
+    yield Figure("logs get, with SHA-256 at both ends", megabytes / fetched_s, "MB/s")
+    yield Figure("logs get, against the plain server with no checksums", plain_s / fetched_s, "x")
+    yield Figure("logs get, against the plain server and the same checksums", checked_s / fetched_s, "x", at_least=0.5)
+
+
+def _timed(way: Callable[[], None], run: Path, copy: Path) -> float:
+    for file in run.iterdir():
+        file.touch()  # or else the server would remember its checksum
+    copy.mkdir()
+    began = time.perf_counter()
+    way()
+    seconds = time.perf_counter() - began
+    shutil.rmtree(copy)
+    return seconds
+
+
+def _lateness(run: Path, folder: Path) -> Iterator[Figure]:
+    with contextlib.ExitStack() as stack:
+        clients = stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
+        clients.submit(_load, 0, "", []).result()  # its imports must not fall in a quiet spell
+        rig = Rig(stack, load_run(write_run(folder, "micro_ev", lane(0, 1000, speed_kmh=20))), 0, folder / "drive")
+        port = stack.enter_context(_our_server(run.parent, rig.folder / LIVE_FILE))
+        first_s = time.monotonic() + 3
+        starts = [first_s + (2 * spell + 1) * SPELL_S for spell in range(SPELLS)]
+        load = clients.submit(_load, port, run.name, starts)
+        for count in rig.ticks():
+            if load.done():
+                break
+            if count % 10 == 0 and rig.status and rig.status.state == "standby" and not rig.status.outcome:
+                rig.ask("arm")
+        received, answers = load.result()
+        if not (rig.log and rig.status and rig.status.state == "driving"):
+            raise RuntimeError(f"the drive did not last: {rig.status}")
+    time_s, late_ms = np.array([(tick.time_ns / 1e9, tick.late_us / 1000) for tick in RunLog(rig.log).ticks()]).T
+    spell = (time_s - first_s) // SPELL_S
+    quiet, loaded = (late_ms[np.isin(spell, range(parity, 2 * SPELLS, 2))] for parity in (0, 1))
+    yield Figure("load: the download", received / 1e6 / (SPELLS * SPELL_S), "MB/s")
+    yield Figure("load: live updates that each of five pages got", answers / PAGES / (SPELLS * SPELL_S), "Hz")
+    for words, percent, most_ms in (("median", 50, 0.1), ("p99", 99, 0.5), ("worst", 100, None)):
+        without_ms, with_ms = (float(np.percentile(each, percent)) for each in (quiet, loaded))
+        yield Figure(f"tick lateness, {words}: with the server idle", without_ms, "ms")
+        yield Figure(f"tick lateness, {words}: added by the load", with_ms - without_ms, "ms", at_most=most_ms)
+
+
+def _load(port: int, run: str, starts: list[float]) -> tuple[int, int]:
+    """A download as fast as loopback goes, and the requests of open pages. Counts bytes, and live answers."""
+
+    def download(until_s: float) -> int:
+        received = 0
+        while time.monotonic() < until_s:
+            received += _read(port, f"/runs/{run}.tar", len)
+        return received
+
+    def page(until_s: float) -> int:
+        answers: list[bytes] = []
+        _read(port, "/api/scene", len)
+        while time.monotonic() < until_s:
+            if len(answers) % POLLS_PER_LISTING == 0:
+                _read(port, "/api/runs?last=10", len)
+            _read(port, "/api/live", answers.append)
+            time.sleep(PAGE_POLL_S)
+        return sum(b'"state"' in answer for answer in answers)
+
+    received = answers = 0
+    with ThreadPoolExecutor(PAGES) as threads:
+        for start_s in starts:
+            time.sleep(max(start_s - time.monotonic(), 0))
+            pages = threads.map(page, [start_s + SPELL_S] * PAGES)
+            received += download(start_s + SPELL_S)
+            answers += sum(pages)
+    return received, answers
+
+
+def _read(port: int, path: str, take: Callable[[bytes], object]) -> int:
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=30)) as connection:
+        connection.request("GET", path)
+        response, size = connection.getresponse(), 0
+        while response.status == 200 and (block := response.read(1 << 18)):
+            take(block)
+            size += len(block)
+        if response.status != 200 or response.length:
+            raise RuntimeError(f"{path} did not arrive whole; the status was {response.status}")
+    return size
+
+
+def _our_server(log_dir: Path, live_file: Path) -> contextlib.AbstractContextManager[int]:
+    return _server("onboard", "serve", "--port=0", f"--log-dir={log_dir}", f"--live-file={live_file}")
+
+
+@contextlib.contextmanager
+def _server(*words: str) -> Iterator[int]:
+    """Runs a module that prints its URL, and yields the port."""
+    command, environment = [sys.executable, "-u", "-m", *words], os.environ | {"ONBOARD_TOKEN": ""}
+    with (
+        tempfile.NamedTemporaryFile() as printed,
+        subprocess.Popen(command, stdout=printed, stderr=printed, env=environment) as process,
+    ):
+        try:
+            while not (found := re.search(r"http://127\.0\.0\.1:([0-9]+)", text := Path(printed.name).read_text())):
+                if process.poll() is not None:
+                    raise RuntimeError(f"the server did not start: {text}")
+                time.sleep(0.05)
+            yield int(found[1])
+        finally:
+            process.terminate()

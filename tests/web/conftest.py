@@ -1,0 +1,70 @@
+import asyncio
+import contextlib
+import random
+import threading
+
+import msgspec
+import pytest
+from click.testing import CliRunner
+
+from onboard.cli.main import onboardctl
+from onboard.logs.runs import SUMMARY, Summary, segment_name
+from onboard.web.server import Listener, serving
+
+
+class Server:
+    """The real server on 127.0.0.1, on a thread."""
+
+    def __init__(self, log_dir, live_files, **options):
+        self._loop, self._stack = asyncio.new_event_loop(), contextlib.AsyncExitStack()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+        context = serving(log_dir, live_files, Listener(**{"host": "127.0.0.1", "port": 0} | options))
+        self.url = asyncio.run_coroutine_threadsafe(self._stack.enter_async_context(context), self._loop).result()
+        self.port = int(self.url.rpartition(":")[2])
+
+    def close(self):
+        if self._thread.is_alive():
+            asyncio.run_coroutine_threadsafe(self._stack.aclose(), self._loop).result()
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+
+
+@pytest.fixture
+def log_dir(tmp_path):
+    (tmp_path / "vehicle").mkdir()
+    return tmp_path / "vehicle"
+
+
+@pytest.fixture
+def live_file(tmp_path):
+    return tmp_path / "live.json"
+
+
+@pytest.fixture
+def serve(log_dir, live_file):
+    with contextlib.ExitStack() as stack:
+        yield lambda **options: stack.enter_context(contextlib.closing(Server(log_dir, [live_file], **options)))
+
+
+@pytest.fixture
+def add_run(log_dir):
+    """Makes a run whose segments are random bytes of the given sizes."""
+
+    def add_run(number, *sizes, **summary):
+        (folder := log_dir / f"run-{number:06}").mkdir()
+        summary = {"started": f"2030-01-02T03:{number:02}:05+00:00", "mission": "corridor"} | summary
+        (folder / SUMMARY).write_bytes(msgspec.json.encode(Summary(**summary)))
+        for index, size in enumerate(sizes, 1):
+            (folder / segment_name(index)).write_bytes(random.Random(f"{number} {index}").randbytes(size))
+        return folder
+
+    return add_run
+
+
+@pytest.fixture
+def ctl(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("ONBOARD_TOKEN", raising=False)
+    return lambda *words: CliRunner().invoke(onboardctl, list(map(str, words)), catch_exceptions=False)
