@@ -191,7 +191,8 @@ def _due_s(bus: Bus, case: Case) -> float:
 
 
 def _reaction(bus: Bus, case: Case) -> Iterator[str]:
-    vehicle, at = case.settings.vehicle, round(case.settings.sim.faults[0].at_s / TICK_S)
+    vehicle, fault = case.settings.vehicle, case.settings.sim.faults[0]
+    at = round(fault.at_s / TICK_S)
     if not bus.eps_enable[at - 1]:
         yield "the drive had ended before the fault"
     if not _reacts(case):
@@ -209,6 +210,8 @@ def _reaction(bus: Bus, case: Case) -> Iterator[str]:
     wanted = bus.speed[due:][bus.sent[due:] > 0]
     if (np.diff(wanted) > -0.9 * braking * TICK_S + 0.002)[wanted[1:] > 0].any() or bus.prompt[due:].any():
         yield "it was not braking in time"
+    if case.kind != "sigterm" and fault.message != "MOTION" and (bus.speed > 1.05 * bus.true_speed + 0.05)[due:].any():
+        yield "it asked to speed up again"
     if bus.sent[-1] or (
         bus.true_speed[-1] > 0.01
         and case.kind not in TAKEOVERS

@@ -17,7 +17,7 @@ from onboard.safety.gate import Gate
 from onboard.safety.guard import Guard
 from onboard.safety.states import State
 from onboard.sensing.senses import Senses
-from onboard.vehicle.geometry import Motion
+from onboard.vehicle.geometry import Array, Motion
 from onboard.vehicle.messages import CanFrame
 from onboard.vehicle.port import Command, Sender
 
@@ -27,11 +27,12 @@ class Controller:
         self.settings, self.mission = settings, mission_for(settings)
         self._senses = Senses(settings, uses_fixes(settings.mission))
         self._driver = Driver(settings, self.mission.needs.drive)
-        self._guard, self._gate = Guard(settings, self._senses), Gate(settings)
+        self._guard, self._gate = Guard(settings, self._senses), Gate(settings, self._senses)
         self._supervisor, self._sender = self._guard.supervisor, Sender(settings.port, settings.port.commands)
         self._path: Path | None = None  # the last good one, to brake along
+        self._offered: Array | None = None  # the mission's rows, of which that is a copy
         self._place = Place(0, 0, 0)
-        self._failure: Ending | None = None  # of the control law, in the last tick
+        self._failures: tuple[str, ...] = ()  # of the control law, in the last tick
         self._unreadable_can = self._sketch_due_ns = 0
 
     def step(self, now_ns: int, inputs: Inputs) -> Outputs:
@@ -39,40 +40,46 @@ class Controller:
         self._unreadable_can += inputs.unreadable_can
         senses.decode(now_ns, inputs.can, inputs.serial, inputs.lead)
         direction = self._path.direction if self._path else 1
-        senses.estimate(inputs.datagrams, driver.ramp.speed * direction, self._supervisor.engaged)
+        senses.estimate(inputs.datagrams, self._expected_speed(direction), self._supervisor.engaged)
         demand = self._demand(inputs)
         ending = guard.watch(
             self.mission.needs,
             demand,
-            inputs.trouble,
+            (*inputs.trouble, *self._failures),
             direction=direction,
             offset_m=self._place.offset,
             target=driver.target.angle,
             wanted_speed=driver.ramp.speed,
         )
-        events = guard.decide(inputs.requests, ending or self._failure)
-        command = self._gate.admit(self._command(demand), senses, guard.steering_works)
+        events = guard.decide(inputs.requests, ending)
+        command = self._gate.admit(self._command(demand), guard.steering_works)
         return Outputs(self._encode(command), self._status(demand), demand.search, events, self._sketch(now_ns))
+
+    def _expected_speed(self, direction: int) -> float:
+        """Stands in for a lost speed reading. A driver who works the pedals is taken to brake gently, as prompted."""
+        if self.mission.needs.drive:
+            return self._driver.ramp.speed * direction
+        pose, lost = self._senses.pose, self.settings.vehicle.brake_mps2 * self._senses.period_s
+        return math.copysign(max(abs(pose.motion.speed) - lost, 0), pose.motion.speed) / pose.speed_scale
 
     def _demand(self, inputs: Inputs) -> Demand:
         """A bug in a mission must not take the steering away at speed, so its path is taken only if it is sound."""
         try:
             demand = self.mission.step(self._senses, inputs.answers, self._supervisor.engaged)
-            if demand.path and demand.path is not self._path and not math.isfinite(demand.path.rows.sum()):
-                raise ValueError("its path is not finite")
-            if demand.direct and not math.isfinite(sum(demand.direct)):
+            if not math.isfinite(sum(demand.direct or ()) + (demand.current_a or 0)):
                 raise ValueError("its demand is not finite")
+            if demand.path and demand.path.rows is not self._offered:
+                self._path, self._offered = _sound_copy(demand.path), demand.path.rows
         except Exception as error:
             reason = f"the mission failed: {error!r}"
             demand = Demand(None, Ending("fault", reason), reason)
-        self._path = demand.path or self._path
         if self._path:
             self._place = self._path.locate(*self._senses.pose.motion[:2])
         return demand
 
     def _command(self, demand: Demand) -> Command | None:
         driver, motion = self._driver, self._senses.pose.motion
-        self._failure = None
+        self._failures = ()
         if not self._supervisor.engaged:
             driver.rest(motion)
             return None
@@ -81,27 +88,30 @@ class Controller:
             if not all(map(math.isfinite, command)):
                 raise ValueError("its command is not finite")
         except Exception as error:
-            self._failure = Ending("fault", f"the control law failed: {error!r}")
+            self._failures = (f"the control law failed: {error!r}",)
             driver.rest(motion)
             return Command(drive_enable=self.mission.needs.drive, accel_mps2=-self.settings.vehicle.hard_brake_mps2)
         return command
 
     def _control(self, demand: Demand, motion: Motion, dt: float) -> Command:
         driver, supervisor, path = self._driver, self._supervisor, self._path
-        trying = demand.current_a is not None
+        held = demand.hold or demand.current_a is not None
+        # A current is tried only on a standing vehicle, and not once the drive is ending.
+        trying = demand.current_a is not None and supervisor.state is State.DRIVING and self._guard.at_rest
         wanted = SteerTarget(motion.steer) if trying else driver.aim(path, self._place, demand.direct, motion, dt)
-        driver.target = wanted._replace(angle=self._gate.angle(wanted.angle, motion.speed))
+        driver.target = self._gate.target(wanted)
         if supervisor.state is State.STOPPING:
+            if supervisor.braking_hard and "speed_mps" not in self._senses.bus.missing:
+                # The drive may have braked by itself while it heard nothing, and must not speed up again.
+                driver.ramp.speed = min(driver.ramp.speed, abs(motion.speed))
             driver.stop(path, self._place, supervisor.braking_hard, self._guard.at_rest, dt)
-        elif demand.direct:
+        elif demand.direct and not held:
             driver.accelerate(demand.direct, motion)
-        elif path and not demand.hold:
+        elif path and demand.path and not held:
             driver.go(path, self._place, wanted.angle, self._senses, dt)
         else:
             driver.stop(path, self._place, True, False, dt)
-        # A current is tried only on a standing vehicle, and not once the drive is ending.
-        allowed = supervisor.state is State.DRIVING and self._guard.at_rest
-        return driver.command(self._senses, dt, demand.current_a if allowed or not trying else 0)
+        return driver.command(self._senses, dt, demand.current_a if trying else None)
 
     def _encode(self, command: Command | None) -> tuple[CanFrame, ...]:
         if command is None:
@@ -146,3 +156,12 @@ class Controller:
                 senses.pose.outliers,
             ),
         )
+
+
+def _sound_copy(path: Path) -> Path:
+    """A planner reuses its buffers, and one that fails may leave them half written."""
+    copy = Path(path.rows.copy(), path.row, path.direction)
+    if not math.isfinite(copy.rows.sum()):
+        raise ValueError("its path is not finite")
+    copy.locate(*copy.rows[copy.row, :2])  # raises for rows of the wrong shape
+    return copy

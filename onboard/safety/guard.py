@@ -1,5 +1,6 @@
 """Puts the monitors' findings to the state machine, most urgent first."""
 
+import math
 from collections.abc import Sequence
 
 from onboard.config.settings import Settings
@@ -13,17 +14,18 @@ from onboard.sensing.senses import Senses
 from onboard.vehicle.geometry import curvature_for
 
 BLIND_STOP_S = 1.0  # with no speed reading, the brake is held this long after the wanted speed has reached zero
+MISSION_OUTCOMES = ("completed", "blocked", "obstacle")  # any other is a fault: a mission must not let go at speed
 
 
 class Guard:
     def __init__(self, settings: Settings, senses: Senses) -> None:
         self.supervisor = Supervisor()
-        self.blockers: list[str] = []  # why it cannot be armed
+        self.blockers: list[str] = []  # why it cannot be armed; while engaged, the faults that are present
         self.at_rest = True
         self._settings, self._senses, self._unfit = settings, senses, beyond_the_port(settings)
         self._inputs, self._proximity = InputMonitor(settings), Proximity(settings.vehicle)
-        self._response = ResponseMonitor(settings, 0)
-        self._moving_s = 0.0
+        self._response = ResponseMonitor(settings)
+        self._moving_s = -math.inf
 
     @property
     def steering_works(self) -> bool:
@@ -49,18 +51,18 @@ class Guard:
             self._moving_s = senses.now_s
         self.at_rest = senses.now_s - self._moving_s > BLIND_STOP_S * ("speed_mps" in senses.bus.missing)
         if not self.supervisor.engaged:
-            unready = [obstacle, "" if demand.ready else demand.note]
-            self.blockers = [
-                *self._unfit,
-                *faults,
-                *self._inputs.arming_blockers(needs, senses),
-                *filter(None, unready),
-            ]
+            found = [*self._unfit, *faults, *self._inputs.arming_blockers(needs, senses), *filter(None, [obstacle])]
+            if not demand.ready and (demand.note or not found):
+                found.append(demand.note or "the mission has nothing to drive")
+            self.blockers = found
             return None
-        self.blockers = []
+        faults += self._response.faults(senses, target, offset_m)
+        if demand.ending and demand.ending.outcome not in MISSION_OUTCOMES:
+            faults.append(demand.ending.reason)
+        self.blockers = faults
         if driver := self._inputs.takeover(needs, senses):
-            return Ending("takeover", driver)
-        if faults := [*faults, *self._response.faults(senses, target, offset_m)]:
+            return Ending("takeover", "; ".join([driver, *faults]))
+        if faults:
             return Ending("fault", "; ".join(faults))
         return Ending("obstacle", obstacle) if obstacle else demand.ending
 
@@ -71,7 +73,7 @@ class Guard:
         requests, before, was_engaged = [*asked, *supervisor.switched(switch)], supervisor.summary, supervisor.engaged
         supervisor.update(requests, self.blockers, ending, self.at_rest)
         if supervisor.engaged and not was_engaged:
-            self._response = ResponseMonitor(self._settings, senses.pose.motion.steer)
+            self._response = ResponseMonitor(self._settings)
         if supervisor.summary != before:
             return (supervisor.summary,)
         return (f"not armed: {supervisor.refusal}",) if "arm" in requests and not supervisor.engaged else ()

@@ -21,12 +21,17 @@ class InputMonitor:
     def __init__(self, settings: Settings) -> None:
         self._safety, self._hands_on_nm = settings.safety, settings.port.limits.hands_on_nm or HANDS_ON_NM
         self._foreign, self._foreign_s = 0, -math.inf
+        self._stall_s, self._stalled_s = 0.0, -math.inf
         self._doubt_m, self._doubt_due_s = 0.0, -math.inf
 
     def faults(self, needs: Needs, senses: Senses) -> list[str]:
         faults = list(self._bus(senses))
         if senses.period_s > MAX_PERIOD_S:
-            faults.append(f"the loop stalled for {senses.period_s * 1000:.0f} ms")
+            self._stall_s, self._stalled_s = senses.period_s, senses.now_s
+        if senses.now_s - self._stalled_s < REMEMBER_S:  # a request to arm may have waited out the stall in a queue
+            faults.append(f"the loop stalled for {self._stall_s * 1000:.0f} ms")
+        if not math.isfinite(sum(senses.pose.motion)):
+            return [*faults, "the pose estimate is not finite"]
         if needs.ir:
             faults += self._ir(needs, senses)
         if needs.fixes_within_m is not None:
@@ -60,6 +65,8 @@ class InputMonitor:
         bus = senses.bus
         for name in bus.stale:
             yield f"no valid {name} message on CAN: {bus.why_stale(name)}"
+        if "steering_wheel_deg" in bus.missing and not bus.stale:  # the gate lets go, so the drive cannot go on
+            yield "the steering angle on CAN is invalid"
         for name in sorted(bus.replayed):
             yield f"old {name} frames are being replayed on CAN"
         if bus.foreign > self._foreign:

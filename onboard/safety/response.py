@@ -10,6 +10,7 @@ LOOSE_RAD = math.radians(3)  # the angle error that counts as not following: thi
 LOOSE_MPS2 = 1.0
 AWAY_RAD_S = math.radians(1.5)  # the road wheels turn this fast, at least, when they run away
 STUCK_RAD_S = math.radians(0.7)  # and slower than this when they are stuck
+RATE_SHARE = 0.3  # of each tick's turning rate goes into the smoothed one
 AWAY_S, STUCK_S = 0.06, 0.4  # how long either must last, beyond the EPS's own delay and lag
 CENTRE_RAD = math.radians(3)  # how far off the steering's centre may be before the turn counts as wrong
 YAW_NOISE_RAD_S, WRONG_TURN_S = 0.04, 0.3
@@ -30,14 +31,15 @@ class _Lasting:
 class ResponseMonitor:
     """Make a new one for each drive."""
 
-    def __init__(self, settings: Settings, steer: float) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._vehicle, self._max_offset_m = settings.vehicle, settings.safety.max_path_error_m
         self._limit_mps = OVERSPEED_SHARE * settings.mission.speed_kmh / 3.6 + OVERSPEED_MPS
         self._min_speed = (settings.port.limits.min_speed_kmh or 0) / 3.6
         slow_s = settings.vehicle.eps.delay_s + 2 * settings.vehicle.eps.lag_s
         self._away, self._stuck = _Lasting(slow_s + AWAY_S), _Lasting(slow_s + STUCK_S)
         self._wrong_turn, self._too_fast = _Lasting(WRONG_TURN_S), _Lasting(OVERSPEED_S)
-        self._steer, self._rate = steer, 0.0
+        self._steer: float | None = None
+        self._rate = 0.0
         self.steering_fault, self._eps_failed = "", False  # once set, they stay
 
     def steering_works(self, senses: Senses) -> bool:
@@ -48,6 +50,8 @@ class ResponseMonitor:
         self._eps_failed |= bool(senses.readings.eps_fault)
         if self.steering_works(senses):
             self.steering_fault = self._steering(senses, target)
+        else:
+            self._steer = None
         speed = abs(senses.pose.motion.speed)
         faults = [self.steering_fault] if self.steering_fault else []
         if not abs(offset_m) <= self._max_offset_m:
@@ -59,7 +63,8 @@ class ResponseMonitor:
     def _steering(self, senses: Senses, target: float) -> str:
         vehicle, motion, now_s = self._vehicle, senses.pose.motion, senses.now_s
         speed, error = abs(motion.speed), target - motion.steer
-        self._rate += 0.3 * ((motion.steer - self._steer) / senses.period_s - self._rate)
+        if self._steer is not None:
+            self._rate += RATE_SHARE * ((motion.steer - self._steer) / senses.period_s - self._rate)
         self._steer, closing = motion.steer, math.copysign(1, error) * self._rate
         loose = abs(error) > min(LOOSE_RAD, steer_for(vehicle, LOOSE_MPS2 / max(speed**2, 0.01), speed))
         loose &= speed >= self._min_speed

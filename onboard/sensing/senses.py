@@ -33,7 +33,7 @@ class Senses:
             self.lead, self.lead_s = lead, self.now_s
         self.bus.take(now_ns, frames)
         self.ir.take(self.now_s, serial)
-        self.readings = Readings(**self.bus.values)
+        self.readings = Readings(**self.bus.values | self.bus.peaks)
 
     def estimate(self, datagrams: Iterable[bytes], commanded_speed: float, engaged: bool) -> None:
         """Where the bus has fallen silent, the commanded speed and the steering angle stand in, to brake by."""

@@ -11,6 +11,7 @@ from onboard.vehicle.messages import CanFrame, ProtectedMessage
 
 NEVER_NS = 1 << 62
 ENABLE_REPEATS = 3  # in case a frame is lost. Repeating for ever would turn on again an EPS that has let go
+ALARMS = {"eps_fault", "driver_torque_nm", "brake", "emergency_stop"}  # a later frame must not hide these
 # What a caller may leave out as a whole. A message waits only for its names in the first group that it carries.
 COMMAND_GROUPS = (
     {"eps_enable", "eps_current_a", "steering_wheel_deg"},
@@ -93,6 +94,7 @@ class Receiver:
         self._invalid: set[str] = set()
         self._now_ns = self._review_ns = -1
         self.values: dict[str, float] = {}
+        self.peaks: dict[str, float] = {}  # the largest of each of ALARMS in the last `take`, if not zero
         self.corrupt = 0  # frames dropped as damaged or old
         self.foreign = 0  # frames with the id of one of our own commands
         self.stale: list[str] = []  # messages without a whole, new and valid frame within their timeout
@@ -100,7 +102,7 @@ class Receiver:
         self.missing = set(self._unmapped)  # values that are not mapped, invalid, or in a stale message
 
     def take(self, now_ns: int, frames: Iterable[CanFrame]) -> None:
-        self._now_ns = now_ns
+        self._now_ns, self.peaks = now_ns, {}
         for frame_id, data in frames:
             if watch := self._watches.get(frame_id):
                 self._take(now_ns, watch, data)
@@ -144,6 +146,8 @@ class Receiver:
                 self._refuse(watch, f"it carries an invalid value for {name}")
             else:
                 self.values[name] = value
+                if name in ALARMS and abs(value) > abs(self.peaks.get(name, 0)):
+                    self.peaks[name] = value
         if valid:
             watch.fresh_until_ns = now_ns + watch.timeout_ns
         return None

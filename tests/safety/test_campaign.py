@@ -18,7 +18,7 @@ def test_each_fault_gets_its_reaction_in_time(kind):
         ("driver_torque", monitors, "HANDS_ON_NM", 99, "kept the EPS enabled"),
         ("eps_runaway", response.ResponseMonitor, "_steering", lambda *_: "", "kept the EPS enabled"),
         ("ir_silent", states.Supervisor, "braking_hard", False, "not braking in time"),
-        ("eps_jam", gate.Gate, "_limited", lambda _, wanted, *__: max(min(9 * wanted, 99), -99), "the current"),
+        ("eps_jam", gate.Gate, "_limited", lambda _, wanted: max(min(9 * wanted, 99), -99), "the current"),
         ("sigterm", gate.Gate, "admit", lambda _, wanted, *__: wanted or gate.Command(), "before it was armed"),
     ],
 )
