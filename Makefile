@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 KERNELS := $(wildcard cython_kernels/*.pyx cython_kernels/*.pxd cython_kernels/*.h)
 
-.PHONY: demo test lint bench figures test-aarch64 test-install clean
+.PHONY: demo test lint bench figures test-aarch64 test-install test-boot clean
 
 demo: .venv/built
 	$(BIN)/onboardctl demo
@@ -35,6 +35,9 @@ test-aarch64: .venv/dev
 
 test-install: .venv/dev
 	tests/install/run
+
+test-boot: .venv/dev
+	tests/boot/run
 
 clean:
 	rm -rf .venv build dist *.egg-info cython_kernels/*.so

@@ -1,27 +1,59 @@
 """`run`, and the commands that talk to a running daemon."""
 
 import math
+import os
 from pathlib import Path
 from typing import Any
 
 import click
 
-from onboard.cli.common import PATH, Result, reporting, run_file_argument
+from onboard.cli.common import PATH, Result, reporting, run_file_argument, warn
 from onboard.daemon.sockets import ask
+
+LOAD_WITHIN_S = 60
 
 socket_option = click.option("--socket-dir", type=PATH, help="Where the daemon's sockets are, if not the usual place.")
 
 
 @click.command()
 @run_file_argument
+@click.option("--listen-only", is_flag=True, help="Read and log, but never transmit or arm.")
 @reporting
-def run(run_file: Path, overrides: tuple[str, ...]) -> Result:
+def run(run_file: Path, overrides: tuple[str, ...], listen_only: bool) -> Result:
     """Run the daemon. It starts in standby, and moves only once armed."""
     from onboard.config.run_file import load_run
     from onboard.daemon.loop import run_daemon
 
-    daemon = run_daemon(load_run(run_file, overrides))
-    return Result({"ticks": daemon.ticks, "log": str(daemon.folder)}, [f"Stopped. The log is in {daemon.folder}"])
+    daemon = run_daemon(load_run(run_file, overrides), listen_only)
+    log = daemon.job.folder
+    return Result({"ticks": daemon.ticks, "log": str(log)}, [f"Stopped. The log is in {log}"])
+
+
+@click.command()
+@run_file_argument
+@socket_option
+@reporting
+def load(run_file: Path, overrides: tuple[str, ...], socket_dir: Path | None) -> Result:
+    """Give a daemon in standby another run file, until it restarts. Its hardware stays as it is."""
+    import msgspec
+
+    from onboard.config.run_file import load_run
+    from onboard.config.settings import Hardware
+    from onboard.daemon.job import order_for
+
+    loaded = load_run(run_file, overrides)
+    with open(os.memfd_create("order"), "wb") as order:
+        order.write(msgspec.json.encode(order_for(loaded)))
+        order.flush()
+        reply = ask("load", socket_dir, LOAD_WITHIN_S, [order.fileno()])
+    fields = {key: reply[key] for key in ("run_file", "log", "warnings")}
+    if reply["refused"]:
+        return Result(fields, [f"{reply['run_file']} stays in force."], f"not loaded: {reply['refused']}")
+    if loaded.hardware and loaded.hardware != msgspec.convert(reply["hardware"], Hardware):
+        fields["warnings"].append("this file's 'hardware' differs from the daemon's, which only a restart changes")
+    for warning in fields["warnings"]:
+        warn(warning)
+    return Result(fields, [f"Loaded, in standby. The log is now in {reply['log']}"])
 
 
 @click.command()
@@ -65,6 +97,7 @@ def _described(reply: dict[str, Any]) -> list[str]:
         ("IR, m", " ".join("-" if each is None else f"{each:.2f}" for each in reply["ranges_m"]) or "no sensors"),
         ("dropped", ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in reply["dropped"].items())),
         ("loop", f"{reply['ticks']} ticks, at worst {reply['worst_late_ms']:.1f} ms late"),
+        ("run file", reply["run_file"]),
         ("log", reply["log"]),
         *(("warning", warning) for warning in reply["warnings"]),
     ]

@@ -4,7 +4,7 @@ import os
 
 import click
 
-from onboard.cli import can, daemon, desk, download, init, logs, sensors, serve, simulate
+from onboard.cli import can, daemon, desk, doctor, download, init, install, logs, sensors, serve, simulate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -29,6 +29,10 @@ for command in (
     daemon.status,
     daemon.arm,
     daemon.stop,
+    daemon.load,
+    doctor.doctor,
+    install.install,
+    install.uninstall,
     logs.logs,
     serve.serve,
     can.can,

@@ -1,98 +1,120 @@
-"""A python-can bus that never makes the loop wait."""
+"""The CAN bus as the loop sees it: fresh frames of the port's ids, and what is wrong with the link."""
 
-import contextlib
-import os
-from collections import deque
-from collections.abc import Iterable
-from typing import Any
-
-import can
-from can.interfaces.slcan import slcanBus
+from collections.abc import Collection, Sequence
 
 from onboard.config.settings import Can
+from onboard.daemon.can_buses import Bus, open_bus
+from onboard.daemon.plugged import Plugged
 from onboard.vehicle.messages import EXTENDED, CanFrame
 
-MAX_FRAMES_PER_TICK = 200  # more than a saturated 1 Mbit/s bus brings in 10 ms
-BUS_ERRORS = (can.CanError, OSError, ValueError, IndexError)  # slcan raises the last two for a garbled line
+MAX_FRAMES_PER_TICK = 500  # over 100 ms of a saturated 500 kbit/s bus
+STALE_NS = 100_000_000  # frames that may have waited this long no longer describe the vehicle
+SETTLE_NS = 25_000_000  # old frames held in an adapter arrive after the host's own have been dropped
+JAMMED_TICKS = 3  # running, in which a frame was refused
+REMEMBER_NS = 1_000_000_000  # a passing trouble stays on show, and blocks arming, this long
+CAN_ERR_BUSOFF, CAN_ERR_RESTARTED = 0x40, 0x100  # in the id of an error frame
 
-
-class _BulkSlcan(slcanBus):
-    """python-can's slcan, with its serial I/O replaced.
-
-    The original reads byte by byte, waits for each write to drain, and is wedged by one byte that is not UTF-8.
-    """
-
-    def __init__(self, **options: Any) -> None:
-        self._lines: deque[bytes] = deque()
-        self._partial = b""
-        self._emptied = False  # the last read took all there was, so asking again at once would be wasted
-        super().__init__(**options)
-
-    def _read(self, timeout: float | None) -> str | None:
-        if not self._lines and not self._emptied:
-            with contextlib.suppress(BlockingIOError):
-                data = self._partial + os.read(self.serialPortOrig.fileno(), 4096)
-                self._emptied = len(data) < 2048
-                *lines, partial = data.replace(b"\a", b"\r").split(b"\r")
-                self._partial = partial[-200:]
-                self._lines.extend(line for line in lines if len(line) > 1)  # the rest are acknowledgements
-        if not self._lines:
-            self._emptied = False
-            return None
-        line = self._lines.popleft().decode("latin-1")
-        if line[0] not in "tTxrRdDbB":
-            raise ValueError("not a frame")
-        return line
-
-    def _write(self, string: str) -> None:
-        os.write(self.serialPortOrig.fileno(), string.encode() + self.LINE_TERMINATOR)
+BUS_OFF = "the CAN controller is bus-off: check the wiring, the terminators and the bitrate"
+JAMMED = "the CAN transmit queue is full: no other device acknowledges our frames"
+FLOODED = "CAN frames arrive faster than they can be read"
 
 
 class CanLink:
-    def __init__(self, settings: Can) -> None:
-        """Raises OSError if the bus cannot be opened."""
-        options: dict[str, Any] = {"channel": settings.channel, **settings.options}
-        if settings.bitrate:
-            options["bitrate"] = settings.bitrate
-        self.unsent = 0
-        try:
-            self._bus: can.BusABC = (
-                _BulkSlcan(**{"sleep_after_open": 0} | options)
-                if settings.interface == "slcan"
-                else can.Bus(interface=settings.interface, ignore_config=True, **options)
-            )
-        except Exception as error:  # each of python-can's backends fails in its own way
-            raise OSError(f"cannot open {settings.interface} channel {settings.channel}: {error}") from error
+    """Raises OSError if the bus cannot be opened, unless told to `wait`. With `listen_only`, `send` does nothing."""
 
-    def receive(self) -> tuple[tuple[CanFrame, ...], int]:
-        """The frames that are waiting, and a count of error frames and garbage."""
+    def __init__(self, settings: Can, ids: Collection[int], *, listen_only: bool = False, wait: bool = False) -> None:
+        self.unsent = 0
+        self._name, self._listen_only, self._ids = settings.channel, listen_only, frozenset(ids)
+        self._plugged = Plugged(lambda: open_bus(settings, listen_only), wait)
+        self._filtered: Bus | None = None
+        self._bus_off, self._refused_ticks = False, 0
+        self._now_ns = self._discard_until_ns = 0
+        self._passing, self._passing_until_ns = "", 0
+
+    @property
+    def trouble(self) -> str:
+        if self._filtered is None and self._plugged.problem:
+            return f"waiting for the CAN device: {self._plugged.problem}"
+        return BUS_OFF if self._bus_off else self._passing * (self._now_ns < self._passing_until_ns)
+
+    def want(self, ids: Collection[int]) -> None:
+        self._ids = frozenset(ids)
+        if self._filtered:
+            self._filtered.want(self._ids)
+
+    def receive(self, now_ns: int) -> tuple[tuple[CanFrame, ...], int]:
+        """The frames that have just come, and a count of error frames and garbage. A backlog is dropped."""
+        stalled, self._now_ns = now_ns - self._now_ns > STALE_NS, now_ns
+        if (bus := self._plugged.device) is None:
+            return (), 0
+        if stalled or bus is not self._filtered:
+            self._discard_until_ns = now_ns + SETTLE_NS
+        if bus is not self._filtered:
+            self._filtered = bus
+            bus.want(self._ids)
+        try:
+            frames, unreadable, emptied = self._read(bus)
+        except OSError as error:
+            self._lose(error)
+            return (), 0
+        if not emptied:
+            self._discard_until_ns = now_ns + SETTLE_NS
+            self._remember(FLOODED)
+        return (tuple(frames), unreadable) if now_ns >= self._discard_until_ns else ((), 0)
+
+    def send(self, frames: Sequence[CanFrame]) -> None:
+        """A frame that cannot go at once is dropped: the next tick has a better one."""
+        if self._listen_only or not frames:
+            return
+        if (bus := self._filtered) is None:
+            self.unsent += len(frames)
+            return
+        try:
+            refused = bus.refused_since() + sum(not bus.write(frame) for frame in frames)
+        except OSError as error:
+            self._lose(error)
+            return
+        self.unsent += refused
+        self._refused_ticks = self._refused_ticks + 1 if refused else 0
+        if self._refused_ticks >= JAMMED_TICKS:
+            self._refused_ticks = 0
+            self._remember(JAMMED)
+            bus.forget_unsent()
+
+    def close(self) -> None:
+        self._plugged.close()
+
+    def _read(self, bus: Bus) -> tuple[list[CanFrame], int, bool]:
         frames: list[CanFrame] = []
         unreadable = 0
         for _ in range(MAX_FRAMES_PER_TICK):
             try:
-                message = self._bus.recv(0)
+                message = bus.read()
             except (ValueError, IndexError):
                 unreadable += 1
                 continue
-            except (can.CanError, OSError):
-                return tuple(frames), unreadable + 1
             if message is None:
-                break
+                return frames, unreadable, True
+            frame_id = message.arbitration_id
             if message.is_error_frame:
                 unreadable += 1
-            elif not message.is_remote_frame:
-                frames.append(CanFrame(message.arbitration_id | EXTENDED * message.is_extended_id, bytes(message.data)))
-        return tuple(frames), unreadable
+                self._take_error(frame_id)
+                continue
+            self._bus_off = False
+            if (frame_id := frame_id | EXTENDED * message.is_extended_id) in self._ids and not message.is_remote_frame:
+                frames.append(CanFrame(frame_id, bytes(message.data)))
+        return frames, unreadable, False
 
-    def send(self, frames: Iterable[CanFrame]) -> None:
-        """A frame that cannot go at once is dropped: the next tick has a better one."""
-        for frame_id, data in frames:
-            message = can.Message(arbitration_id=frame_id & ~EXTENDED, is_extended_id=frame_id >= EXTENDED, data=data)
-            try:
-                self._bus.send(message, timeout=0)
-            except BUS_ERRORS:
-                self.unsent += 1
+    def _take_error(self, classes: int) -> None:
+        if classes & CAN_ERR_BUSOFF:
+            self._bus_off = True
+            self._remember(BUS_OFF)
+        elif classes & CAN_ERR_RESTARTED:
+            self._bus_off = False
 
-    def close(self) -> None:
-        with contextlib.suppress(*BUS_ERRORS):
-            self._bus.shutdown()
+    def _remember(self, trouble: str) -> None:
+        self._passing, self._passing_until_ns = trouble, self._now_ns + REMEMBER_NS
+
+    def _lose(self, error: OSError) -> None:
+        self._filtered, self._bus_off = None, False
+        self._plugged.lose(f"{self._name} is down or gone ({error.strerror or error})")

@@ -5,61 +5,143 @@ import ipaddress
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, cast
 
 import can
 
 from firmware_bridge.reader import Reader
 from onboard.config.errors import did_you_mean, show
+from onboard.config.missions import Follow
+from onboard.config.port import Port
 from onboard.config.run_file import Run
-from onboard.config.settings import Hardware
+from onboard.config.settings import Hardware, Settings
 from onboard.daemon.can_link import CanLink
 from onboard.daemon.platoon_link import Address, PlatoonLink
+from onboard.daemon.plugged import Plugged
 from onboard.daemon.sockets import Sockets, default_socket_dir, waiting
-from onboard.missions.searches import Answer
 from onboard.records import Inputs
-from onboard.safety.states import Request
+from onboard.sensing.leader import Lead
+from onboard.vehicle.port import messages_of
+
+CAN_REMEDY = "Check its name, and that it is plugged in and up ('ip link' lists SocketCAN's)"
+LISTENING = "listening only; start without --listen-only to drive"
+
+
+def hardware_of(run: Run) -> Hardware:
+    if run.hardware is None:
+        raise run.hardware_error((), "missing key", "Add 'hardware' with 'can' and 'ir_port', or use 'onboardctl sim'")
+    if (interface := run.hardware.can.interface) not in can.VALID_INTERFACES:
+        remedy = did_you_mean(interface, sorted(can.VALID_INTERFACES))
+        raise run.hardware_error(("can", "interface"), f"python-can has no interface {show(interface)}", remedy)
+    return run.hardware
+
+
+def socket_dir_of(hardware: Hardware) -> Path:
+    return Path(hardware.socket_dir) if hardware.socket_dir else default_socket_dir()
+
+
+def log_dir_of(hardware: Hardware) -> Path:
+    return Path(hardware.log_dir or os.environ.get("LOGS_DIRECTORY") or "logs").absolute()
+
+
+def needs_ir(settings: Settings) -> bool:
+    return bool(settings.vehicle.ir) or isinstance(settings.mission, Follow)
+
+
+def needs_platoon(settings: Settings) -> bool:
+    return isinstance(settings.mission, Follow) and settings.mission.leader_broadcast
+
+
+def command_ids(port: Port) -> set[int]:
+    return set(port.ids) - {message.id for message in messages_of(port, port.reads)}
 
 
 class Devices:
-    """A device that cannot be opened is bad input, reported at its line of the run file. Opening sends no frame."""
+    """Opening sends no frame. A device that cannot be opened is bad input at its line, unless told to `wait` for it."""
 
-    def __init__(self, run: Run, hardware: Hardware, needs_ir: bool, stack: contextlib.ExitStack) -> None:
-        self._run = run
-        self._askers: list[Any] = []
-        interface = hardware.can.interface
-        if interface not in can.VALID_INTERFACES:
-            raise run.hardware_error(
-                ("can", "interface"),
-                f"python-can has no interface {show(interface)}",
-                did_you_mean(interface, sorted(can.VALID_INTERFACES)),
-            )
-        if needs_ir and hardware.ir_port is None:
-            raise run.hardware_error(
-                ("ir_port",), "missing key", "Name the IR board's port, or give the vehicle 'ir: []'"
-            )
-        self.socket_dir = Path(hardware.socket_dir) if hardware.socket_dir else default_socket_dir()
+    def __init__(self, run: Run, stack: contextlib.ExitStack, *, listen_only: bool, wait: bool) -> None:
+        hardware, settings = hardware_of(run), run.settings
+        self._run, self._listen_only = run, listen_only
+        if needs_ir(settings) and hardware.ir_port is None and not listen_only:
+            remedy = "Name the IR board's port, or give the vehicle 'ir: []'"
+            raise run.hardware_error(("ir_port",), "missing key", remedy)
+        self.socket_dir = socket_dir_of(hardware)
         with self._blaming(("socket_dir",), "Stop that daemon, or choose another folder", f"{self.socket_dir}: "):
-            self._sockets = stack.enter_context(contextlib.closing(Sockets(self.socket_dir)))
-        with self._blaming(("can", "channel"), "Check its name and that it is up ('ip link' lists SocketCAN's)"):
-            self.can = stack.enter_context(contextlib.closing(CanLink(hardware.can)))
-        with self._blaming(("ir_port",), ""):
-            self._ir = stack.enter_context(contextlib.closing(Reader(hardware.ir_port))) if hardware.ir_port else None
+            self.sockets = stack.enter_context(contextlib.closing(Sockets(self.socket_dir)))
+        with self._blaming(("can", "channel"), CAN_REMEDY):
+            self.can = CanLink(hardware.can, settings.port.ids, listen_only=listen_only, wait=wait)
+            stack.callback(self.can.close)
+        self._ir: Plugged[Reader] | None = None
+        if ir_port := hardware.ir_port:
+            with self._blaming(("ir_port",), ""):
+                self._ir = stack.enter_context(contextlib.closing(Plugged(lambda: Reader(ir_port), wait)))
+        self._platoon: Plugged[PlatoonLink] | None = None
+        if (hardware.platoon_peers or needs_platoon(settings)) and not listen_only:
+            self._platoon = stack.enter_context(contextlib.closing(self._platoon_link(hardware, wait)))
+        self.serve(settings)
 
-        self.platoon = self._platoon_link(hardware, stack)
+    def lacking(self, settings: Settings) -> str:
+        """What another run file would need that was not opened at the start."""
+        if self._listen_only:
+            return ""
+        if needs_ir(settings) and not self._ir:
+            return "the IR board"
+        return "the platoon's broadcast" if needs_platoon(settings) and not self._platoon else ""
 
-    def _platoon_link(self, hardware: Hardware, stack: contextlib.ExitStack) -> PlatoonLink | None:
-        if not (hardware.platoon_peers or getattr(self._run.settings.mission, "leader_broadcast", False)):
-            return None
+    def serve(self, settings: Settings) -> None:
+        self.can.want(settings.port.ids)
+        self._needs_ir = needs_ir(settings)
+        # Another sender on our ids, such as a car's own camera, is no fault while we cannot send.
+        self._tolerated = command_ids(settings.port) if self._listen_only else set()
+        self._rivals: set[int] = set()
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = [f"another device sends our command 0x{each:X}; keep it off this bus" for each in self._rivals]
+        if self.can.unsent:
+            warnings.append(f"{self.can.unsent} CAN frames could not be sent")
+        if self._platoon and not self._platoon.device:
+            warnings.append(f"waiting for the platoon's network: {self._platoon.problem}")
+        return warnings
+
+    def read(self, now_ns: int) -> Inputs:
+        frames, unreadable = self.can.receive(now_ns)
+        if self._tolerated:
+            self._rivals |= self._tolerated.intersection(frame.id for frame in frames)
+            frames = tuple(frame for frame in frames if frame.id not in self._tolerated)
+        serial, ir_trouble = self._read_ir(now_ns)
+        platoon = self._platoon and self._platoon.device
+        return Inputs(
+            can=frames,
+            serial=serial,
+            datagrams=tuple(waiting(self.sockets.input)),
+            lead=platoon.receive(now_ns) if platoon else None,
+            unreadable_can=unreadable,
+            trouble=tuple(filter(None, (LISTENING * self._listen_only, self.can.trouble, ir_trouble))),
+        )
+
+    def broadcast(self, lead: Lead) -> None:
+        if self._platoon and (platoon := self._platoon.device):
+            platoon.broadcast(lead)
+
+    def _read_ir(self, now_ns: int) -> tuple[bytes, str]:
+        if self._ir is None:
+            return b"", ""
+        if reader := self._ir.device:
+            serial = reader.read(now_ns)
+            if reader.connected:
+                return serial, ""
+            self._ir.lose("it was unplugged")
+        return b"", f"waiting for the IR board: {self._ir.problem}" * self._needs_ir
+
+    def _platoon_link(self, hardware: Hardware, wait: bool) -> Plugged[PlatoonLink]:
         with self._blaming(("platoon_key_file",), "Make one with 'openssl rand -hex 32', and copy it to each vehicle"):
             if len(key := Path(hardware.platoon_key_file or os.devnull).read_bytes().strip()) < 32:
                 raise OSError("the broadcast needs a key file of at least 32 characters")
         with self._blaming(("platoon_peers",), "Write each as in 192.0.2.7:5005"):
             peers = [_address(peer) for peer in hardware.platoon_peers]
         with self._blaming(("platoon_listen",), "Give one of this computer's addresses, as in 192.0.2.1:5005"):
-            return stack.enter_context(
-                contextlib.closing(PlatoonLink(_address(hardware.platoon_listen or ""), peers, key))
-            )
+            listen = _address(hardware.platoon_listen or "")
+            return Plugged(lambda: PlatoonLink(listen, peers, key), wait)
 
     @contextlib.contextmanager
     def _blaming(self, at: tuple[str, ...], remedy: str, prefix: str = "") -> Iterator[None]:
@@ -67,30 +149,6 @@ class Devices:
             yield
         except OSError as error:
             raise self._run.hardware_error(at, f"{prefix}{error.strerror or error}", remedy) from None
-
-    def read(self, now_ns: int, stopping: bool, answers: tuple[Answer, ...]) -> Inputs:
-        frames, unreadable = self.can.receive()
-        asked = waiting(self._sockets.operator)
-        self._askers = [sender for _, sender in asked if sender]
-        words = [word.strip().decode("latin-1") for word, _ in asked] + ["stop"] * stopping
-        return Inputs(
-            can=frames,
-            serial=self._ir.read(now_ns) if self._ir else b"",
-            datagrams=tuple(datagram for datagram, _ in waiting(self._sockets.input)),
-            requests=tuple(cast(Request, word) for word in words if word in ("arm", "stop")),
-            answers=answers,
-            lead=self.platoon.receive(now_ns) if self.platoon else None,
-            unreadable_can=unreadable,
-        )
-
-    @property
-    def asked(self) -> bool:
-        return bool(self._askers)
-
-    def answer(self, reply: bytes) -> None:
-        for sender in self._askers:
-            with contextlib.suppress(OSError):  # the asker has given up
-                self._sockets.operator.sendto(reply, sender)
 
 
 def _address(text: str) -> Address:

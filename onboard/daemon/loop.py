@@ -5,42 +5,36 @@ import os
 import signal
 import sys
 import time
-from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import msgspec
+from msgspec.structs import asdict, replace
 
-from onboard.config.missions import Follow
+from onboard.config.errors import InputError
 from onboard.config.run_file import Run
-from onboard.controller import Controller
-from onboard.daemon.devices import Devices
-from onboard.daemon.realtime import ask_for_real_time, deadlines
-from onboard.daemon.searcher import Searcher
+from onboard.daemon.devices import Devices, hardware_of, log_dir_of
+from onboard.daemon.job import Job, Loader, Order, order_for
+from onboard.daemon.realtime import ask_for_real_time, deadlines, freeze_memory
+from onboard.daemon.sockets import LIVE_FILE, Question, questions
 from onboard.daemon.systemd import Notifier
-from onboard.logs.record import PipedRecorder, new_run_folder
-from onboard.missions.survey import survey
-from onboard.records import Outputs, Status
-from onboard.safety.states import State
+from onboard.records import Inputs, Outputs, Status
+from onboard.safety.states import Request, State
 from onboard.sensing.leader import Lead
+
+RESTING = (State.STANDBY, State.FAULT)
+LOADING = "another run file is being loaded"
 
 
 class Daemon:
-    def __init__(self, run: Run, stack: contextlib.ExitStack) -> None:
-        hardware = run.hardware
-        if hardware is None:
-            raise run.hardware_error(
-                (), "missing key", "Add 'hardware' with 'can' and 'ir_port', or use 'onboardctl sim'"
-            )
-        if isinstance(run.settings.mission, Follow) and run.settings.mission.table is None:
-            raise run.document.error(("mission", "table"), "missing key", "Record one with 'onboardctl sensors train'")
-        warnings = survey(run).warnings
+    def __init__(self, run: Run, stack: contextlib.ExitStack, listen_only: bool) -> None:
+        self._hardware, order = hardware_of(run), order_for(run)
         self._notifier = stack.enter_context(contextlib.closing(Notifier()))
-        self._controller = Controller(run.settings)
-        self._devices = Devices(run, hardware, self._controller.mission.needs.ir, stack)
-        self.folder = new_run_folder(Path(hardware.log_dir or os.environ.get("LOGS_DIRECTORY") or "logs").absolute())
-        self._recorder = stack.enter_context(contextlib.closing(PipedRecorder(self.folder, run.settings)))
-        self._searcher = Searcher(run.settings)
-        self._warnings = [*warnings[:10], *ask_for_real_time(hardware.cpu, hardware.priority)]
+        self._devices = Devices(run, stack, listen_only=listen_only, wait=self._notifier.supervised)
+        self.job = self._start(order)
+        stack.callback(lambda: self.job.close())
+        self._loader = stack.enter_context(contextlib.closing(Loader(self._start)))
+        self._loading: Question | None = None
+        self._refusals = ask_for_real_time(self._hardware.cpu, self._hardware.priority)
         self._leaving = False
         self.ticks = self._worst_late_us = 0
 
@@ -48,60 +42,99 @@ class Daemon:
         """Until SIGTERM, SIGINT or SIGHUP. A moving vehicle is first brought to rest along its path."""
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._leave)
-        for warning in self._warnings:
+        for warning in (*self.job.order.warnings, *self._refusals):
             print(f"warning: {warning}", file=sys.stderr)
-        print(f"standby: sockets in {self._devices.socket_dir}, log in {self.folder}", file=sys.stderr, flush=True)
+        print(f"standby: sockets in {self._devices.socket_dir}, log in {self.job.folder}", file=sys.stderr, flush=True)
         for deadline_ns in deadlines():
             outputs = self._tick(deadline_ns)
-            if self.ticks == 1:
-                self._notifier.send("READY=1")
-            if self._leaving and not outputs.can and outputs.status.state in (State.STANDBY, State.FAULT):
+            if self._leaving and not outputs.can and outputs.status.state in RESTING:
                 break
+            if self._loading and (result := self._loader.result()):
+                self._finish_loading(self._loading, result, outputs.status)
         self._notifier.send("STOPPING=1")
 
     def _leave(self, *_: object) -> None:
         self._leaving = True
 
     def _tick(self, deadline_ns: int) -> Outputs:
-        devices, now_ns = self._devices, time.monotonic_ns()
-        inputs = devices.read(now_ns, self._leaving, self._searcher.answers())
+        devices, job, now_ns = self._devices, self.job, time.monotonic_ns()
+        asked = questions(devices.sockets.operator)
+        inputs = self._inputs(now_ns, asked)
         read_ns = time.monotonic_ns()
-        outputs = self._controller.step(now_ns, inputs)
+        outputs = job.controller.step(now_ns, inputs)
         compute_us = (time.monotonic_ns() - read_ns) // 1000
         devices.can.send(outputs.can)
         late_us, busy_us = (now_ns - deadline_ns) // 1000, (time.monotonic_ns() - now_ns) // 1000
         self.ticks, self._worst_late_us = self.ticks + 1, max(self._worst_late_us, late_us)
-        self._recorder.add(now_ns, inputs, outputs, (late_us, compute_us, busy_us))
-        if devices.platoon:
-            devices.platoon.broadcast(Lead(outputs.status.target_speed_mps, outputs.status.target_accel_mps2))
+        job.recorder.add(now_ns, inputs, outputs, (late_us, compute_us, busy_us))
+        devices.broadcast(Lead(outputs.status.target_speed_mps, outputs.status.target_accel_mps2))
         if outputs.search:
-            self._searcher.ask(outputs.search)
-        if devices.asked:
-            devices.answer(msgspec.json.encode(self._report(outputs)))
+            job.searcher.ask(outputs.search)
+        for question in asked:
+            self._attend(question, outputs.status)
         self._notifier.tick_completed(now_ns, _headline(outputs.status))
         return outputs
 
-    def _report(self, outputs: Outputs) -> dict[str, Any]:
-        trouble = [
-            (not self._recorder.working, "the log writer has died; nothing is being recorded"),
-            (self._recorder.lost, f"{self._recorder.lost} ticks were not recorded"),
-            (self._devices.can.unsent, f"{self._devices.can.unsent} CAN frames could not be sent"),
-        ]
-        return msgspec.structs.asdict(outputs.status) | {
-            "dropped": msgspec.structs.asdict(outputs.status.dropped),
-            "warnings": self._warnings + [words for present, words in trouble if present],
+    def _inputs(self, now_ns: int, asked: list[Question]) -> Inputs:
+        inputs = self._devices.read(now_ns)
+        words = [question.word for question in asked] + ["stop"] * self._leaving
+        return replace(
+            inputs,
+            requests=tuple(cast(Request, word) for word in words if word in ("arm", "stop")),
+            answers=self.job.searcher.answers(),
+            trouble=inputs.trouble + self.job.trouble + (LOADING,) * bool(self._loading),
+        )
+
+    def _attend(self, question: Question, status: Status) -> None:
+        if question.file is None:
+            self._answer(question, status)
+        elif status.state in RESTING and not self._loading:
+            self._loading = question
+            self._loader.load(question.file)
+        else:
+            os.close(question.file)
+            self._answer(question, status, refused=LOADING if self._loading else "the vehicle is being driven")
+
+    def _start(self, order: Order) -> Job:
+        if lacking := self._devices.lacking(order.settings):
+            raise InputError(f"it needs {lacking}, which the daemon was started without", "Restart the daemon with it")
+        return Job(order, self._hardware, log_dir_of(self._hardware), self._devices.socket_dir / LIVE_FILE)
+
+    def _finish_loading(self, question: Question, result: Job | str, status: Status) -> None:
+        self._loading = None
+        if isinstance(result, str):
+            self._answer(question, status, refused=result)
+            return
+        self._loader.retire(self.job)
+        self.job = result
+        self._devices.serve(result.order.settings)
+        freeze_memory()
+        self._answer(question, status, refused="", hardware=self._hardware)
+
+    def _answer(self, question: Question, status: Status, **more: Any) -> None:
+        if not question.sender:
+            return
+        job, lost = self.job, self.job.recorder.lost
+        warnings = [*job.order.warnings, *self._refusals, *self._devices.warnings]
+        report = asdict(status) | {
+            "dropped": asdict(status.dropped),
+            "warnings": warnings + [f"{lost} ticks were not recorded"] * bool(lost),
             "ticks": self.ticks,
             "worst_late_ms": self._worst_late_us / 1000,
-            "log": str(self.folder),
+            "run_file": job.order.name,
+            "log": os.fsencode(job.folder).decode(errors="replace"),
         }
+        with contextlib.suppress(OSError):  # the asker has given up
+            self._devices.sockets.operator.sendto(msgspec.json.encode(report | more), question.sender)
 
 
 def _headline(status: Status) -> str:
-    return ": ".join(filter(None, (status.state, status.reason or "; ".join(status.blockers))))
+    blockers = [blocker for blocker in status.blockers if blocker not in status.reason]
+    return ": ".join(filter(None, (status.state, "; ".join(filter(None, (status.reason, *blockers))))))
 
 
-def run_daemon(run: Run) -> Daemon:
+def run_daemon(run: Run, listen_only: bool = False) -> Daemon:
     with contextlib.ExitStack() as stack:
-        daemon = Daemon(run, stack)
+        daemon = Daemon(run, stack, listen_only)
         daemon.serve()
     return daemon

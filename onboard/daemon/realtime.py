@@ -32,14 +32,26 @@ def ask_for_real_time(cpu: int | None, priority: int) -> list[str]:
     return refused
 
 
+def give_up_real_time(cpus: set[int]) -> None:
+    os.sched_setscheduler(0, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
+    os.sched_setaffinity(0, cpus)
+    ctypes.CDLL(None).munlockall()
+
+
+def freeze_memory() -> None:
+    """Hides all that is alive from later collections. It takes several ticks' time."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
+
+
 def deadlines(catch_up: bool = False) -> Iterator[int]:
     """Sleeps until each deadline on one fixed grid, so that errors never add up, and yields it.
 
     Missed deadlines are skipped unless `catch_up`. Garbage is collected here only, between two ticks; what existed
     before the loop is frozen, so that a collection has next to nothing to look at.
     """
-    gc.collect()
-    gc.freeze()
+    freeze_memory()
     gc.disable()
     try:
         deadline = time.monotonic_ns()

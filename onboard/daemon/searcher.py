@@ -12,10 +12,15 @@ class Searcher:
     """Start it before the loop is pinned and given its priority, so that the thread inherits neither."""
 
     def __init__(self, settings: Settings) -> None:
-        self._asked: SimpleQueue[Search] = SimpleQueue()
+        self._asked: SimpleQueue[Search | None] = SimpleQueue()
         self._answered: SimpleQueue[Answer] = SimpleQueue()
         sys.setswitchinterval(0.0002)  # how long the loop may wait for the GIL while the thread runs Python
-        threading.Thread(target=self._work, args=(settings,), name="search", daemon=True).start()
+        self._thread = threading.Thread(target=self._work, args=(settings,), name="search", daemon=True)
+        self._thread.start()
+
+    @property
+    def trouble(self) -> str:
+        return "" if self._thread.is_alive() else "the planner's thread has died"
 
     def ask(self, search: Search) -> None:
         self._asked.put(search)
@@ -23,9 +28,11 @@ class Searcher:
     def answers(self) -> tuple[Answer, ...]:
         return () if self._answered.empty() else (self._answered.get(),)
 
+    def close(self) -> None:
+        self._asked.put(None)
+
     def _work(self, settings: Settings) -> None:
-        while True:
-            search = self._asked.get()
+        while search := self._asked.get():
             if not self._asked.empty():
                 continue  # a newer one has replaced it
             try:

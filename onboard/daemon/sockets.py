@@ -5,10 +5,12 @@ import fcntl
 import json
 import os
 import socket
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 OPERATOR, INPUT = "operator.sock", "input.sock"
+LIVE_FILE = "live.json"  # beside them
 MAX_DATAGRAM_BYTES = 65_536
 MAX_DATAGRAMS_PER_TICK = 8
 SYSTEM_DIR = Path("/run/onboard")
@@ -33,7 +35,8 @@ class Sockets:
     def __init__(self, folder: Path) -> None:
         with contextlib.ExitStack() as stack:
             folder.mkdir(mode=0o750, parents=True, exist_ok=True)
-            lock = stack.enter_context((folder / "lock").open("a"))
+            lock = os.open(folder / "lock", os.O_WRONLY | os.O_CREAT, 0o660)  # whoever can open it can hold it
+            stack.callback(os.close, lock)
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
@@ -54,17 +57,35 @@ def _bound(stack: contextlib.ExitStack, path: Path) -> socket.socket:
     return listener
 
 
-def waiting(listener: socket.socket) -> list[tuple[bytes, Any]]:
-    """The datagrams that have come, each with its sender."""
+def waiting(listener: socket.socket) -> list[bytes]:
+    """The datagrams that have come."""
     datagrams = []
     with contextlib.suppress(BlockingIOError):
         for _ in range(MAX_DATAGRAMS_PER_TICK):
-            datagrams.append(listener.recvfrom(MAX_DATAGRAM_BYTES))
+            datagrams.append(listener.recv(MAX_DATAGRAM_BYTES))
     return datagrams
 
 
-def ask(word: str, folder: Path | None = None, timeout_s: float = 2) -> dict[str, Any]:
-    """Send `status`, `arm` or `stop`, and return the daemon's status after it. Raises OSError if none answers."""
+class Question(NamedTuple):
+    word: str
+    sender: Any
+    file: int | None  # the descriptor that came with `load`, which the receiver must close
+
+
+def questions(listener: socket.socket) -> list[Question]:
+    asked = []
+    with contextlib.suppress(BlockingIOError):
+        for _ in range(MAX_DATAGRAMS_PER_TICK):
+            datagram, files, _, sender = socket.recv_fds(listener, 256, 1)
+            word = datagram.strip().decode("latin-1")
+            asked.append(Question(word, sender, files.pop() if files and word == "load" else None))
+            for file in files:
+                os.close(file)
+    return asked
+
+
+def ask(word: str, folder: Path | None = None, timeout_s: float = 2, files: Sequence[int] = ()) -> dict[str, Any]:
+    """Send a word, and return the daemon's status after it. Raises OSError if none answers."""
     folders = [folder] if folder else socket_dirs()
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as client:
         client.bind("")
@@ -72,7 +93,7 @@ def ask(word: str, folder: Path | None = None, timeout_s: float = 2) -> dict[str
         for each in folders:
             try:
                 client.connect(str(each / OPERATOR))
-                client.send(word.encode())
+                socket.send_fds(client, [word.encode()], files)
                 reply: dict[str, Any] = json.loads(client.recv(MAX_DATAGRAM_BYTES))
             except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
                 continue

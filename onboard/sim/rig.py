@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 import tty
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from onboard.config.settings import TICK_S
 from onboard.daemon.platoon_link import PlatoonLink
 from onboard.daemon.realtime import deadlines
 from onboard.daemon.sockets import INPUT, MAX_DATAGRAM_BYTES, OPERATOR
+from onboard.logs.record import SIMULATED
 from onboard.records import Status
 from onboard.sim.drive import Drive, Operator
 from onboard.sim.slcan import SlcanAdapter
@@ -51,10 +52,15 @@ class Rig:
         seed: int,
         log_dir: Path | None,
         environment: Mapping[str, str] | None = None,
+        options: Sequence[str] = (),
     ) -> None:
         self.world = world_for(run.settings, seed)
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="onboard-")))
-        self.can, self.serial = SlcanAdapter(_pty(stack, self.folder / "can")), _pty(stack, self.folder / "ir")
+        self._cables = {name: stack.enter_context(contextlib.ExitStack()) for name in ("can", "ir")}
+        self.can: SlcanAdapter | None = None
+        self.serial: int | None = None
+        for name in self._cables:
+            self.plug(name)
         self.status: Status | None = None
         self.log: Path | None = None
         self.time_s = 0.0
@@ -70,19 +76,37 @@ class Rig:
             }
         } | self._follower_keys(stack)
         values = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in wiring.items())
-        overrides = [f"--set={each}" for each in (*run.overrides, "hardware=null", *values)]
+        self.arguments = [str(run.path.absolute())]  # what tells `run` or `doctor` of this rig
+        self.arguments += [f"--set={each}" for each in (*run.overrides, "hardware=null", *values)]
+        self._options, self._environment = options, os.environ | {SIMULATED: "1"} | dict(environment or {})
         self._printed = stack.enter_context((self.folder / "printed.txt").open("w+"))
+        self._stack = stack
+        self.start_daemon()
+        self._await_daemon()
+
+    def start_daemon(self) -> None:
+        """`status` is None until it answers."""
+        self._listen()
+        self.status = None
         self.daemon = subprocess.Popen(
-            [sys.executable, "-P", "-m", "onboard", "run", run.path.absolute(), *overrides],
+            [sys.executable, "-P", "-m", "onboard", "run", *self.arguments, *self._options],
             stdin=subprocess.DEVNULL,
             stdout=self._printed,
             stderr=self._printed,
             start_new_session=True,
-            env=os.environ | dict(environment or {}),
+            env=self._environment,
             preexec_fn=_die_with_parent,
         )
-        stack.callback(self._end_daemon)
-        self._await_daemon()
+        self._stack.callback(_end, self.daemon)
+
+    def plug(self, name: str) -> None:
+        """Plugs in the `can` adapter or the `ir` board."""
+        device = _pty(self._cables[name], self.folder / name)
+        self.can, self.serial = (SlcanAdapter(device), self.serial) if name == "can" else (self.can, device)
+
+    def unplug(self, name: str) -> None:
+        self._cables[name].close()
+        self.can, self.serial = (None, self.serial) if name == "can" else (self.can, None)
 
     @property
     def printed(self) -> str:
@@ -97,10 +121,12 @@ class Rig:
         with _promptly():
             for count, deadline_ns in enumerate(deadlines(catch_up=True)):
                 self.time_s = round(count * TICK_S, 2)
-                inputs = self.world.tick(deadline_ns, self.can.receive())
-                self.can.send(inputs.can)
-                with contextlib.suppress(BlockingIOError):
-                    os.write(self.serial, inputs.serial)
+                inputs = self.world.tick(deadline_ns, self.can.receive() if self.can else ())
+                if self.can:
+                    self.can.send(inputs.can)
+                if self.serial is not None:
+                    with contextlib.suppress(BlockingIOError):
+                        os.write(self.serial, inputs.serial)
                 for datagram in inputs.datagrams:
                     self._send(datagram, INPUT)
                 if self._radio and inputs.lead:
@@ -163,14 +189,15 @@ class Rig:
             select.select([self._client], [], [], 0.02)
             self._listen()
 
-    def _end_daemon(self) -> None:
-        self.daemon.terminate()
-        self.daemon.send_signal(signal.SIGCONT)
-        try:
-            self.daemon.wait(15)
-        except subprocess.TimeoutExpired:
-            self.daemon.kill()
-            self.daemon.wait()
+
+def _end(daemon: subprocess.Popen[bytes]) -> None:
+    daemon.terminate()
+    daemon.send_signal(signal.SIGCONT)
+    try:
+        daemon.wait(15)
+    except subprocess.TimeoutExpired:
+        daemon.kill()
+        daemon.wait()
 
 
 def _pty(stack: contextlib.ExitStack, link: Path) -> int:
@@ -181,6 +208,7 @@ def _pty(stack: contextlib.ExitStack, link: Path) -> int:
     tty.setraw(host)
     os.set_blocking(device, False)
     link.symlink_to(os.ttyname(host))
+    stack.callback(link.unlink)
     return device
 
 

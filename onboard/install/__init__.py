@@ -1,0 +1,1 @@
+"""Puts the service on a computer, and takes it off again."""
