@@ -10,11 +10,12 @@ import can
 
 from firmware_bridge.reader import Reader
 from onboard.config.errors import did_you_mean, show
-from onboard.config.missions import Follow
+from onboard.config.missions import Follow, Record
 from onboard.config.port import Port
 from onboard.config.run_file import Run
 from onboard.config.settings import Hardware, Settings
 from onboard.daemon.can_link import CanLink
+from onboard.daemon.nmea_port import NmeaPort
 from onboard.daemon.platoon_link import Address, PlatoonLink
 from onboard.daemon.plugged import Plugged
 from onboard.daemon.sockets import Sockets, default_socket_dir, waiting
@@ -44,6 +45,8 @@ def log_dir_of(hardware: Hardware) -> Path:
 
 
 def needs_ir(settings: Settings) -> bool:
+    if isinstance(settings.mission, Record):
+        return False
     return bool(settings.vehicle.ir) or isinstance(settings.mission, Follow)
 
 
@@ -64,6 +67,8 @@ class Devices:
         if needs_ir(settings) and hardware.ir_port is None and not listen_only:
             remedy = "Name the IR board's port, or give the vehicle 'ir: []'"
             raise run.hardware_error(("ir_port",), "missing key", remedy)
+        if settings.receiver and hardware.nmea_port is None and not listen_only:
+            raise run.hardware_error(("nmea_port",), "missing key", "Name the receiver's port, or remove 'receiver'")
         self.socket_dir = socket_dir_of(hardware)
         with self._blaming(("socket_dir",), "Stop that daemon, or choose another folder", f"{self.socket_dir}: "):
             self.sockets = stack.enter_context(contextlib.closing(Sockets(self.socket_dir)))
@@ -74,6 +79,11 @@ class Devices:
         if ir_port := hardware.ir_port:
             with self._blaming(("ir_port",), ""):
                 self._ir = stack.enter_context(contextlib.closing(Plugged(lambda: Reader(ir_port), wait)))
+        self._nmea: Plugged[NmeaPort] | None = None
+        if nmea_port := hardware.nmea_port:
+            with self._blaming(("nmea_port",), ""):
+                self._nmea = Plugged(lambda: NmeaPort(nmea_port, hardware.nmea_baud), wait)
+                stack.callback(self._nmea.close)
         self._platoon: Plugged[PlatoonLink] | None = None
         if (hardware.platoon_peers or needs_platoon(settings)) and not listen_only:
             self._platoon = stack.enter_context(contextlib.closing(self._platoon_link(hardware, wait)))
@@ -85,6 +95,8 @@ class Devices:
             return ""
         if needs_ir(settings) and not self._ir:
             return "the IR board"
+        if settings.receiver and not self._nmea:
+            return "the receiver"
         return "the platoon's broadcast" if needs_platoon(settings) and not self._platoon else ""
 
     def serve(self, settings: Settings) -> None:
@@ -101,6 +113,8 @@ class Devices:
             warnings.append(f"{self.can.unsent} CAN frames could not be sent")
         if self._platoon and not self._platoon.device:
             warnings.append(f"waiting for the platoon's network: {self._platoon.problem}")
+        if self._nmea and not self._nmea.device:
+            warnings.append(f"waiting for the receiver: {self._nmea.problem}")
         return warnings
 
     def read(self, now_ns: int) -> Inputs:
@@ -113,6 +127,7 @@ class Devices:
         return Inputs(
             can=frames,
             serial=serial,
+            nmea=self._read_nmea(),
             datagrams=tuple(waiting(self.sockets.input)),
             lead=platoon.receive(now_ns) if platoon else None,
             unreadable_can=unreadable,
@@ -132,6 +147,15 @@ class Devices:
                 return serial, ""
             self._ir.lose("it was unplugged")
         return b"", f"waiting for the IR board: {self._ir.problem}" * self._needs_ir
+
+    def _read_nmea(self) -> bytes:
+        """An unplugged receiver is a dropout, which a drive rides out."""
+        if self._nmea and (port := self._nmea.device):
+            try:
+                return port.read()
+            except OSError:
+                self._nmea.lose("it was unplugged")
+        return b""
 
     def _platoon_link(self, hardware: Hardware, wait: bool) -> Plugged[PlatoonLink]:
         with self._blaming(("platoon_key_file",), "Make one with 'openssl rand -hex 32', and copy it to each vehicle"):

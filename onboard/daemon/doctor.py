@@ -16,6 +16,8 @@ from onboard.config.run_file import Run
 from onboard.config.settings import TICK_S, Hardware, Settings
 from onboard.daemon.can_link import CanLink
 from onboard.daemon.devices import CAN_REMEDY, command_ids, hardware_of, needs_ir, socket_dir_of
+from onboard.daemon.nmea_doctor import ReceiverTrial
+from onboard.daemon.nmea_port import NmeaPort
 from onboard.daemon.realtime import ask_for_real_time, give_up_real_time
 from onboard.daemon.sockets import INPUT, Sockets, waiting
 from onboard.missions.fitness import beyond_the_port
@@ -123,10 +125,15 @@ class _Board:
         return f"{middle} mV, {'nothing in range' if range_m is None else f'{range_m:.2f} m'}", ""
 
 
+class _Satellites(ReceiverTrial):
+    def findings(self, seconds: float) -> Iterator[Finding]:
+        return (Finding(*verdict) for verdict in self.verdicts(seconds))
+
+
 class _Feeds:
     def __init__(self, settings: Settings, sockets: Sockets, folder: Path) -> None:
         self._needs, self._sockets, self._path = mission_for(settings).needs, sockets, folder / INPUT
-        self._inbox = Inbox()
+        self._inbox, self._has_receiver = Inbox(), settings.receiver is not None
         self._messages: list[Message] = []
 
     def listen(self, now_ns: int) -> None:
@@ -135,7 +142,7 @@ class _Feeds:
     def findings(self, seconds: float) -> Iterator[Finding]:
         fixes = sum(isinstance(message, Fix) for message in self._messages)
         for name, count, needed in (
-            ("pose fixes", fixes, self._needs.fixes_within_m is not None),
+            ("pose fixes", fixes, self._needs.fixes_within_m is not None and not self._has_receiver),
             ("perception", len(self._messages) - fixes, self._needs.perception),
         ):
             if count:
@@ -155,7 +162,7 @@ def examine(run: Run, seconds: float, log_dir: Path) -> list[Finding]:
 
 def _devices(settings: Settings, hardware: Hardware, seconds: float) -> Iterator[Finding]:
     folder = socket_dir_of(hardware)
-    listeners: list[_Bus | _Board | _Feeds] = []
+    listeners: list[_Bus | _Board | _Satellites | _Feeds] = []
     with contextlib.ExitStack() as stack:
         try:
             sockets = stack.enter_context(contextlib.closing(Sockets(folder)))
@@ -177,6 +184,14 @@ def _devices(settings: Settings, hardware: Hardware, seconds: float) -> Iterator
                 raise OSError("the run file does not name its port")
         except OSError as error:
             yield Finding("IR board", str(error), "Check hardware.ir_port, or give the vehicle 'ir: []'")
+        try:
+            if settings.receiver and hardware.nmea_port:
+                port = stack.enter_context(contextlib.closing(NmeaPort(hardware.nmea_port, hardware.nmea_baud)))
+                listeners.append(_Satellites(settings.receiver, settings.vehicle, port))
+            elif settings.receiver:
+                raise OSError("the run file does not name its port")
+        except OSError as error:
+            yield Finding("receiver", str(error), "Check hardware.nmea_port")
         listeners.append(_Feeds(settings, sockets, folder))
         end = time.monotonic() + seconds
         while time.monotonic() < end:

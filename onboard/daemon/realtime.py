@@ -45,7 +45,7 @@ def freeze_memory() -> None:
     gc.freeze()
 
 
-def deadlines(catch_up: bool = False) -> Iterator[int]:
+def deadlines(catch_up: bool = False, first_ns: int | None = None) -> Iterator[int]:
     """Sleeps until each deadline on one fixed grid, so that errors never add up, and yields it.
 
     Missed deadlines are skipped unless `catch_up`. Garbage is collected here only, between two ticks; what existed
@@ -54,17 +54,17 @@ def deadlines(catch_up: bool = False) -> Iterator[int]:
     freeze_memory()
     gc.disable()
     try:
-        deadline = time.monotonic_ns()
+        deadline = first_ns or time.monotonic_ns()
         while True:
-            yield deadline
-            if gc.get_count()[0] > COLLECT_AFTER_OBJECTS:
-                gc.collect()
-            deadline += TICK_NS
             early = deadline - time.monotonic_ns()
             if early > 0:
                 time.sleep(early / 1e9)
             elif not catch_up:
                 deadline += -early // TICK_NS * TICK_NS
+            yield deadline
+            if gc.get_count()[0] > COLLECT_AFTER_OBJECTS:
+                gc.collect()
+            deadline += TICK_NS
     finally:
         gc.enable()
         gc.unfreeze()

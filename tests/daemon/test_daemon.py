@@ -2,67 +2,30 @@
 
 import contextlib
 import json
-import os
-import shutil
-import signal
-import socket
+import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benchmarks.scenes import cone_map, lane, settings_for, write_run
 from onboard.config.bundled import BUNDLED
+from onboard.config.pin_table import save
 from onboard.config.run_file import load_run
+from onboard.daemon.sockets import ask
 from onboard.logs.read import RunLog
 from onboard.logs.replay import replay
 from onboard.sim.rig import Rig
+from onboard.sim.world import world_for
+from onboard.vehicle.recordings import Recording
+from tests.daemon.running import ctl, get_moving, until
 from tests.judging import corridor_shapes, least_gap
 
 pytestmark = pytest.mark.realtime
 ROOT = Path(__file__).parents[2]
-
-
-@pytest.fixture
-def start(tmp_path):
-    with contextlib.ExitStack() as stack:
-
-        def start(mission=None, world=None, environment=None):
-            file = write_run(tmp_path, "micro_ev", mission or lane(0, 100, speed_kmh=8))
-            rig = Rig(
-                stack,
-                load_run(file)._replace(**{"settings": world} if world else {}),
-                1,
-                tmp_path / "logs",
-                environment,
-            )
-            rig.clock = stack.enter_context(contextlib.closing(rig.ticks()))
-            return rig
-
-        yield start
-
-
-def until(rig, holds, within_s=30):
-    for _ in range(within_s * 100):
-        next(rig.clock)
-        if holds():
-            return
-    pytest.fail(f"timed out; the daemon's last status was {rig.status}, and it printed: {rig.printed}")
-
-
-def ctl(rig, *words):
-    """Runs onboardctl while the vehicle keeps running."""
-    command = [sys.executable, "-m", "onboard", *words, "--socket-dir", rig.folder]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        until(rig, lambda: process.poll() is not None)
-        return process.returncode, "".join(process.communicate())
-
-
-def get_moving(rig):
-    until(rig, lambda: not rig.status.blockers)
-    rig.ask("arm")
-    until(rig, lambda: rig.world.plant.chassis.speed > 0.5)
 
 
 def test_it_waits_in_standby_then_obeys_arm_and_stop_and_its_log_replays(start):
@@ -82,55 +45,85 @@ def test_it_waits_in_standby_then_obeys_arm_and_stop_and_its_log_replays(start):
     assert (ticks > 150, mismatches, log.warnings) == (True, 0, [])
 
 
-def test_sigterm_brings_the_vehicle_to_rest_first(start):
-    rig = start()
+def test_load_replaces_the_run_file_in_standby_only_and_a_bad_one_changes_nothing(start, systemd, tmp_path):
+    rig = start(environment=systemd.environment)
+    first_log, other = rig.log, tmp_path / "other"
+    other.mkdir()
+    file = write_run(other, "micro_ev", lane(0, 200, speed_kmh=3))
+    code, said = ctl(rig, "load", file, "--set", "mission.speed=3")
+    assert (code, "Did you mean 'speed_kmh'" in said, rig.log) == (2, True, first_log)
+
+    code, said = ctl(rig, "load", file)
+    assert code == 0, said
+    until(rig, lambda: rig.log != first_log)
+    assert json.loads(ctl(rig, "status", "--json")[1])["run_file"] == str(file)
     get_moving(rig)
+    assert ctl(rig, "load", file)[1].endswith("not loaded: the vehicle is being driven\n")
+    assert (rig.status.state, rig.status.target_speed_mps <= 3 / 3.6 + 1e-6) == ("driving", True)
+    assert max(np.diff(systemd.times("WATCHDOG=1"))) < 0.5
     rig.daemon.terminate()
-    until(rig, lambda: rig.daemon.poll() is not None)
-    assert (rig.daemon.returncode, rig.world.plant.chassis.speed) == (0, 0)
-    assert not (rig.folder / "operator.sock").exists()
+    until(rig, lambda: rig.daemon.poll() == 0)
+    for log in map(RunLog, (first_log, rig.log)):
+        assert (replay(log).mismatches, log.warnings) == (0, [])
 
 
-def test_a_frozen_daemon_stops_feeding_systemd_and_the_vehicle_stops_by_itself(start, tmp_path):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as systemd:
-        systemd.bind("")
-        heard = []
-
-        def listen():
-            with contextlib.suppress(BlockingIOError):
-                while True:
-                    heard.append(systemd.recv(4096).decode())
-
-        rig = start(environment={"NOTIFY_SOCKET": f"@{systemd.getsockname()[1:].decode()}", "WATCHDOG_USEC": "1000000"})
-        until(rig, lambda: listen() or heard.count("WATCHDOG=1") >= 3)
-        assert heard.count("READY=1") == 1
-        get_moving(rig)
-        rig.daemon.send_signal(signal.SIGSTOP)
-        os.waitpid(rig.daemon.pid, os.WUNTRACED)
-        listen()
-        heard.clear()
-        until(rig, lambda: listen() or rig.world.plant.chassis.speed == 0, within_s=3)
-        assert heard == []
-        rig.daemon.send_signal(signal.SIGCONT)
-        until(rig, lambda: rig.status.state == "fault")
-        assert "stalled" in rig.status.reason
-
-
-def test_garbage_from_the_can_adapter_is_counted_and_ridden_out(start):
+def test_a_load_that_the_daemon_cannot_take_leaves_the_old_run_in_force(start):
     rig = start()
+    follower = ["mission.leader_broadcast=true", "mission.table=" + str(rig.folder / "table")]
+    settings = world_for(load_run(BUNDLED / "runs/platoon.yaml").settings, 1).settings
+    save(rig.folder / "table", settings.mission.table)
+    code, said = ctl(rig, "load", BUNDLED / "runs/platoon.yaml", *(f"--set={each}" for each in follower))
+    assert (code, "it needs the platoon's broadcast" in said) == (1, True)
+    with (rig.folder / "table").open() as not_an_order:
+        assert "cannot read the settings" in ask("load", rig.folder, files=[not_an_order.fileno()])["refused"]
     get_moving(rig)
-    os.write(rig.can.fd, b"\xff\xfe\rt1\rt110Z00\r\a\r")
-    until(rig, lambda: rig.status.dropped.can_frames == 3)
-    until(rig, lambda: rig.world.plant.chassis.speed > 1.2)
-    assert rig.status.state == "driving"
+    assert [folder.name for folder in rig.log.parent.iterdir()] == [rig.log.name]
 
 
-def test_a_killed_daemon_leaves_a_whole_log(start):
-    rig = start()
-    get_moving(rig)
+def test_a_late_device_is_waited_for_under_systemd_and_is_bad_input_elsewhere(start, systemd):
+    rig = start(environment=systemd.environment)
     rig.daemon.kill()
-    until(rig, lambda: (rig.log / "log.mcap").read_bytes().endswith(b"MCAP0\r\n"))
-    assert list(RunLog(rig.log).ticks())[-1].outputs.status.state == "driving"
+    rig.unplug("can")
+    rig.unplug("ir")
+    alone = subprocess.run([sys.executable, "-m", "onboard", "run", *rig.arguments], capture_output=True, text=True)
+    assert (alone.returncode, "no such file" in alone.stderr) == (2, True)
+    rig.start_daemon()
+    until(rig, lambda: "waiting for the CAN device" in systemd.status and "waiting for the IR board" in systemd.status)
+    assert len(systemd.times("READY=1")) == 2
+    rig.plug("can")
+    rig.plug("ir")
+    until(rig, lambda: systemd.status == "standby")
+    modes = {(rig.folder / name).stat().st_mode & 0o007 for name in ("operator.sock", "input.sock", "lock")}
+    assert modes == {0}
+
+
+def test_listen_only_never_transmits_or_arms(start):
+    rig = start(options=["--listen-only"])
+    until(rig, lambda: len(rig.status.blockers) == 1)
+    rig.world.ecus.arm_switch = True
+    assert ctl(rig, "arm") == (1, "failed: not armed: listening only; start without --listen-only to drive\n")
+    assert (rig.can.mode, rig.can.heard, rig.status.state) == (b"L", 0, "standby")
+
+
+def test_a_recorded_rav4_drive_raises_no_can_fault(start, public_data):
+    port = {"name": "toyota", "dbc": str(public_data / "dbc/as_published/toyota_new_mc_pt_generated.dbc")}
+    records = list(Recording(public_data / "can/rav4_steering.log"))
+    rig = start(options=["--listen-only"], port=port)
+    began_ns = time.monotonic_ns()
+    for record in records:
+        if (time_s := record.time_s - records[0].time_s) > 5:
+            break
+        time.sleep(max(began_ns / 1e9 + time_s - time.monotonic(), 0))
+        rig.can.receive()
+        rig.can.send([record.frame])
+    assert "another device sends our command 0x2E4" in str(ask("status", rig.folder)["warnings"])
+    rig.daemon.terminate()
+    rig.daemon.wait()
+    rig.can.receive()
+    statuses = [tick.outputs.status for tick in RunLog(rig.log).ticks() if 0.3 < (tick.time_ns - began_ns) / 1e9 < 5]
+    blockers = {blocker for status in statuses for blocker in status.blockers}
+    assert [each for each in blockers if re.search("CAN|EPS|our commands", each)] == []
+    assert (statuses[-1].speed_mps > 5, statuses[-1].dropped.can_frames, rig.can.heard) == (True, 0, 0)
 
 
 def test_the_example_client_supplies_the_road_and_an_obstacle(start):
@@ -175,16 +168,3 @@ def test_a_follower_hears_its_leader_over_udp():
         reasons = set()
         assert rig.drive(lambda time_s, status: time_s > 2 and reasons.add(status.reason)).platoon.kept == 2
     assert "" in reasons
-
-
-def test_systemd_accepts_the_unit(tmp_path):
-    if not shutil.which("systemd-analyze"):
-        pytest.skip("systemd-analyze is not installed")
-    unit = tmp_path / "onboard.service"
-    unit.write_text(
-        (ROOT / "systemd/onboard.service").read_text().replace("/opt/onboard/bin/onboardctl", sys.executable)
-    )
-    checked = subprocess.run(
-        ["systemd-analyze", "verify", "--recursive-errors=no", unit], capture_output=True, text=True
-    )
-    assert checked.returncode == 0, checked.stderr

@@ -1,0 +1,86 @@
+import contextlib
+import json
+import os
+
+import pytest
+
+from benchmarks.scenes import lane, write_run
+from firmware_bridge import frame
+from onboard.config.run_file import load_run
+from onboard.sim.rig import Rig
+from tests.daemon.running import onboardctl, until
+
+
+@pytest.fixture
+def rig(tmp_path):
+    with contextlib.ExitStack() as stack:
+        rig = Rig(stack, load_run(write_run(tmp_path, "micro_ev", lane(0, 100))), 1, None)
+        rig.clock = stack.enter_context(contextlib.closing(rig.ticks()))
+        yield rig
+
+
+def failures(report):
+    checks = json.loads(report)["checks"]
+    assert all(check["ok"] != bool(check["remedy"]) for check in checks)
+    return {check["name"]: check["detail"] for check in checks if not check["ok"] and check["name"] != "real time"}
+
+
+def examine(rig):
+    return onboardctl(rig, "doctor", *rig.arguments, "--seconds=1", "--json")[1]
+
+
+def stop_daemon(rig):
+    rig.daemon.terminate()
+    until(rig, lambda: rig.daemon.poll() == 0)
+
+
+@pytest.mark.realtime
+def test_a_running_daemon_is_left_alone_and_a_sound_vehicle_passes_without_a_frame_sent(rig):
+    assert "another daemon" in failures(examine(rig))["sockets"]
+    assert rig.can.mode == b"O"
+    stop_daemon(rig)
+    report = examine(rig)
+    assert (failures(report), rig.can.heard) == ({}, 0)
+    assert {"CAN MOTION", "IR sensor 7", "pose fixes", "disk"} < {each["name"] for each in json.loads(report)["checks"]}
+
+
+@pytest.mark.realtime
+def test_each_defect_of_a_vehicle_is_named(rig, monkeypatch):
+    stop_daemon(rig)
+    sound, decoder = rig.world.tick, frame.Decoder()
+
+    def defective(now_ns, frames):
+        inputs, count = sound(now_ns, frames), round(rig.time_s * 100)
+        can = [(0x100, bytes(8))] + [
+            (frame_id, data[:-1] + bytes([data[-1] ^ (frame_id == 0x110)]))
+            for frame_id, data in inputs.can
+            if frame_id != 0x112 and (frame_id != 0x111 or count % 4 == 0)
+        ]
+        (sample,) = decoder.feed(inputs.serial)
+        serial = frame.encode(frame.Frame(sample.sequence, sample.time_us, (0, 3299, *sample.millivolts[2:])))
+        return type(inputs)(tuple(can), serial, (b'{"kind": "fix"}',))
+
+    monkeypatch.setattr(rig.world, "tick", defective)
+    found = failures(examine(rig))
+    expected = {
+        "CAN EPS_STATUS": "wrong checksum",
+        "CAN MOTION": "Hz, not 100",
+        "CAN OPERATOR": "no frame on 0x112",
+        "CAN commands": "0x100",
+        "IR sensor 0": "stuck at 0 mV",
+        "IR sensor 1": "more than a sensor gives",
+        "pose fixes": "missing required field",
+    }
+    assert found.keys() == expected.keys()
+    assert all(words in found[name] for name, words in expected.items()), found
+
+
+def test_everything_missing_is_reported_at_once_and_the_process_is_left_as_it_was(ctl, tmp_path):
+    hardware = {"can": {"interface": "slcan", "channel": "none"}, "ir_port": "none", "log_dir": "run.yaml/logs"}
+    file = write_run(tmp_path, "micro_ev", lane(0, 100), hardware=hardware | {"cpu": 1023})
+    result = ctl("doctor", file, "--seconds=1", "--json")
+    assert (result.exit_code, json.loads(result.stdout)["reason"]) == (
+        1,
+        "CAN link, IR board, pose fixes, real time, disk",
+    )
+    assert os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_OTHER

@@ -1,0 +1,143 @@
+"""Faults that only the real daemon, as a process, can meet."""
+
+import os
+import resource
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+from onboard.logs.read import RunLog
+from onboard.logs.replay import replay
+from onboard.logs.runs import is_being_written
+from tests.daemon.running import ctl, get_moving, until, wait
+
+pytestmark = pytest.mark.realtime
+
+
+def writer_of(rig):
+    return int(Path(f"/proc/{rig.daemon.pid}/task/{rig.daemon.pid}/children").read_text())
+
+
+def ends_in_a_fault(rig, words):
+    until(rig, lambda: rig.status.state == "fault")
+    assert (words in rig.status.reason, rig.world.plant.chassis.speed) == (True, 0), rig.status.reason
+
+
+def seconds_to_react(rig, since_ns):
+    """By the log, which must replay."""
+    rig.daemon.terminate()
+    until(rig, lambda: rig.daemon.poll() == 0)
+    assert replay(RunLog(rig.log)).mismatches == 0
+    stopping = next(tick for tick in RunLog(rig.log).ticks() if tick.outputs.status.state == "stopping")
+    return (stopping.time_ns - since_ns) / 1e9
+
+
+def test_sigterm_brings_the_vehicle_to_rest_first(start):
+    rig = start()
+    get_moving(rig)
+    rig.daemon.terminate()
+    until(rig, lambda: rig.daemon.poll() is not None)
+    assert (rig.daemon.returncode, rig.world.plant.chassis.speed) == (0, 0)
+    assert not (rig.folder / "operator.sock").exists()
+
+
+def test_after_sigkill_the_log_is_whole_and_a_restart_with_the_switch_on_stays_in_standby(start):
+    rig = start()
+    until(rig, lambda: not rig.status.blockers)
+    rig.world.ecus.arm_switch = True
+    until(rig, lambda: rig.world.plant.chassis.speed > 0.3)
+    rig.daemon.kill()
+    until(rig, lambda: rig.world.plant.chassis.speed == 0 and not is_being_written(rig.log), within_s=5)
+    log = RunLog(rig.log)
+    assert (list(log.ticks())[-1].outputs.status.state, log.warnings) == ("driving", [])
+    heard = rig.can.heard
+    rig.start_daemon()
+    until(rig, lambda: rig.status and not rig.status.blockers)
+    wait(rig, 0.5)
+    assert (rig.status.state, rig.can.heard) == ("standby", heard)
+
+
+def test_after_sigstop_systemd_is_not_fed_the_vehicle_stops_and_the_backlog_is_dropped(start, systemd):
+    rig = start(environment=systemd.environment)
+    get_moving(rig)
+    rig.daemon.send_signal(signal.SIGSTOP)
+    os.waitpid(rig.daemon.pid, os.WUNTRACED)
+    frozen_s = time.monotonic()
+    wait(rig, 1)
+    assert (len(systemd.times("READY=1")), rig.world.plant.chassis.speed) == (1, 0)
+    assert frozen_s - 0.4 < systemd.times("WATCHDOG=1")[-1] < frozen_s + 0.1
+    rig.daemon.send_signal(signal.SIGCONT)
+    ends_in_a_fault(rig, "stalled")
+    assert seconds_to_react(rig, frozen_s * 1e9) < 1.1
+    later = [tick for tick in RunLog(rig.log).ticks() if tick.time_ns > frozen_s * 1e9]
+    assert {tick.outputs.status.speed_mps for tick in later if tick.inputs.can} == {0}
+
+
+def test_a_killed_log_writer_ends_the_drive_and_blocks_arming(start):
+    rig = start()
+    get_moving(rig)
+    os.kill(writer_of(rig), signal.SIGKILL)
+    until(rig, lambda: rig.status.state != "driving", within_s=1)
+    ends_in_a_fault(rig, "the log writer has died")
+    assert ctl(rig, "arm") == (1, "failed: not armed: the log writer has died; nothing is being recorded\n")
+
+
+def test_a_log_that_cannot_be_written_ends_the_drive(start):
+    rig = start()
+    get_moving(rig)
+    resource.prlimit(writer_of(rig), resource.RLIMIT_FSIZE, (0, 0))
+    until(rig, lambda: rig.status.state != "driving", within_s=2)
+    ends_in_a_fault(rig, "the log cannot be written")
+
+
+def test_a_dead_search_thread_blocks_arming(start):
+    corner = {"kind": "corner", "turn": "right", "entry_width_m": 3, "exit_width_m": 3}
+    rig = start(corner, prelude="import sys, onboard.missions.searches as it\nit.answer = lambda *_: sys.exit()")
+    until(rig, lambda: "the planner's thread has died" in rig.status.blockers, within_s=5)
+
+
+def test_jumps_of_the_wall_clock_change_nothing(start):
+    prelude = "import random, time\nwall = time.time\ntime.time = lambda: wall() + random.uniform(-1e8, 1e8)\n"
+    rig = start(prelude=prelude + "time.time_ns = lambda: int(time.time() * 1e9)")
+    get_moving(rig)
+    wait(rig, 1)
+    assert rig.status.state == "driving"
+    assert seconds_to_react(rig, time.monotonic_ns()) < 0.05
+
+
+@pytest.mark.parametrize(("name", "words"), [("can", "is down or gone"), ("ir", "waiting for the IR board")])
+def test_an_unplugged_device_ends_the_drive_and_is_reopened(start, name, words):
+    rig = start()
+    get_moving(rig)
+    rig.unplug(name)
+    unplugged_ns = time.monotonic_ns()
+    ends_in_a_fault(rig, words)
+    rig.plug(name)
+    until(rig, lambda: not rig.status.blockers)
+    assert rig.status.state == "fault"
+    get_moving(rig)
+    assert seconds_to_react(rig, unplugged_ns) < 0.05
+
+
+def test_a_full_transmit_queue_ends_the_drive(start):
+    rig = start()
+    get_moving(rig)
+    rig.can.jammed, jammed_ns = True, time.monotonic_ns()
+    ends_in_a_fault(rig, "transmit queue is full")
+    assert seconds_to_react(rig, jammed_ns) < 0.1
+
+
+def test_garbage_and_a_saturated_bus_are_ridden_out_but_a_rival_sender_is_not(start):
+    rig = start()
+    get_moving(rig)
+    os.write(rig.can.fd, b"\xff\xfe\rt1\rt110Z00\r\a\r")
+    began_ns, end_s = time.monotonic_ns(), rig.time_s + 2
+    until(rig, lambda: rig.can.send((0x200 + each, bytes(8)) for each in range(45)) or rig.time_s >= end_s)
+    assert (rig.status.state, rig.status.dropped.can_frames) == ("driving", 3)
+    rig.can.send([(0x100, bytes(8))])
+    rival_ns = time.monotonic_ns()
+    ends_in_a_fault(rig, "another device is sending")
+    assert seconds_to_react(rig, rival_ns) < 0.05
+    assert sum(began_ns < tick.time_ns < began_ns + 2e9 for tick in RunLog(rig.log).ticks()) >= 195
