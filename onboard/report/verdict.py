@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from onboard.config.base import G
-from onboard.config.missions import Corridor, parts
+from onboard.config.missions import Corner, Corridor, Manoeuvre, parts
 from onboard.config.settings import TICK_S, Settings
 from onboard.report import history as h
 from onboard.report.history import History
@@ -49,9 +49,9 @@ def accelerations_g(drive: Array) -> tuple[Array, Array, Array]:
 def nearest_of(history: History) -> Nearest | None:
     """The body at its estimated poses, against the run file's edges, walls and obstacles."""
     settings = history.settings
-    if settings is None or not history.drives or (mapped := _mapped(settings)) is None:
+    if settings is None or not history.drives or not _is_mapped(settings):
         return None
-    scene, found = scene_of(mapped), []
+    scene, found = scene_of(settings), []
     if not (scene.roads or scene.solids):
         return None
     for drive in history.drives:
@@ -65,9 +65,12 @@ def nearest_of(history: History) -> Nearest | None:
     return min(found, key=lambda each: each.gap_m, default=None)
 
 
-def _mapped(settings: Settings) -> Settings | None:
-    live = any(isinstance(mission, Corridor) and mission.live_edges for mission in parts(settings.mission))
-    return None if live else settings
+def _is_mapped(settings: Settings) -> bool:
+    """Whether the run file says where the surroundings are."""
+    return all(
+        isinstance(mission, Corner | Manoeuvre) or (isinstance(mission, Corridor) and not mission.live_edges)
+        for mission in parts(settings.mission)
+    )
 
 
 def figures_of(history: History, nearest: Nearest | None) -> dict[str, str]:

@@ -29,7 +29,9 @@ def test_a_stored_log_opens_whole_and_reports_and_exports(ctl, run):
     ticks = len(stock_ticks(run / "log-000001.mcap"))
     report, export = ctl("report", run), ctl("export", run, "--json")
     assert (report.exit_code, report.stderr, export.stderr) == (0, "", "")
-    assert "stopped by the operator" in Path(f"{run.name}.html").read_text()
+    assert ("Never armed" if run.name == "record" else "stopped by the operator") in Path(
+        f"{run.name}.html"
+    ).read_text()
     assert json.loads(export.stdout)["rows"] == replay(RunLog(run)).ticks == ticks  # a later build may differ from it
 
 
@@ -37,7 +39,7 @@ def test_a_stored_log_opens_whole_and_reports_and_exports(ctl, run):
 def test_a_fresh_log_of_each_mission_replays_exactly(kind, tmp_path):
     simulation = simulation_of(kind)
     ticks = list(simulation.ticks())
-    assert simulation.operator.ending[0] == "completed"
+    assert simulation.operator.ending[0] == ("not_armed" if kind == "record" else "completed")
     log = RunLog(record(tmp_path / "run", simulation.world.settings, ticks, segment_bytes=100_000))
     assert (replay(log), log.warnings) == ((len(ticks), 0), [])
 

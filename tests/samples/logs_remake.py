@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from benchmarks.scenes import box, lane, settings_for
 from onboard.logs.format import FORMAT_VERSION
 from onboard.logs.record import DirectRecorder
+from onboard.sim.by_hand import practice_lap
 from onboard.sim.drive import Simulation
 
 SAMPLE_TICKS, STOP_AT_S = 300, 1.8
@@ -39,12 +40,17 @@ RUNS = {
     "manoeuvre": ("scooter", MANOEUVRE, {}),
     "follow": ("micro_ev", {"kind": "follow", "leader_broadcast": True}, {"course": "launch", "followers": 1}),
     "chain": ("scooter", {"kind": "chain", "missions": [MANOEUVRE, lane(2, 6, 2, speed_kmh=6)]}, {}),
+    "record": ("scooter", {"kind": "record"}, {}),
 }
 
 
 def simulation_of(kind):
     vehicle, mission, sim = RUNS[kind]
-    return Simulation(settings_for(vehicle, mission, sim=sim), 0)
+    simulation = Simulation(settings_for(vehicle, mission, sim=sim), 0)
+    if kind == "record":
+        world = simulation.world
+        world.by_hand = practice_lap(world.settings.vehicle, world.plant, whole=False)
+    return simulation
 
 
 def record(folder, settings, ticks, **options):
