@@ -19,6 +19,7 @@ class Inputs(Struct, frozen=True, omit_defaults=True):
     lead: Lead | None = None  # from a platoon's leader, already authenticated
     unreadable_can: int = 0  # error frames, and what the adapter garbled
     trouble: tuple[str, ...] = ()  # what only the daemon can see to be wrong, such as a bus that is off
+    nmea: bytes = b""  # from a satellite receiver
 
 
 class Dropped(Struct, frozen=True, omit_defaults=True):
@@ -28,6 +29,7 @@ class Dropped(Struct, frozen=True, omit_defaults=True):
     ir_frames: int = 0
     messages: int = 0
     fixes: int = 0
+    nmea_sentences: int = 0
 
 
 class Status(Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -4,7 +4,7 @@ import os
 
 import click
 
-from onboard.cli import can, daemon, desk, doctor, download, init, install, logs, sensors, serve, simulate
+from onboard.cli import can, daemon, desk, doctor, download, init, install, logs, record, sensors, serve, simulate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -33,6 +33,7 @@ for command in (
     doctor.doctor,
     install.install,
     install.uninstall,
+    record.record,
     logs.logs,
     serve.serve,
     can.can,

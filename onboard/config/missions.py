@@ -1,6 +1,6 @@
 """The `mission` block of a run file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
 
@@ -8,8 +8,8 @@ from onboard.config.base import Point, Polygon, Pose, Section
 from onboard.config.device import Device
 from onboard.config.errors import InputError
 from onboard.config.pin_table import Correction, PinTable
+from onboard.config.routes.keys import MAX_EDGE_POINTS, Route
 
-MAX_EDGE_POINTS = 100_000
 MAX_OBSTACLES = 1000
 
 Edge = Annotated[tuple[Point, ...], Meta(max_length=MAX_EDGE_POINTS)]
@@ -29,6 +29,9 @@ class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corrid
     right: Annotated[
         Edge, Meta(description="Likewise. The rear axle stops at the last points, so the nose ends beyond them.")
     ] = ()
+    route: Annotated[
+        Route | None, Meta(description="In place of left and right: a centre line, cones, GPX or GeoJSON.")
+    ] = None
     live_edges: Annotated[bool, Meta(description="The edges come from the input socket instead.")] = False
     closed: Annotated[bool, Meta(description="Drive one lap from wherever the vehicle is armed.")] = False
     obstacles: Annotated[
@@ -54,7 +57,7 @@ class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corrid
             if self.live_edges and edge:
                 raise InputError("is given, but the edges are live", "Remove it, or set live_edges: false", key=key)
             if not self.live_edges and len(set(edge)) < fewest:
-                remedy = "List [x, y] points in driving order, name a CSV file, or set live_edges: true"
+                remedy = "List [x, y] points in driving order, name a CSV file, give a route, or set live_edges: true"
                 raise InputError(f"needs at least {fewest} different points", remedy, key=key)
         if self.live_edges and self.closed:
             raise InputError("live edges cannot be closed", "Remove it; a message marks the last edges", key="closed")
@@ -114,6 +117,15 @@ class Follow(Section, frozen=True, kw_only=True, tag_field="kind", tag="follow")
     speed_kmh: Annotated[float, Meta(ge=0.5, le=40, description="The most that it will follow at.")] = 20
 
 
+class Record(Section, frozen=True, kw_only=True, tag_field="kind", tag="record"):
+    """For driving by hand before any route exists. The pose is logged, and it can never be armed."""
+
+    # The controller is built with these, and never drives by them.
+    speed_kmh: ClassVar[float] = 0
+    max_lateral_g: ClassVar[float] = 0.2
+    tracker: ClassVar[Literal["lqr"]] = "lqr"
+
+
 class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
     missions: Annotated[
         tuple[Corridor | Corner | Manoeuvre, ...],
@@ -129,7 +141,7 @@ class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
         return max(mission.speed_kmh for mission in self.missions)
 
 
-Part = Corridor | Corner | Manoeuvre | Follow
+Part = Corridor | Corner | Manoeuvre | Follow | Record
 Mission = Part | Chain
 
 

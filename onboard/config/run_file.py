@@ -14,16 +14,17 @@ from onboard.config.convert import convert
 from onboard.config.device import load_device
 from onboard.config.document import Document, KeyPath
 from onboard.config.errors import InputError
+from onboard.config.geo import GnssReceiver, Origin
 from onboard.config.layers import layered
+from onboard.config.missions import Record
 from onboard.config.pin_table import load_correction, load_table, require_fit
 from onboard.config.port_file import named_port
+from onboard.config.routes.resolve import Resolver
 from onboard.config.settings import Hardware, RunFile, Settings
-from onboard.config.table import read_table
 from onboard.config.tpcap import TPCAP_VEHICLE, read_tpcap
 from onboard.config.vehicle import Vehicle, defaults_for_size
 
-PATHS = ("ir_port", "socket_dir", "log_dir", "platoon_key_file")
-EDGE_COLUMNS = {"x_m": ["x", "east", "easting"], "y_m": ["y", "north", "northing"]}
+PATHS = ("ir_port", "nmea_port", "socket_dir", "log_dir", "platoon_key_file")
 
 
 class Run(NamedTuple):
@@ -40,15 +41,24 @@ class Run(NamedTuple):
 def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
     document = layered(_tpcap(path) if path.suffix.lower() == ".csv" else Document.load(path), overrides)
     data = document.data
+    routes = Resolver(document, _stated_origin(document))
     if isinstance(data, dict):
         data = data | {"port": _port(document, data.get("port", "reference"))}
         data.pop("extends", None)
         if "vehicle" in data:
             data["vehicle"] = vehicle_from(document, data["vehicle"], ("vehicle",))
         if isinstance(data.get("mission"), dict):
-            data["mission"] = _mission(document, data["mission"], ("mission",))
+            data["mission"] = _mission(document, data["mission"], ("mission",), routes)
     fields = asdict(convert(document, data, RunFile))
     hardware = fields.pop("hardware")
+    if receiver := fields["receiver"]:
+        if routes.origin is None and not isinstance(fields["mission"], Record):
+            remedy = "Give the latitude_deg and longitude_deg where x and y are 0"
+            raise document.error(("receiver", "origin"), "missing key", remedy)
+        fields["receiver"] = replace(receiver, origin=routes.origin)
+    elif hardware and hardware.nmea_port:
+        remedy = "Add 'receiver' with the antenna's place and the map's origin, or remove this"
+        raise document.error(("hardware", "nmea_port"), "there is no 'receiver' to read it", remedy)
     return Run(Settings(**fields), hardware and _anchored(document, hardware), document, path, overrides)
 
 
@@ -79,6 +89,11 @@ def _tpcap(path: Path) -> Document:
     return Document.parse(json.dumps({"vehicle": dict(TPCAP_VEHICLE), "mission": mission}), path)
 
 
+def _stated_origin(document: Document) -> Origin | None:
+    block = document.data.get("receiver") if isinstance(document.data, dict) else None
+    return None if block is None else convert(document, block, GnssReceiver, ("receiver",)).origin
+
+
 def _port(document: Document, name: object) -> object:
     return named_port(document, name)
 
@@ -92,7 +107,7 @@ def vehicle_from(document: Document, value: Any, at: KeyPath) -> Vehicle:
     return convert(document, value, Vehicle, at)
 
 
-def _mission(document: Document, mission: dict[str, Any], at: KeyPath) -> dict[str, Any]:
+def _mission(document: Document, mission: dict[str, Any], at: KeyPath, routes: Resolver) -> dict[str, Any]:
     """The mission with the files that it names read in."""
 
     def file(key: str, folder: str = "") -> Path:
@@ -100,7 +115,7 @@ def _mission(document: Document, mission: dict[str, Any], at: KeyPath) -> dict[s
 
     if mission.get("kind") == "chain" and isinstance(parts := mission.get("missions"), list):
         parts = [
-            _mission(document, part, (*at, "missions", index)) if isinstance(part, dict) else part
+            _mission(document, part, (*at, "missions", index), routes) if isinstance(part, dict) else part
             for index, part in enumerate(parts)
         ]
         return mission | {"missions": parts}
@@ -112,8 +127,7 @@ def _mission(document: Document, mission: dict[str, Any], at: KeyPath) -> dict[s
         if table and correction:
             require_fit(device, table, correction, file("correction"))
         return mission | {"device": device, "table": table, "correction": correction}
-    sides = [side for side in ("left", "right") if isinstance(mission.get(side), str)]
-    return mission | {side: read_table(file(side), EDGE_COLUMNS).rows for side in sides}
+    return routes.corridor(mission, at) if mission.get("kind") == "corridor" else mission
 
 
 def _anchored(document: Document, hardware: Hardware) -> Hardware:

@@ -6,6 +6,7 @@ from msgspec import Meta
 
 from onboard.config.base import Polygon, Pose, Section
 from onboard.config.faults import Fault
+from onboard.config.geo import GnssReceiver, Quality
 from onboard.config.missions import Mission
 from onboard.config.port import Port
 from onboard.config.vehicle import Vehicle
@@ -48,6 +49,13 @@ class Surprise(Section, frozen=True, kw_only=True):
     ] = 0
 
 
+class FixQuality(Section, frozen=True, kw_only=True):
+    """A change in the simulated receiver's fix, which starts as RTK fixed."""
+
+    at_s: Annotated[float, Meta(ge=0, le=86_400, description="From the start of the simulation.")]
+    quality: Annotated[Quality, Meta(description="From then on.")]
+
+
 class Sim(Section, frozen=True, kw_only=True):
     start: Annotated[Pose | None, Meta(description="Where the true vehicle stands. Unset: the mission's start.")] = None
     plant_spread: Annotated[
@@ -63,6 +71,7 @@ class Sim(Section, frozen=True, kw_only=True):
         Meta(description="How a platoon's followers are calibrated."),
     ] = "own"
     fixes: Annotated[bool, Meta(description="Whether pose fixes are sent.")] = True
+    fix_quality: Annotated[tuple[FixQuality, ...], Meta(max_length=100, description="For a run with a receiver.")] = ()
     odometer_error: Annotated[
         Annotated[float, Meta(ge=0, le=0.2)] | None,
         Meta(description="Exactly this share, with a sign that the seed picks. Unset: drawn by the seed."),
@@ -89,6 +98,9 @@ class Settings(Section, frozen=True, kw_only=True):
     vehicle: Annotated[Vehicle, Meta(description="What is driven.")]
     mission: Annotated[Mission, Meta(description="What to drive.")]
     port: Annotated[Port, Meta(description="The vehicle's CAN signals.")]
+    receiver: Annotated[
+        GnssReceiver | None, Meta(description="Where pose fixes come from. Unset: the input socket alone.")
+    ] = None
     safety: Annotated[Safety, Meta(description="Timeouts and limits.")] = Safety()
     sim: Annotated[Sim, Meta(description="Used by the simulator only.")] = Sim()
 
@@ -108,6 +120,8 @@ class Hardware(Section, frozen=True, kw_only=True):
     ir_port: Annotated[
         str | None, Meta(description="The IR board's serial port. A name in /dev/serial/by-id survives replugging.")
     ] = None
+    nmea_port: Annotated[str | None, Meta(description="The satellite receiver's serial port.")] = None
+    nmea_baud: Annotated[int, Meta(ge=4800, le=921_600, description="Its baud rate. USB ignores it.")] = 115_200
     socket_dir: Annotated[
         str | None, Meta(description="Unset: /run/onboard if that is writable, else a folder of the user's.")
     ] = None

@@ -22,6 +22,7 @@ _BYTE_ORDER_MARKS = (
 _JAPANESE = re.compile(rb"[\x81-\x83\x86-\x90]|[\x81-\x9f](?:[\x80-\xfc]|[\x40-\x7e][\x81-\x9f])")
 # Whole words of high bytes belong to some other code page, and the bytes do not say which.
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}")
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w-]{1,40})""")
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0e-\x1f\x7f]")
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAVE_AS_TEXT = "Save it as plain text in UTF-8"
@@ -85,6 +86,8 @@ def _decode(raw: bytes, path: Path) -> str:
             return raw.decode(encoding)
         except UnicodeDecodeError as error:
             line = raw.count(b"\n", 0, error.start) + 1
+        except (LookupError, UnicodeError):  # an XML file may declare any name
+            continue
     raise InputError("the file is binary, damaged or in an unknown encoding", _SAVE_AS_TEXT, file=path, line=line)
 
 
@@ -98,9 +101,10 @@ def _likely_encodings(raw: bytes) -> tuple[str, ...]:
         return ("UTF-16-BE" if even_zeros > odd_zeros else "UTF-16-LE",)
     if raw.isascii() or _is_mostly_utf8(raw):
         return ("UTF-8",)
+    declared = [name.decode() for name in _XML_ENCODING.findall(raw[:1000])]
     japanese = ("cp932",) if _JAPANESE.search(raw) else ()
     western = () if _NOT_WESTERN.search(raw) else ("cp1252",)
-    return ("UTF-8", *japanese, *western)
+    return ("UTF-8", *declared, *japanese, *western)
 
 
 def _is_mostly_utf8(raw: bytes) -> bool:

@@ -9,6 +9,8 @@ def beyond_the_port(settings: Settings) -> list[str]:
     port, vehicle, found = settings.port, settings.vehicle, []
     lock_deg, min_kmh = vehicle.max_steer_deg * vehicle.steering_ratio, port.limits.min_speed_kmh
     for mission in missions.parts(settings.mission):
+        if isinstance(mission, missions.Record):
+            continue
         if not (port.offers_drive or getattr(mission, "assist", False)):
             remedy = "; set 'assist: true' and drive it yourself" * hasattr(mission, "assist")
             found.append(f"this port cannot command speed and gear{remedy}")

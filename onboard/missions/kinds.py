@@ -6,6 +6,7 @@ from onboard.missions.base import Mission
 from onboard.missions.chain import ChainMission
 from onboard.missions.corridor import CorridorMission
 from onboard.missions.follow import FollowMission
+from onboard.missions.record import RecordMission
 from onboard.missions.strokes import StrokesMission
 
 
@@ -20,6 +21,8 @@ def _part(settings: Settings, index: int) -> Mission:
         return CorridorMission(settings.vehicle, mission)
     if isinstance(mission, missions.Follow):
         return FollowMission(settings.vehicle, mission)
+    if isinstance(mission, missions.Record):
+        return RecordMission()
     return StrokesMission(settings.vehicle, mission, index)
 
 

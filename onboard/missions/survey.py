@@ -7,6 +7,7 @@ import numpy as np
 from onboard.config import missions
 from onboard.config.document import KeyPath
 from onboard.config.errors import did_you_mean, show
+from onboard.config.routes.keys import MAX_EDGE_M
 from onboard.config.run_file import Run
 from onboard.missions.fitness import beyond_the_port
 from onboard.missions.searches import solids_of, start_of
@@ -16,8 +17,6 @@ from onboard.planning.limits import Limits
 from onboard.planning.road import Road
 from onboard.planning.strokes import Body
 from onboard.vehicle.geometry import Array
-
-MAX_EDGE_M = 50_000
 
 
 class Survey(NamedTuple):
@@ -36,6 +35,8 @@ def survey(run: Run) -> Survey:
             found.append(_corner(run, at, mission))
         elif isinstance(mission, missions.Manoeuvre):
             found.append(_manoeuvre(run, at, mission))
+        elif isinstance(mission, missions.Record):
+            found.append(Survey("record a route that is driven by hand; it cannot be armed"))
         else:
             broadcast = " and the leader's broadcast" * mission.leader_broadcast
             found.append(

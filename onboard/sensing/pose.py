@@ -1,7 +1,8 @@
 """Dead reckoning at the loop's rate, corrected by late pose fixes in an extended Kalman filter.
 
-The state is x, y, heading, the gyro's bias, the odometer's scale and the offsets of up to four walls. A fix describes
-the past, so it is compared with the present estimate moved back by what odometry has measured since.
+The state is x, y, heading, the gyro's bias, the odometer's scale, the offsets of up to four walls, and how far a
+satellite receiver is off to the east and north. A fix describes the past, so it is compared with the present estimate
+moved back by what odometry has measured since.
 """
 
 import cmath
@@ -23,6 +24,18 @@ NO_WALL = (0.0,) * 4
 FIRST_WALL_M = 0.03
 GYRO_NOISE, REST_SAMPLES = math.radians(0.15), 20
 GYRO_TAKES_OVER_MPS = 0.02  # slower than this, the steering angle tells the turn better than a drifting gyro
+OFFSET_STATES = (len(DRIFT) + len(NO_WALL), len(DRIFT) + len(NO_WALL) + 1)
+OFFSET_LASTS_S = 120.0  # the time constant with which a receiver's offset wanders
+TIMING_S = 0.015  # how well the time of a receiver's fix is known
+
+
+class AntennaFix(NamedTuple):
+    stamp_s: float
+    point: complex
+    lever: complex  # from the rear axle to the antenna, in the vehicle's frame
+    noise_m: float
+    offset_m: float  # the standard deviation of the error that lasts
+    quality: str  # when it changes, so does that error
 
 
 class _Odometry(NamedTuple):
@@ -42,7 +55,9 @@ class PoseEstimator:
         self._position, self._heading, self._bias = 0j, 0.0, 0.0
         self._speed = self._yaw_rate = self._steer = 0.0
         self._history = deque([_Odometry(-math.inf, 0j, 0.0)], maxlen=int(Inbox.MAX_AGE_S * 100) + 10)
-        self._covariance = Covariance([1] * (len(DRIFT) + len(NO_WALL)))
+        self._covariance = Covariance([1] * (OFFSET_STATES[-1] + 1))
+        self._offset = 0j
+        self._antenna_fix: AntennaFix | None = None  # the last one
         self._resting: list[float] = []
         self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0  # since the covariance was last advanced
 
@@ -70,9 +85,9 @@ class PoseEstimator:
         self._moved += step
         self._elapsed_s += dt
 
-    def pose_at(self, time_s: float) -> tuple[float, float, float]:
-        """Where the vehicle was, by the present estimate."""
-        now = later = earlier = self._history[-1]
+    def odometry_at(self, time_s: float) -> tuple[complex, float]:
+        """The position and heading by odometry alone, in a frame of its own."""
+        later = earlier = self._history[-1]
         for earlier in reversed(self._history):
             if earlier.time_s <= time_s:
                 break
@@ -80,7 +95,11 @@ class PoseEstimator:
         span = later.time_s - earlier.time_s
         back = (later.time_s - time_s) / span if span > 0 else 0
         position = later.position + back * (earlier.position - later.position)
-        heading = later.heading + back * (earlier.heading - later.heading)
+        return position, later.heading + back * (earlier.heading - later.heading)
+
+    def pose_at(self, time_s: float) -> tuple[float, float, float]:
+        """Where the vehicle was, by the present estimate."""
+        now, (position, heading) = self._history[-1], self.odometry_at(time_s)
         position = self._position + (position - now.position) * cmath.rect(1, self._heading - now.heading)
         return position.real, position.imag, self._heading + heading - now.heading
 
@@ -103,11 +122,50 @@ class PoseEstimator:
             self.place((here.real, here.imag, self._heading + turn), fix.sigma_m, math.radians(fix.sigma_deg))
         self.fixed_s, self.outliers_in_a_row = fix.stamp_s, 0
 
+    def correct_antenna(self, fix: AntennaFix) -> bool:
+        """Take in a receiver's position, and return whether it was believed."""
+        self._let_offset_wander(fix)
+        x, y, heading = self.pose_at(fix.stamp_s)
+        along, since = cmath.rect(1, heading), self._position - complex(x, y)
+        arm, miss = fix.lever * along - since, fix.point - complex(x, y) - fix.lever * along - self._offset
+        effects = (1, 1j, 1j * arm, 0, -since, *NO_WALL, 1, 1j)  # of each state, on the antenna's place
+        seen = (
+            ([(effect / way).real for effect in effects], (miss / way).real, fix.noise_m**2 + blur_m**2)
+            for way, blur_m in ((along, TIMING_S * self._speed), (1j * along, 0))
+        )
+        if self.observe(seen, OUTLIER):
+            self.fixed_s, self.outliers_in_a_row = fix.stamp_s, 0
+            return True
+        self.outliers, self.outliers_in_a_row = self.outliers + 1, self.outliers_in_a_row + 1
+        return False
+
+    def correct_heading(self, stamp_s: float, heading: float, sigma: float) -> bool:
+        return self.observe([((0, 0, 1), wrap(heading - self.pose_at(stamp_s)[2]), sigma**2)], OUTLIER)
+
+    def velocity_of(self, point: complex) -> complex:
+        """Of a point of the body, in the vehicle's frame."""
+        slip = self._vehicle.rear_slip * abs(self._speed) * self._yaw_rate
+        return cmath.rect(self._speed, -slip) + 1j * self._yaw_rate * point
+
+    def place_antenna(self, fix: AntennaFix, heading: float, sigma_rad: float) -> None:
+        """Start afresh from a receiver's position, and the heading at its time."""
+        x, y, was = self.pose_at(fix.stamp_s)
+        since = (self._position - complex(x, y)) * cmath.rect(1, heading - was)
+        here = fix.point - fix.lever * cmath.rect(1, heading) + since
+        # The fix itself then narrows the position, and ties it to the heading and the offset.
+        self.place((here.real, here.imag, self._heading + heading - was), 100, sigma_rad)
+        self.correct_antenna(fix)
+
+    def lose(self) -> None:
+        """The vehicle is not where it was thought to be."""
+        self.located, self.fixed_s, self.outliers_in_a_row = False, -math.inf, 0
+
     def place(self, pose: tuple[float, float, float], sigma_m: float, sigma_rad: float) -> None:
         """Start afresh from a pose."""
         self._position, self._heading, self.walls = complex(*pose[:2]), pose[2], list(NO_WALL)
-        sigmas = (sigma_m, sigma_m, sigma_rad, FIRST_BIAS, FIRST_SCALE, *[FIRST_WALL_M] * len(NO_WALL))
+        sigmas = (sigma_m, sigma_m, sigma_rad, FIRST_BIAS, FIRST_SCALE, *[FIRST_WALL_M] * len(NO_WALL), 0, 0)
         self._covariance = Covariance([sigma**2 for sigma in sigmas])
+        self._offset, self._antenna_fix = 0j, None
         self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0
         self.located = True
 
@@ -123,8 +181,10 @@ class PoseEstimator:
     def observe(self, measurements: Iterable[tuple[Sequence[float], float, float]], outlier: float) -> bool:
         """Each is its weights on the states, its surprise and its variance. Returns whether they were believed."""
         self._advance_covariance()
-        if shift := self._covariance.update(measurements, outlier):
-            x, y, heading, bias, scale, *walls = shift
+        rows = [(_row(weights), surprise, variance) for weights, surprise, variance in measurements]
+        if shift := self._covariance.update(rows, outlier):
+            x, y, heading, bias, scale, *walls, east, north = shift
+            self._offset += complex(east, north)
             self._position += complex(x, y)
             self._heading += heading
             self._bias += bias
@@ -135,7 +195,16 @@ class PoseEstimator:
     def sigma(self, weights: Sequence[float]) -> float:
         """The standard deviation of a weighted sum of the states."""
         self._advance_covariance()
-        return math.sqrt(max(self._covariance.variance(weights), 0))
+        return math.sqrt(max(self._covariance.variance(_row(weights)), 0))
+
+    def _let_offset_wander(self, fix: AntennaFix) -> None:
+        last, self._antenna_fix, kept, variance = self._antenna_fix, fix, 0.0, fix.offset_m**2
+        if last and last.quality == fix.quality:
+            kept = math.exp(-abs(fix.stamp_s - last.stamp_s) / OFFSET_LASTS_S)
+            variance -= (kept * min(last.offset_m, fix.offset_m)) ** 2
+        self._offset *= kept
+        changes = [(state, state, kept - 1) for state in OFFSET_STATES]
+        self._covariance.advance(changes, [0] * OFFSET_STATES[0] + [variance] * 2)
 
     def _learn_bias(self, speed: float, gyro: float) -> None:
         """A gyro at rest reads its own bias."""
@@ -159,3 +228,8 @@ class PoseEstimator:
         drift[2] += (0.01 * self._yaw_rate) ** 2 * self._elapsed_s  # the gyro's scale error
         self._covariance.advance(changes, drift)
         self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0
+
+
+def _row(weights: Sequence[float]) -> list[float]:
+    """Weights may stop at the last state that they concern."""
+    return [*weights, *[0.0] * (OFFSET_STATES[-1] + 1 - len(weights))]

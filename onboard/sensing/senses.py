@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from onboard.config.settings import TICK_S, Settings
 from onboard.sensing.leader import Lead
 from onboard.sensing.messages import Fix, Inbox, Sighting
+from onboard.sensing.nmea_fixes import ReceiverFixes
 from onboard.sensing.pose import PoseEstimator
 from onboard.sensing.ranges import IrRanges
 from onboard.vehicle.messages import CanFrame
@@ -18,6 +19,7 @@ class Senses:
         self.ir = IrRanges(settings.vehicle.ir)
         self.inbox = Inbox()
         self.pose = PoseEstimator(settings.vehicle)
+        self.receiver = ReceiverFixes(settings.receiver, self.pose) if settings.receiver and use_fixes else None
         self.now_s, self.period_s = -math.inf, TICK_S
         self.perceived_s = -math.inf
         self.lead, self.lead_s = Lead(0, 0), -math.inf
@@ -35,13 +37,17 @@ class Senses:
         self.ir.take(self.now_s, serial)
         self.readings = Readings(**self.bus.values | self.bus.peaks)
 
-    def estimate(self, datagrams: Iterable[bytes], commanded_speed: float, engaged: bool) -> None:
+    def estimate(self, datagrams: Iterable[bytes], commanded_speed: float, engaged: bool, nmea: bytes = b"") -> None:
         """Where the bus has fallen silent, the commanded speed and the steering angle stand in, to brake by."""
         readings, pose = self.readings, self.pose
         speed = commanded_speed if "speed_mps" in self.bus.missing else readings.speed_mps
         gyro = None if "yaw_rate_deg_s" in self.bus.missing else math.radians(readings.yaw_rate_deg_s)
         steer = math.radians(readings.steering_wheel_deg) / self._steering_ratio
         pose.advance(self.now_s, self.period_s, speed, gyro, steer)
+        if self.receiver:
+            self.receiver.take(self.now_s, nmea, engaged)
+            if not engaged:
+                self.receiver.watch_for_lifting(speed, gyro or 0, self.period_s)
         latest = {}
         for message in self.inbox.decode(self.now_s, datagrams):
             if isinstance(message, Fix):

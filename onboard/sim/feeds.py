@@ -16,9 +16,9 @@ DETECTION_SIGMA_M = 0.01
 
 
 class Feeds:
-    def __init__(self, sim: Sim, random: Random) -> None:
+    def __init__(self, sim: Sim, random: Random, localiser: bool) -> None:
         self._surprises = {f"surprise {index}": each for index, each in enumerate(sim.surprises) if each.seen_within_m}
-        self._random, self._fixes = random, sim.fixes
+        self._random, self._fixes = random, localiser
         self._on_the_way: deque[tuple[int, Message]] = deque()
         self._ticks = 0
 

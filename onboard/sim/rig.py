@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import itertools
 import json
 import os
 import secrets
@@ -13,7 +14,7 @@ import sys
 import tempfile
 import time
 import tty
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +29,17 @@ from onboard.daemon.realtime import deadlines
 from onboard.daemon.sockets import INPUT, MAX_DATAGRAM_BYTES, OPERATOR
 from onboard.logs.record import SIMULATED
 from onboard.records import Status
+from onboard.safety.states import State
 from onboard.sim.drive import Drive, Operator
+from onboard.sim.faults import Faults
+from onboard.sim.process_faults import ProcessFaults, refuse_unreachable
 from onboard.sim.slcan import SlcanAdapter
 from onboard.sim.world import world_for
 
 PR_SET_PDEATHSIG = 1
 START_WITHIN_S = 60
 POLL_TICKS = 10
+WIND_DOWN_TICKS = 2500
 LOOPBACK = ("127.0.0.1", 0)
 
 
@@ -54,11 +59,14 @@ class Rig:
         environment: Mapping[str, str] | None = None,
         options: Sequence[str] = (),
     ) -> None:
+        refuse_unreachable(run)
         self.world = world_for(run.settings, seed)
+        self._faults = Faults(run.settings, self.world.plant, self.world.ecus, seed)
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="onboard-")))
-        self._cables = {name: stack.enter_context(contextlib.ExitStack()) for name in ("can", "ir")}
+        self._cables = {name: stack.enter_context(contextlib.ExitStack()) for name in ("can", "ir", "nmea")}
         self.can: SlcanAdapter | None = None
         self.serial: int | None = None
+        self.nmea: int | None = None
         for name in self._cables:
             self.plug(name)
         self.status: Status | None = None
@@ -71,6 +79,7 @@ class Rig:
             "hardware": {
                 "can": {"interface": "slcan", "channel": str(self.folder / "can")},
                 "ir_port": str(self.folder / "ir"),
+                "nmea_port": str(self.folder / "nmea") if run.settings.receiver else None,
                 "socket_dir": str(self.folder),
                 "log_dir": str((log_dir or self.folder).absolute()),
             }
@@ -83,6 +92,8 @@ class Rig:
         self._stack = stack
         self.start_daemon()
         self._await_daemon()
+        self._process_faults = ProcessFaults(self._faults, self.folder / "can")
+        stack.callback(lambda: self.daemon.poll() is None and self._process_faults.lift(self.daemon.pid))
 
     def start_daemon(self) -> None:
         """`status` is None until it answers."""
@@ -100,13 +111,21 @@ class Rig:
         self._stack.callback(_end, self.daemon)
 
     def plug(self, name: str) -> None:
-        """Plugs in the `can` adapter or the `ir` board."""
+        """Plugs in the `can` adapter, the `ir` board or the `nmea` receiver."""
         device = _pty(self._cables[name], self.folder / name)
-        self.can, self.serial = (SlcanAdapter(device), self.serial) if name == "can" else (self.can, device)
+        self._connect(name, device)
 
     def unplug(self, name: str) -> None:
         self._cables[name].close()
-        self.can, self.serial = (None, self.serial) if name == "can" else (self.can, None)
+        self._connect(name, None)
+
+    def _connect(self, name: str, device: int | None) -> None:
+        if name == "can":
+            self.can = None if device is None else SlcanAdapter(device)
+        elif name == "ir":
+            self.serial = device
+        else:
+            self.nmea = device
 
     @property
     def printed(self) -> str:
@@ -116,17 +135,22 @@ class Rig:
         """The answer arrives in `status`."""
         self._send(word.encode(), OPERATOR)
 
-    def ticks(self) -> Iterator[int]:
+    def ticks(self) -> Generator[int, None, None]:
         """Runs the vehicle in real time, yielding a count after each period."""
         with _promptly():
             for count, deadline_ns in enumerate(deadlines(catch_up=True)):
                 self.time_s = round(count * TICK_S, 2)
-                inputs = self.world.tick(deadline_ns, self.can.receive() if self.can else ())
+                self._faults.begin_tick(self.time_s)
+                if self.daemon.returncode is None:
+                    self._process_faults.apply(self.daemon.pid)
+                frames = self._faults.outgoing(self.can.receive() if self.can else ())
+                inputs = self._faults.incoming(self.world.tick(deadline_ns, frames))
                 if self.can:
                     self.can.send(inputs.can)
-                if self.serial is not None:
-                    with contextlib.suppress(BlockingIOError):
-                        os.write(self.serial, inputs.serial)
+                for device, data in ((self.serial, inputs.serial), (self.nmea, inputs.nmea)):
+                    if device is not None and data:
+                        with contextlib.suppress(BlockingIOError):
+                            os.write(device, data)
                 for datagram in inputs.datagrams:
                     self._send(datagram, INPUT)
                 if self._radio and inputs.lead:
@@ -139,17 +163,39 @@ class Rig:
 
     def drive(self, watch: Callable[[float, Status], None] | None = None) -> Drive:
         operator, trace = Operator(self.world), []
-        for count in self.ticks():
-            trace.append((self.time_s, *self.world.true_pose))
-            if count % POLL_TICKS == POLL_TICKS - 1 and self.status:
-                self._check_alive()
-                if operator.wants_to_arm(self.time_s, self.status):
-                    self.ask("arm")
-                if watch:
-                    watch(self.time_s, self.status)
-            if operator.ending:
-                return operator.result(trace)
-        raise AssertionError("the ticks never end")
+        with contextlib.closing(self.ticks()) as ticks:
+            for count in ticks:
+                trace.append((self.time_s, *self.world.true_pose))
+                if count % POLL_TICKS == POLL_TICKS - 1 and self._running(operator) and self.status:
+                    if operator.wants_to_arm(self.time_s, self.status):
+                        self.ask("arm")
+                    if watch:
+                        watch(self.time_s, self.status)
+                if operator.ending:
+                    break
+            if self.status and self.status.state is State.DRIVING:
+                self._wind_down(ticks)
+        return operator.result(trace)
+
+    def _running(self, operator: Operator) -> bool:
+        """A daemon that a fault has killed is started again, as systemd would."""
+        if self.daemon.poll() is None:
+            return True
+        if "sigterm" in self._faults:
+            operator.ending = "stopped", "the daemon stopped the vehicle and ended, on SIGTERM"
+        elif self.daemon.returncode != -signal.SIGKILL or not self._faults.includes("sigkill"):
+            self._check_alive()
+        elif "sigkill" not in self._faults:
+            self.start_daemon()
+        return False
+
+    def _wind_down(self, ticks: Iterator[int]) -> None:
+        """A follower is still driving when its course ends. It stops with its leader, so that its log ends cleanly."""
+        for _ in itertools.islice(ticks, WIND_DOWN_TICKS):
+            if self.status is None or self.status.state not in (State.DRIVING, State.STOPPING):
+                break
+            if self.world.plant.chassis.speed < 0.01:
+                self.ask("stop")
 
     def _follower_keys(self, stack: contextlib.ExitStack) -> dict[str, Any]:
         """Gives a follower the simulated device's calibration, and a leader to hear on loopback."""

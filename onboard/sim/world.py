@@ -6,15 +6,17 @@ from random import Random
 
 import numpy as np
 
-from onboard.config.missions import Follow, parts
+from onboard.config.missions import Corridor, Follow, parts
 from onboard.config.settings import Settings
 from onboard.records import Inputs
+from onboard.sim.by_hand import ROLL_M, ROLL_MPS, ByHand, Leg
 from onboard.sim.ecus import Ecus
 from onboard.sim.feeds import Feeds
 from onboard.sim.ir_board import IrBoard
 from onboard.sim.person import Person
 from onboard.sim.plant import Plant
 from onboard.sim.platoon import Platoon
+from onboard.sim.receiver import SatelliteReceiver
 from onboard.sim.scene import Scene, scene_of
 from onboard.vehicle.geometry import sides
 from onboard.vehicle.messages import CanFrame
@@ -29,7 +31,15 @@ class World:
         self.plant = Plant(settings.vehicle, self.scene.start, settings.sim, plant)
         self.ecus = Ecus(settings, bus)
         self._ir = IrBoard(settings.vehicle.ir, np.vstack([np.empty((0, 4)), *map(sides, self.scene.solids)]), ir)
-        self._feeds = Feeds(settings.sim, feeds)
+        self._feeds = Feeds(settings.sim, feeds, localiser=settings.sim.fixes and not settings.receiver)
+        self.receiver: SatelliteReceiver | None = None
+        self.by_hand: ByHand | None = None  # while set and not done, they drive
+        if settings.receiver and settings.sim.fixes:
+            self.receiver = SatelliteReceiver(settings.receiver, settings.sim, Random(f"{seed} receiver"))
+            if settings.receiver.heading == "motion" and isinstance(parts(settings.mission)[0], Corridor):
+                road = self.scene.roads[0]
+                middle = road.stations[road.find(*self.scene.start) or 0 :, :2] @ np.array([1, 1j])
+                self.by_hand = ByHand(settings.vehicle, self.plant, middle, [Leg(ROLL_M, ROLL_MPS, 0.5)])
         assisted = getattr(parts(settings.mission)[0], "assist", False)
         self.person = Person(settings, scene) if assisted else None
 
@@ -41,10 +51,16 @@ class World:
     def tick(self, now_ns: int, frames: Iterable[CanFrame]) -> Inputs:
         """Act on the frames for one period, which ends at `now_ns`, and report."""
         command = self.ecus.command(now_ns, frames)
-        self.plant.tick(self.person.drive(command) if self.person else command)
+        if self.by_hand and not self.by_hand.done and not command.eps_enable:
+            self.plant.tick(self.by_hand.command())
+        else:
+            self.plant.tick(self.person.drive(command) if self.person else command)
         pose = self.plant.pose
         return Inputs(
-            tuple(self.ecus.report(self.plant)), self._ir.report(pose), tuple(self._feeds.report(now_ns / 1e9, pose))
+            tuple(self.ecus.report(self.plant)),
+            self._ir.report(pose),
+            tuple(self._feeds.report(now_ns / 1e9, pose)),
+            nmea=self.receiver.report(pose) if self.receiver else b"",
         )
 
 

@@ -66,7 +66,7 @@ def test_a_damaged_row_is_never_skipped(tmp_path: Path, row: str, before: str, l
     [
         ("x (mm),y (mm)\n1,2", r":1: x_m: the column 'x \(mm\)' is not in the unit"),
         ("# x_ft y_ft\n1 2", ":1: x_m: the column 'x_ft' is not in the unit"),
-        ("x,y\nmm,mm\n1,2", ":2: x_m: 'mm' is not a finite number"),
+        ("x,y\nmm,mm\n1,2", ":2: x_m: the column 'x mm' is not in the unit"),
         ("Title\nlat,lon\n35.1,139.2", ":2: x_m: no such column in 'lat,lon'"),
         ("# lat,lon\n35.1,139.2", ":1: x_m: no such column"),
         ("Title\nx,z\n1,2", ":2: y_m: no such column"),
