@@ -40,12 +40,12 @@ class Controller:
         self._unreadable_can += inputs.unreadable_can
         senses.decode(now_ns, inputs.can, inputs.serial, inputs.lead)
         direction = self._path.direction if self._path else 1
-        senses.estimate(inputs.datagrams, self._expected_speed(direction), self._supervisor.engaged)
+        senses.estimate(inputs.datagrams, self._expected_speed(direction), self._supervisor.engaged, inputs.nmea)
         demand = self._demand(inputs)
         ending = guard.watch(
             self.mission.needs,
             demand,
-            (*inputs.trouble, *self._failures),
+            (*inputs.trouble, *self._failures, *self._unlocated()),
             direction=direction,
             offset_m=self._place.offset,
             target=driver.target.angle,
@@ -54,6 +54,13 @@ class Controller:
         events = guard.decide(inputs.requests, ending)
         command = self._gate.admit(self._command(demand), guard.steering_works)
         return Outputs(self._encode(command), self._status(demand), demand.search, events, self._sketch(now_ns))
+
+    def _unlocated(self) -> tuple[str, ...]:
+        """What is wrong with the receiver blocks arming. A drive goes on for as long as the position is known."""
+        receiver = self._senses.receiver
+        if receiver is None or self._supervisor.engaged or self.mission.needs.fixes_within_m is None:
+            return ()
+        return tuple(filter(None, [receiver.problem(self._senses.now_s)]))
 
     def _expected_speed(self, direction: int) -> float:
         """Stands in for a lost speed reading. A driver who works the pedals is taken to brake gently, as prompted."""
@@ -154,6 +161,7 @@ class Controller:
                 senses.ir.decoder.corrupt,
                 senses.inbox.rejected,
                 senses.pose.outliers,
+                senses.receiver.decoder.corrupt if senses.receiver else 0,
             ),
         )
 
