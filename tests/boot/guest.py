@@ -7,7 +7,6 @@ import shutil
 import signal
 import socket
 import subprocess
-import termios
 import time
 import traceback
 import tty
@@ -211,4 +210,4 @@ except Exception:
     say(traceback.format_exc())
     say(subprocess.getoutput("systemctl status -n 25 -l 'onboard*'"))
     say("FAILED")
-termios.tcdrain(REPORT)
+signal.pause()  # until the power is pulled
