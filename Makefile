@@ -4,13 +4,15 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 KERNELS := $(wildcard cython_kernels/*.pyx cython_kernels/*.pxd cython_kernels/*.h)
 
-.PHONY: demo test lint bench figures test-aarch64 test-install test-boot clean
+.PHONY: demo test lint bench figures mutate test-sanitizers test-aarch64 test-install test-boot clean
 
 demo: .venv/built
 	$(BIN)/onboardctl demo
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 -m "not realtime"
+	$(BIN)/coverage run -m pytest -q tests/safety/unit
+	$(BIN)/coverage report
+	$(BIN)/pytest -n 2 -m "not realtime" --ignore tests/safety/unit
 	$(BIN)/pytest -m realtime
 
 lint: .venv/dev
@@ -29,6 +31,12 @@ figures: .venv/dev
 	$(BIN)/python -m benchmarks.paper_svm
 	$(BIN)/python -m benchmarks.paper_corners
 	$(BIN)/python -m benchmarks.paper_sensors
+
+mutate: .venv/dev
+	$(BIN)/python tests/mutation/run.py
+
+test-sanitizers: .venv/dev
+	tests/sanitizers/run
 
 test-aarch64: .venv/dev
 	tests/aarch64/run

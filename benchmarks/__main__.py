@@ -15,6 +15,7 @@ BENCHMARKS = (
     "corner_drives",
     "pin",
     "platoons",
+    "tuning",
     "campaign",
     "lateness",
     "logs",

@@ -101,7 +101,8 @@ def violations(seed: int) -> list[str]:
     simulation, database, poses = Simulation(case.settings, seed), parse_dbc(case.settings.port.dbc), []
     rows: list[tuple[float, ...]] = []
     fault, asked, quiet = case.settings.sim.faults[0], [], 0
-    while simulation.time_s < fault.at_s + (16 if _reacts(case) else 3) and quiet < 250:
+    watched_s = 16 if _reacts(case) else 6 if case.mission == "follow" else 3
+    while simulation.time_s < fault.at_s + watched_s and quiet < 250:
         tick, chassis = simulation.tick(), simulation.world.plant.chassis
         if tick and "arm" in tick[1].requests:
             asked.append(len(rows))
@@ -210,7 +211,8 @@ def _reaction(bus: Bus, case: Case) -> Iterator[str]:
     wanted = bus.speed[due:][bus.sent[due:] > 0]
     if (np.diff(wanted) > -0.9 * braking * TICK_S + 0.002)[wanted[1:] > 0].any() or bus.prompt[due:].any():
         yield "it was not braking in time"
-    if case.kind != "sigterm" and fault.message != "MOTION" and (bus.speed > 1.05 * bus.true_speed + 0.05)[due:].any():
+    knows_speed = case.kind != "bus_off" and fault.message != "MOTION"
+    if knows_speed and case.kind != "sigterm" and (bus.speed > 1.05 * bus.true_speed + 0.05)[due:].any():
         yield "it asked to speed up again"
     if bus.sent[-1] or (
         bus.true_speed[-1] > 0.01

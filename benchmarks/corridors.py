@@ -45,7 +45,7 @@ def drive(settings: Settings, seed: int) -> Driven:
             rows.append((path.curvature_at(place.s) * chassis.speed**2 / G, place.offset, chassis.x, chassis.speed))
 
     outcome, _, scene, trace, _ = simulation.run(watch)
-    planned, offset, x, speed = np.array(rows).T
+    planned, offset, x, speed = np.array(rows or [(0, 0, 0, 0)]).T
     return Driven(
         outcome == "completed",
         score(trace, scene, settings.vehicle),

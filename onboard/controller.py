@@ -49,6 +49,7 @@ class Controller:
             direction=direction,
             offset_m=self._place.offset,
             target=driver.target.angle,
+            current_a=self._gate.current_a,
             wanted_speed=driver.ramp.speed,
         )
         events = guard.decide(inputs.requests, ending)
@@ -123,7 +124,9 @@ class Controller:
     def _encode(self, command: Command | None) -> tuple[CanFrame, ...]:
         if command is None:
             return ()
-        values = command._asdict()
+        values, vehicle = command._asdict(), self.settings.vehicle
+        values["eps_current_a"] *= vehicle.eps.sign
+        values["steering_wheel_deg"] += vehicle.steer_centre_deg
         if self.mission.needs.drive:
             del values["prompt"]
         return tuple(self._sender.frames(values))

@@ -3,7 +3,7 @@
 import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,9 @@ from onboard.cli.common import PATH, Result, reporting, run_file_argument, warn
 from onboard.daemon.sockets import ask
 
 LOAD_WITHIN_S = 60
+
+if TYPE_CHECKING:
+    from onboard.config.run_file import Run
 
 socket_option = click.option("--socket-dir", type=PATH, help="Where the daemon's sockets are, if not the usual place.")
 
@@ -39,13 +42,9 @@ def load(run_file: Path, overrides: tuple[str, ...], socket_dir: Path | None) ->
 
     from onboard.config.run_file import load_run
     from onboard.config.settings import Hardware
-    from onboard.daemon.job import order_for
 
     loaded = load_run(run_file, overrides)
-    with open(os.memfd_create("order"), "wb") as order:
-        order.write(msgspec.json.encode(order_for(loaded)))
-        order.flush()
-        reply = ask("load", socket_dir, LOAD_WITHIN_S, [order.fileno()])
+    reply = hand_over(loaded, socket_dir)
     fields = {key: reply[key] for key in ("run_file", "log", "warnings")}
     if reply["refused"]:
         return Result(fields, [f"{reply['run_file']} stays in force."], f"not loaded: {reply['refused']}")
@@ -83,6 +82,17 @@ def stop(socket_dir: Path | None) -> Result:
     """Brake to rest along the path, and return to standby."""
     reply = ask("stop", socket_dir)
     return Result(reply, ["Stopping." if reply["state"] == "stopping" else "The vehicle was not being driven."])
+
+
+def hand_over(loaded: "Run", socket_dir: Path | None) -> dict[str, Any]:
+    import msgspec
+
+    from onboard.daemon.job import order_for
+
+    with open(os.memfd_create("order"), "wb") as order:
+        order.write(msgspec.json.encode(order_for(loaded)))
+        order.flush()
+        return ask("load", socket_dir, LOAD_WITHIN_S, [order.fileno()])
 
 
 def _described(reply: dict[str, Any]) -> list[str]:

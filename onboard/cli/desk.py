@@ -39,7 +39,7 @@ def check(run_file: Path, overrides: tuple[str, ...]) -> Result:
 @reporting
 def plan(run_file: Path, overrides: tuple[str, ...], plot: Path | None) -> Result:
     """Plan a mission without driving it. RUN.yaml may also be a TPCAP case file (.csv)."""
-    from onboard.config.missions import Follow, Slow
+    from onboard.config.missions import Chain, Corridor, Record, Slow
     from onboard.config.run_file import load_run
     from onboard.missions.rehearse import rehearse
     from onboard.pictures.missions import draw_plan
@@ -49,8 +49,11 @@ def plan(run_file: Path, overrides: tuple[str, ...], plot: Path | None) -> Resul
     run = load_run(run_file, overrides)
     settings = run.settings
     picture_file(plot, animated=isinstance(settings.mission, Slow))
-    if isinstance(settings.mission, Follow):
-        raise run.document.error(("mission", "kind"), "a follower has no path to plan", "Try it with 'onboardctl sim'")
+    if not isinstance(settings.mission, Corridor | Slow | Chain):
+        remedy = (
+            "Make a route with 'onboardctl record'" if isinstance(settings.mission, Record) else "Try 'onboardctl sim'"
+        )
+        raise run.document.error(("mission", "kind"), "this kind of mission has no path to plan", remedy)
     require_a_site(run)
     scene, began = scene_of(settings), time.perf_counter()
     planned = rehearse(settings, scene.start)

@@ -4,7 +4,8 @@ import os
 
 import click
 
-from onboard.cli import can, daemon, desk, doctor, download, init, install, logs, record, sensors, serve, simulate
+from onboard.cli import can, daemon, desk, doctor, download, init, install, logs, record, sensors, serve, simulate, tune
+from onboard.cli.examples import add_examples
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -33,6 +34,7 @@ for command in (
     doctor.doctor,
     install.install,
     install.uninstall,
+    tune.tune,
     record.record,
     logs.logs,
     serve.serve,
@@ -42,6 +44,7 @@ for command in (
     onboardctl.add_command(command)
 logs.logs.add_command(download.list_command)
 logs.logs.add_command(download.get_command)
+add_examples(onboardctl)
 
 
 def main() -> None:

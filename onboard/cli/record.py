@@ -47,15 +47,7 @@ def record(
     socket_dir: Path | None,
     force: bool,
 ) -> Result:
-    """Make a corridor from a route that you drive by hand. The new run file extends RUN.yaml.
-
-    \b
-    Examples:
-      onboardctl run run.yaml --set mission.kind=record   # it cannot be armed
-      onboardctl record run.yaml --loop                   # drive, then press Enter
-      onboardctl record run.yaml --from-log logs/RUN --from-s 20
-      onboardctl record run.yaml --sim && onboardctl sim route.yaml
-    """
+    """Make a corridor from a route that you drive by hand. The new run file extends RUN.yaml."""
     from onboard.config.routes.keys import MOST_WIDTH_M
     from onboard.config.routes.write import write_route
     from onboard.config.run_file import load_run
@@ -90,7 +82,7 @@ def _require_free(out: Path, run: "Run", force: bool) -> None:
         raise InputError("this is not a run file's name", "End it in .yaml", file=out)
     if not out.parent.is_dir():
         raise InputError("its folder does not exist", "Make the folder first", file=out)
-    if out.resolve() in {run.document.source((key,))[0].resolve() for key in run.document.data} | {run.path.resolve()}:
+    if out.resolve() in run.document.files:
         raise InputError("the new file would extend this one", "Give another name with --out", file=out)
     for file in (out, out.with_suffix(".csv")):
         if file.exists() and not force:

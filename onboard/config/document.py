@@ -63,6 +63,7 @@ class Document:
     path: Path
     data: Any
     _root: _Node
+    _layers: tuple[Path, ...] = ()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -97,7 +98,12 @@ class Document:
             base.data,
             replace(base._root, file=base._root.file or base.path),
         )
-        return type(self)(base.path, data, root)
+        return type(self)(base.path, data, root, (self.path, *self._layers, *base._layers))
+
+    @property
+    def files(self) -> set[Path]:
+        """All that its layers came from."""
+        return {file.resolve() for file in (self.path, *self._layers)}
 
     def source(self, at: KeyPath) -> tuple[Path, int]:
         """The file and line of the deepest part of `at` that is there."""

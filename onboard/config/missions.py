@@ -120,10 +120,14 @@ class Follow(Section, frozen=True, kw_only=True, tag_field="kind", tag="follow")
 class Record(Section, frozen=True, kw_only=True, tag_field="kind", tag="record"):
     """For driving by hand before any route exists. The pose is logged, and it can never be armed."""
 
-    # The controller is built with these, and never drives by them.
     speed_kmh: ClassVar[float] = 0
-    max_lateral_g: ClassVar[float] = 0.2
-    tracker: ClassVar[Literal["lqr"]] = "lqr"
+
+
+class Tune(Section, frozen=True, kw_only=True, tag_field="kind", tag="tune"):
+    """The steering test of `onboardctl tune`. The vehicle stays at rest."""
+
+    wheels_raised: Annotated[bool, Meta(description="The front wheels are off the ground.")] = False
+    speed_kmh: ClassVar[float] = 0
 
 
 class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
@@ -141,7 +145,7 @@ class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
         return max(mission.speed_kmh for mission in self.missions)
 
 
-Part = Corridor | Corner | Manoeuvre | Follow | Record
+Part = Corridor | Corner | Manoeuvre | Follow | Record | Tune
 Mission = Part | Chain
 
 

@@ -47,6 +47,8 @@ def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
         data.pop("extends", None)
         if "vehicle" in data:
             data["vehicle"] = vehicle_from(document, data["vehicle"], ("vehicle",))
+        if isinstance(data.get("sim"), dict) and isinstance(data["sim"].get("vehicle"), dict):
+            data["sim"] = data["sim"] | {"vehicle": vehicle_from(document, data["sim"]["vehicle"], ("sim", "vehicle"))}
         if isinstance(data.get("mission"), dict):
             data["mission"] = _mission(document, data["mission"], ("mission",), routes)
     fields = asdict(convert(document, data, RunFile))

@@ -58,6 +58,9 @@ class FixQuality(Section, frozen=True, kw_only=True):
 
 class Sim(Section, frozen=True, kw_only=True):
     start: Annotated[Pose | None, Meta(description="Where the true vehicle stands. Unset: the mission's start.")] = None
+    vehicle: Annotated[
+        Vehicle | None, Meta(description="The true steering and drive, if the settings are wrong about them.")
+    ] = None
     plant_spread: Annotated[
         float, Meta(ge=0, le=0.5, description="How far the true vehicle's dynamics may be off the settings.")
     ] = 0.15

@@ -11,6 +11,7 @@ from onboard.config.base import G, Section
 class Eps(Section, frozen=True, kw_only=True):
     """The power steering, seen from its current command. Angles are the steering wheel's."""
 
+    sign: Annotated[Literal[1, -1], Meta(description="-1 if a positive current steers right.")] = 1
     max_current_a: Annotated[float, Meta(gt=0, le=300, description="The most that is ever asked for.")] = 40
     rate_deg_s_per_a: Annotated[
         float, Meta(ge=0.1, le=1000, description="The wheel's steady turning rate per ampere, beyond friction.")
@@ -45,6 +46,10 @@ class Vehicle(Section, frozen=True, kw_only=True):
         float, Meta(ge=5, le=70, description="Road-wheel angle of the bicycle model at full lock.")
     ]
     steering_ratio: Annotated[float, Meta(ge=0.5, le=40, description="Steering-wheel angle per road-wheel angle.")]
+    steer_centre_deg: Annotated[
+        float, Meta(ge=-90, le=90, description="What the wheel's sensor reads straight ahead.")
+    ] = 0
+    odometer_scale: Annotated[float, Meta(ge=0.5, le=2, description="The true speed per reported speed.")] = 1
     max_steer_rate_deg_s: Annotated[float, Meta(ge=2, le=360, description="Of the road wheels.")]
     understeer_deg_per_g: Annotated[float, Meta(ge=0, le=15, description="Extra road-wheel angle in a bend.")]
     rear_slip_deg_per_g: Annotated[

@@ -34,7 +34,7 @@ class Driver:
         self.target, self.currents = SteerTarget(0), Currents()
         self.prompt, self.prompt_m = 0, 0.0
         self._servo, self._works_pedals = SteeringServo(settings.vehicle), works_pedals
-        self._scale, self._stopping = 1.0, False
+        self._scale, self._stopping = settings.vehicle.odometer_scale, False
         self._steers_at_rest, self._brake = not settings.port.limits.min_speed_kmh, settings.vehicle.brake_mps2
         self._gear, self._under_way, self._pause = 0, False, 0
 
@@ -108,14 +108,10 @@ class Driver:
 
 
 def _tracker_for(settings: Settings, steering: Steering) -> Tracker:
-    vehicle, mission = settings.vehicle, missions.parts(settings.mission)[0]
-    if isinstance(settings.mission, missions.Chain):
-        budgets = [part.max_lateral_g for part in settings.mission.missions if isinstance(part, missions.Corridor)]
-        return LqrTracker(vehicle, steering, max(budgets, default=0.3))
-    if isinstance(mission, missions.Slow):
-        return OpenLoop(vehicle) if mission.open_loop else LqrTracker(vehicle, steering, max_lateral_g=0.3)
-    if isinstance(mission, missions.Follow):
-        return LqrTracker(vehicle, steering, max_lateral_g=0.3)
-    if mission.tracker == "preview":
+    vehicle, mission = settings.vehicle, settings.mission
+    if isinstance(mission, missions.Slow) and mission.open_loop:
+        return OpenLoop(vehicle)
+    if isinstance(mission, missions.Corridor) and mission.tracker == "preview":
         return PreviewDriver(vehicle, mission.preview_s)
-    return LqrTracker(vehicle, steering, mission.max_lateral_g)
+    budgets = [part.max_lateral_g for part in missions.parts(mission) if isinstance(part, missions.Corridor)]
+    return LqrTracker(vehicle, steering, max(budgets, default=0.3))

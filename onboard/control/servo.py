@@ -45,11 +45,15 @@ class SteeringServo:
         error, planned_rate = target.angle * self._to_wheel_deg - angle, target.rate * self._to_wheel_deg
         closing_rate = self._bandwidth * (error + eps.lag_s * (planned_rate - self._rate))
         rate = clip(planned_rate + closing_rate, self._max_rate)
-        friction = eps.friction_a + eps.scrub_a / (1 + (motion.speed / self.SCRUB_FADES_MPS) ** 2)
+        # Within the play the tyres do not resist, and cancelling their scrub there would rattle the wheel.
+        beyond_play = rate - clip(rate, 2 * self._bandwidth * eps.backlash_deg)
+        scrub = eps.scrub_a / (1 + (motion.speed / self.SCRUB_FADES_MPS) ** 2)
+        friction = eps.friction_a * clip(rate / self.FULL_FRICTION_DEG_S, 1)
+        friction += scrub * clip(beyond_play / self.FULL_FRICTION_DEG_S, 1)
         terms = Currents(
             feed_forward=planned_rate / eps.rate_deg_s_per_a + eps.aligning_a_per_g * target.lateral_accel / G,
             feedback=(rate - planned_rate) / eps.rate_deg_s_per_a,
-            friction=self.FRICTION_SHARE * friction * clip(rate / self.FULL_FRICTION_DEG_S, 1),
+            friction=self.FRICTION_SHARE * friction,
             integral=self._integral,
         )
         # Anti-windup: hold the integral while the rate or the current is at its limit.

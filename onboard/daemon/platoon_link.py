@@ -7,7 +7,6 @@ therefore useless after a fraction of a second, and after any restart.
 
 import contextlib
 import hmac
-import math
 import os
 import socket
 import struct
@@ -19,6 +18,7 @@ from onboard.sensing.leader import Lead
 DEMAND, CHALLENGE = 1, 2
 FRESH_NS, ANSWER_EVERY_NS = 250_000_000, 50_000_000
 MAX_DATAGRAMS_PER_TICK = 32
+MAX_DEMAND = 200  # m/s and m/s² together; no vehicle asks for more, and a follower's filter would overflow
 _BODY = struct.Struct(">B8sQQdd")  # kind, session, the follower's time, count, speed, acceleration
 _TAG_BYTES = 16
 
@@ -75,7 +75,7 @@ class PlatoonLink:
             self._answered_ns = now_ns
             self._send(sender, CHALLENGE, self._session, now_ns, 0, 0, 0)
         fresh = session == self._session and 0 <= now_ns - time_ns <= FRESH_NS and (time_ns, count) > self._newest
-        if kind != DEMAND or not fresh or not math.isfinite(speed + accel):
+        if kind != DEMAND or not fresh or not abs(speed) + abs(accel) < MAX_DEMAND:
             self.rejected += 1
             return None
         self._newest = time_ns, count

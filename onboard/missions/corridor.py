@@ -84,6 +84,8 @@ class CorridorMission:
         planner.path.locate(motion.x, motion.y)
         station: float | None = planner.station
         if isinstance(message, Edges):
+            if not self.needs.perception:
+                return  # the run file's own edges stay
             planner.window.road = Road(on_map([message.left]), on_map([message.right]), False, planner.limits)
             station = planner.window.road.find(motion.x, motion.y, motion.heading)
             if self._awaiting_edges or not self._on_road:

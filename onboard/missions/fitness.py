@@ -11,7 +11,9 @@ def beyond_the_port(settings: Settings) -> list[str]:
     for mission in missions.parts(settings.mission):
         if isinstance(mission, missions.Record):
             continue
-        if not (port.offers_drive or getattr(mission, "assist", False)):
+        if isinstance(mission, missions.Tune):
+            found += ["this port takes an angle, so there is no current loop to tune"] * (port.steering == "angle")
+        elif not (port.offers_drive or getattr(mission, "assist", False)):
             remedy = "; set 'assist: true' and drive it yourself" * hasattr(mission, "assist")
             found.append(f"this port cannot command speed and gear{remedy}")
         if min_kmh and (mission.speed_kmh <= min_kmh or not isinstance(mission, missions.Corridor)):

@@ -15,6 +15,7 @@ from onboard.vehicle.geometry import Motion
 
 LOST_S = 0.12  # three updates of the sensors
 BROADCAST_S = 0.1  # older than this, the leader's demand is not used
+GUESS_FADES_S = 5.0  # about as long as a launch takes
 CONTACT_S, CONTACT_M = 0.05, 0.005  # the gap that is about to be left, and how soon
 STIFFNESS, DAMPING = 7.0, 5.0  # per s² and per s, on the pin's x
 LEAD = 1.0  # asks for this much more of any acceleration not yet reached, which halves the drive's lag
@@ -38,7 +39,7 @@ class FollowMission:
 
     def step(self, senses: Senses, answers: Sequence[Answer], driving: bool) -> Demand:
         lead = senses.lead if self._mission.leader_broadcast and senses.now_s - senses.lead_s < BROADCAST_S else None
-        told = lead.accel_mps2 if lead else 0.0
+        told = lead.accel_mps2 if lead else self._guess(senses)
         self._track(senses, told)
         leader, speed = self._leader, senses.pose.motion.speed
         if senses.now_s - self._seen_s > LOST_S:
@@ -56,6 +57,12 @@ class FollowMission:
         notes += [f"ring sensor {self._left_out} is left out"] * (self._left_out is not None)
         direct = self._direct(senses.pose.motion, told, driving, senses.period_s)
         return Demand(ending=ending, note="; ".join(notes), lookout_m=-math.inf, direct=direct)
+
+    def _guess(self, senses: Senses) -> float:
+        """A leader that has fallen silent may keep up its last acceleration or end it. Half is near to both."""
+        if not self._mission.leader_broadcast or senses.pose.motion.speed < 0.1:
+            return 0.0
+        return senses.lead.accel_mps2 / 2 * math.exp((senses.lead_s - senses.now_s) / GUESS_FADES_S)
 
     def _track(self, senses: Senses, told: float) -> None:
         dt, motion = min(senses.period_s, 0.05), senses.pose.motion

@@ -8,6 +8,7 @@ from onboard.missions.corridor import CorridorMission
 from onboard.missions.follow import FollowMission
 from onboard.missions.record import RecordMission
 from onboard.missions.strokes import StrokesMission
+from onboard.missions.tune import TuneMission
 
 
 def mission_for(settings: Settings) -> Mission:
@@ -23,6 +24,8 @@ def _part(settings: Settings, index: int) -> Mission:
         return FollowMission(settings.vehicle, mission)
     if isinstance(mission, missions.Record):
         return RecordMission()
+    if isinstance(mission, missions.Tune):
+        return TuneMission(settings)
     return StrokesMission(settings.vehicle, mission, index)
 
 

@@ -35,6 +35,8 @@ def survey(run: Run) -> Survey:
             found.append(_corner(run, at, mission))
         elif isinstance(mission, missions.Manoeuvre):
             found.append(_manoeuvre(run, at, mission))
+        elif isinstance(mission, missions.Tune):
+            found.append(Survey("try the steering at rest"))
         elif isinstance(mission, missions.Record):
             found.append(Survey("record a route that is driven by hand; it cannot be armed"))
         else:

@@ -26,7 +26,8 @@ class Gate:
     def __init__(self, settings: Settings, senses: Senses) -> None:
         self._vehicle, self._port, self._senses = settings.vehicle, settings.port.limits, senses
         self._top_speed = SPARE_SPEED * settings.mission.speed_kmh / 3.6
-        self._angle = self._current = self._last_speed = 0.0
+        self.current_a = 0.0  # as last sent
+        self._angle = self._last_speed = 0.0
         self._releases = self._gear = 0
 
     def target(self, wanted: SteerTarget) -> SteerTarget:
@@ -53,11 +54,11 @@ class Gate:
 
     def _steering(self, wanted: Command, enabled: bool) -> Command:
         if enabled:
-            self._current = self._limited(wanted.eps_current_a)
+            self.current_a = self._limited(wanted.eps_current_a)
         else:  # so that steering sets off again from where the wheel is, without a step
-            self._angle, self._current = self._senses.pose.motion.steer, 0.0
+            self._angle, self.current_a = self._senses.pose.motion.steer, 0.0
         wheel_deg = math.degrees(clip(self._angle, self._max_angle(CRAWL_MPS))) * self._vehicle.steering_ratio
-        return wanted._replace(eps_enable=enabled, eps_current_a=self._current, steering_wheel_deg=wheel_deg)
+        return wanted._replace(eps_enable=enabled, eps_current_a=self.current_a, steering_wheel_deg=wheel_deg)
 
     def _driving(self, wanted: Command) -> Command:
         vehicle, speed = self._vehicle, min(max(wanted.speed_mps, 0), self._top_speed)
@@ -84,7 +85,7 @@ class Gate:
         return min(math.radians(self._vehicle.max_steer_rate_deg_s), JERK_MPS3 * per_accel)
 
     def _limited(self, wanted: float) -> float:
-        eps, port, now = self._vehicle.eps, self._port, self._current
+        eps, port, now = self._vehicle.eps, self._port, self.current_a
         speed, steer = self._speed(), self._senses.pose.motion.steer
         if abs(steer) > self._max_angle(speed) and wanted * steer > 0:
             wanted = 0  # past its limit, the wheel is pushed no further

@@ -40,6 +40,7 @@ class Guard:
         direction: int,
         offset_m: float,
         target: float,
+        current_a: float,
         wanted_speed: float,
     ) -> Ending | None:
         """Looks at everything, and returns what should end the drive, if anything."""
@@ -56,7 +57,7 @@ class Guard:
                 found.append(demand.note or "the mission has nothing to drive")
             self.blockers = found
             return None
-        faults += self._response.faults(senses, target, offset_m)
+        faults += self._response.faults(senses, target, current_a, offset_m)
         if demand.ending and demand.ending.outcome not in MISSION_OUTCOMES:
             faults.append(demand.ending.reason)
         self.blockers = faults

@@ -99,7 +99,7 @@ class InputMonitor:
             yield "the pose fixes have jumped away from where the vehicle was"
         elif now_s - pose.fixed_s > self._safety.fix_timeout_s:
             yield _with_hint("no usable pose fix", senses)
-        elif self._doubt_m > max(within_m, LEAST_DOUBT_M):
+        elif not self._doubt_m <= max(within_m, LEAST_DOUBT_M):
             yield f"without a good pose fix, the position may be {self._doubt_m:.2f} m off: more than the clearance"
 
 

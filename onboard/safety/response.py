@@ -2,14 +2,16 @@
 
 import math
 
+from onboard.config.base import G
 from onboard.config.settings import Settings
 from onboard.sensing.senses import Senses
-from onboard.vehicle.geometry import curvature_for, steer_for
+from onboard.vehicle.geometry import Motion, curvature_for, steer_for
 
 LOOSE_RAD = math.radians(3)  # the angle error that counts as not following: this, or what is worth LOOSE_MPS2
 LOOSE_MPS2 = 1.0
 AWAY_RAD_S = math.radians(1.5)  # the road wheels turn this fast, at least, when they run away
 STUCK_RAD_S = math.radians(0.7)  # and slower than this when they are stuck
+STRAIN_SHARE, STRAIN_LOADS = 0.5, 1.5  # past both, of the EPS's current and of its load, the wheel must move
 RATE_SHARE = 0.3  # of each tick's turning rate goes into the smoothed one
 AWAY_S, STUCK_S = 0.06, 0.4  # how long either must last, beyond the EPS's own delay and lag
 CENTRE_RAD = math.radians(3)  # how far off the steering's centre may be before the turn counts as wrong
@@ -35,6 +37,7 @@ class ResponseMonitor:
         self._vehicle, self._max_offset_m = settings.vehicle, settings.safety.max_path_error_m
         self._limit_mps = OVERSPEED_SHARE * settings.mission.speed_kmh / 3.6 + OVERSPEED_MPS
         self._min_speed = (settings.port.limits.min_speed_kmh or 0) / 3.6
+        self._sends_current = settings.port.steering != "angle"
         slow_s = settings.vehicle.eps.delay_s + 2 * settings.vehicle.eps.lag_s
         self._away, self._stuck = _Lasting(slow_s + AWAY_S), _Lasting(slow_s + STUCK_S)
         self._wrong_turn, self._too_fast = _Lasting(WRONG_TURN_S), _Lasting(OVERSPEED_S)
@@ -46,10 +49,10 @@ class ResponseMonitor:
         """Without its angle, or with a failed EPS, any current could be the wrong one."""
         return not (self.steering_fault or self._eps_failed or "steering_wheel_deg" in senses.bus.missing)
 
-    def faults(self, senses: Senses, target: float, offset_m: float) -> list[str]:
+    def faults(self, senses: Senses, target: float, current_a: float, offset_m: float) -> list[str]:
         self._eps_failed |= bool(senses.readings.eps_fault)
         if self.steering_works(senses):
-            self.steering_fault = self._steering(senses, target)
+            self.steering_fault = self._steering(senses, target, current_a)
         else:
             self._steer = None
         speed = abs(senses.pose.motion.speed)
@@ -60,20 +63,28 @@ class ResponseMonitor:
             faults.append(f"the vehicle is going too fast, at {speed * 3.6:.1f} km/h")
         return faults
 
-    def _steering(self, senses: Senses, target: float) -> str:
+    def _steering(self, senses: Senses, target: float, current_a: float) -> str:
         vehicle, motion, now_s = self._vehicle, senses.pose.motion, senses.now_s
         speed, error = abs(motion.speed), target - motion.steer
         if self._steer is not None:
             self._rate += RATE_SHARE * ((motion.steer - self._steer) / senses.period_s - self._rate)
         self._steer, closing = motion.steer, math.copysign(1, error) * self._rate
         loose = abs(error) > min(LOOSE_RAD, steer_for(vehicle, LOOSE_MPS2 / max(speed**2, 0.01), speed))
-        loose &= speed >= self._min_speed
-        if self._away(loose and closing < -AWAY_RAD_S, now_s):
+        stuck = (loose and closing < STUCK_RAD_S) or self._straining(motion, current_a)
+        heeded = speed >= self._min_speed
+        if self._away(heeded and loose and closing < -AWAY_RAD_S, now_s):
             return "the steering moves against its command: the EPS has run away, or its sign is reversed"
-        if self._stuck(loose and closing < STUCK_RAD_S, now_s):
+        if self._stuck(heeded and stuck, now_s):
             return "the steering does not follow its command: it is jammed, or its angle is frozen"
         expected = motion.speed * curvature_for(vehicle, motion.steer, motion.speed)
         allowed = abs(expected) / 2 + speed * curvature_for(vehicle, CENTRE_RAD, speed) + YAW_NOISE_RAD_S
         if self._wrong_turn(abs(motion.yaw_rate - expected) > allowed, now_s):
             return "the vehicle does not turn as its steering says: a skid, or a sensor's sign is reversed"
         return ""
+
+    def _straining(self, motion: Motion, current_a: float) -> bool:
+        """A wheel can jam close to its target, and the motor would then stall at a high current for good."""
+        eps = self._vehicle.eps
+        load_a = eps.friction_a + eps.scrub_a + eps.aligning_a_per_g * abs(motion.speed * motion.yaw_rate) / G
+        pushing = self._sends_current and abs(current_a) > max(STRAIN_SHARE * eps.max_current_a, STRAIN_LOADS * load_a)
+        return pushing and abs(self._rate) < STUCK_RAD_S

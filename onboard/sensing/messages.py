@@ -1,5 +1,6 @@
 """The JSON messages of the input socket. docs/protocols.md describes them for senders."""
 
+import math
 from collections.abc import Iterable
 from typing import Annotated, Literal, NamedTuple
 
@@ -7,6 +8,8 @@ import msgspec
 from msgspec import Meta
 
 from onboard.config.base import Coordinate, Point, Section
+
+MAX_EDGE_M = 1000  # a road is laid out within the tick, at a cost that grows with its length
 
 
 class Stamped(Section, frozen=True, kw_only=True, tag_field="kind"):
@@ -26,6 +29,10 @@ class Edges(Stamped, frozen=True, kw_only=True, tag="edges"):
     right: Annotated[tuple[Point, ...], Meta(min_length=2, max_length=1000)]
     frame: Literal["map", "vehicle"] = "map"
     last: bool = False  # the road really ends where these edges do
+
+    def __post_init__(self) -> None:
+        if max(sum(map(math.dist, edge, edge[1:])) for edge in (self.left, self.right)) > MAX_EDGE_M:
+            raise ValueError(f"an edge is longer than {MAX_EDGE_M} m")
 
 
 class Obstacles(Stamped, frozen=True, kw_only=True, tag="obstacles"):

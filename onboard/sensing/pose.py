@@ -50,7 +50,7 @@ class PoseEstimator:
         self.located = False
         self.outliers = self.outliers_in_a_row = 0
         self.walls = list(NO_WALL)  # how far each of a mission's walls stands behind its place in the file
-        self.speed_scale = 1.0
+        self.speed_scale = vehicle.odometer_scale
         self._vehicle = vehicle
         self._position, self._heading, self._bias = 0j, 0.0, 0.0
         self._speed = self._yaw_rate = self._steer = 0.0

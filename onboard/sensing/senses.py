@@ -26,7 +26,7 @@ class Senses:
         self.readings = Readings()
         self.sightings: list[Sighting] = []
         self._use_fixes = use_fixes
-        self._steering_ratio = settings.vehicle.steering_ratio
+        self._steering_ratio, self._centre_deg = settings.vehicle.steering_ratio, settings.vehicle.steer_centre_deg
 
     def decode(self, now_ns: int, frames: Iterable[CanFrame], serial: bytes, lead: Lead | None) -> None:
         self.period_s = TICK_S if self.now_s == -math.inf else max(now_ns / 1e9 - self.now_s, 1e-4)
@@ -40,9 +40,9 @@ class Senses:
     def estimate(self, datagrams: Iterable[bytes], commanded_speed: float, engaged: bool, nmea: bytes = b"") -> None:
         """Where the bus has fallen silent, the commanded speed and the steering angle stand in, to brake by."""
         readings, pose = self.readings, self.pose
-        speed = commanded_speed if "speed_mps" in self.bus.missing else readings.speed_mps
+        speed = commanded_speed / pose.speed_scale if "speed_mps" in self.bus.missing else readings.speed_mps
         gyro = None if "yaw_rate_deg_s" in self.bus.missing else math.radians(readings.yaw_rate_deg_s)
-        steer = math.radians(readings.steering_wheel_deg) / self._steering_ratio
+        steer = math.radians(readings.steering_wheel_deg - self._centre_deg) / self._steering_ratio
         pose.advance(self.now_s, self.period_s, speed, gyro, steer)
         if self.receiver:
             self.receiver.take(self.now_s, nmea, engaged)

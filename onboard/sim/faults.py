@@ -36,6 +36,10 @@ class Faults:
     def __contains__(self, kind: str) -> bool:
         return kind in self._kinds
 
+    def includes(self, kind: str) -> bool:
+        """At any time; `in` asks about now."""
+        return any(each.kind == kind for each in self._faults)
+
     def beginning(self, *kinds: str) -> Iterator[Fault]:
         return (
             each for each in self._faults if each.kind in kinds and 0 <= round((self._time_s - each.at_s) / TICK_S) < 1

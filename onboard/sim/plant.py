@@ -6,7 +6,7 @@ from random import Random
 from msgspec.structs import replace
 
 from onboard.config.settings import TICK_S, Sim
-from onboard.config.vehicle import Vehicle
+from onboard.config.vehicle import Eps, Vehicle
 from onboard.sim.chassis import Build, Chassis, nominal_build
 from onboard.sim.eps import Column
 from onboard.vehicle.geometry import clip
@@ -14,13 +14,14 @@ from onboard.vehicle.port import Command
 
 SUBSTEPS = 2
 COAST_MPS2 = 0.15
+EPS_SIZES = [key for key in Eps.__struct_fields__ if key != "sign"]
 
 
 class Plant:
     """`plant_spread` is how far the dynamics may be off. What is built more exactly is off by a part of that."""
 
     def __init__(self, vehicle: Vehicle, start: tuple[float, float, float], sim: Sim, random: Random) -> None:
-        spread = sim.plant_spread
+        vehicle, spread = sim.vehicle or vehicle, sim.plant_spread
 
         def off(value: float, part: float = 1) -> float:
             return value * (1 + part * random.uniform(-spread, spread))
@@ -34,12 +35,14 @@ class Plant:
         self.odometer_scale = off(1, 0.13)
         self.steer_offset = math.radians(2 * random.uniform(-spread, spread))
         self.ratio = off(vehicle.steering_ratio, 0.2)
-        eps = replace(vehicle.eps, **{key: off(getattr(vehicle.eps, key)) for key in vehicle.eps.__struct_fields__})
+        eps = replace(vehicle.eps, **{key: off(getattr(vehicle.eps, key)) for key in EPS_SIZES})
         self.column = Column(eps, (vehicle.max_steer_deg + 1) * self.ratio, TICK_S / SUBSTEPS)
         if sim.odometer_error is not None:
             self.odometer_scale = 1 + random.choice((-1, 1)) * sim.odometer_error
         if sim.steer_offset_deg is not None:
             self.steer_offset = random.choice((-1, 1)) * math.radians(sim.steer_offset_deg)
+        self.odometer_scale /= vehicle.odometer_scale
+        self.steer_offset -= math.radians(vehicle.steer_centre_deg / self.ratio)
         self.gear = 0
         self.runaway, self.surge, self.slide = False, 0.0, 0.0  # faults: of the EPS; m/s² too much; m/s sideways
         self._runaway_a = eps.max_current_a / 2

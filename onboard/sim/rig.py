@@ -93,7 +93,7 @@ class Rig:
         self.start_daemon()
         self._await_daemon()
         self._process_faults = ProcessFaults(self._faults, self.folder / "can")
-        stack.callback(lambda: self.daemon.poll() is None and self._process_faults.lift(self.daemon.pid))
+        stack.callback(self._lift_faults)
 
     def start_daemon(self) -> None:
         """`status` is None until it answers."""
@@ -176,6 +176,10 @@ class Rig:
             if self.status and self.status.state is State.DRIVING:
                 self._wind_down(ticks)
         return operator.result(trace)
+
+    def _lift_faults(self) -> None:
+        if self.daemon.poll() is None:
+            self._process_faults.lift(self.daemon.pid)
 
     def _running(self, operator: Operator) -> bool:
         """A daemon that a fault has killed is started again, as systemd would."""

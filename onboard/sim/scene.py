@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from onboard.config import missions
-from onboard.config.errors import InputError
 from onboard.config.settings import Settings
 from onboard.missions.searches import solids_of, start_of
 from onboard.planning.limits import Limits
@@ -45,8 +44,6 @@ def scene_of(settings: Settings, random: Random | None = None) -> Scene:
             reach_m = 100 if len(parts) == 1 else CHAINED_WALL_LENGTHS * vehicle.length_m
             solids += solids_of(mission, [off(sim.wall_error_m) for _ in range(4)], reach_m)
             time_limit_s += 3600
-        elif isinstance(mission, missions.Record) and not random:
-            raise InputError("there is no route yet", "Make one with 'onboardctl record'", key="mission.kind")
     start = starts[0] if starts else (0, 0, 0)
     if random:
         x, y, heading = sim.start.si if sim.start else start

@@ -29,6 +29,7 @@ class World:
         self.settings = settings
         self.scene: Scene = scene_of(settings, scene)
         self.plant = Plant(settings.vehicle, self.scene.start, settings.sim, plant)
+        self.plant.column.scrubs = not getattr(settings.mission, "wheels_raised", False)
         self.ecus = Ecus(settings, bus)
         self._ir = IrBoard(settings.vehicle.ir, np.vstack([np.empty((0, 4)), *map(sides, self.scene.solids)]), ir)
         self._feeds = Feeds(settings.sim, feeds, localiser=settings.sim.fixes and not settings.receiver)

@@ -4,7 +4,6 @@ cantools reads the DBC, and each signal that we use is then reduced to a shift a
 every signal of a message every time, which took a quarter of a tick; the tests hold the two to the same bytes.
 """
 
-import math
 import struct
 from itertools import count
 from typing import Literal
@@ -13,6 +12,8 @@ from cantools.database.can import Message, Signal
 
 from onboard.config.port import Link
 from onboard.config.port_file import raw_range
+
+MAX_FLOAT = 1e9  # no reading is this large, and the estimator would overflow on a much larger one
 
 
 class Field:
@@ -38,12 +39,12 @@ class Field:
         return bits if self.order == "little" else int.from_bytes(bits.to_bytes(self.size), "little")
 
     def read(self, data: bytes) -> float | None:
-        """None for a float that is not finite."""
+        """None for a float that is not finite, or is absurdly large."""
         raw: float
         raw = bits = int.from_bytes(data, self.order) >> self.shift & self.mask
         if self.float_format:
             (raw,) = self.float_format.unpack(bits.to_bytes(self.float_format.size))
-            if not math.isfinite(raw):
+            if not abs(raw) < MAX_FLOAT:
                 return None
         elif bits > self.highest:
             raw = bits - self.mask - 1

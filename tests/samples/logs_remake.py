@@ -40,6 +40,7 @@ RUNS = {
     "manoeuvre": ("scooter", MANOEUVRE, {}),
     "follow": ("micro_ev", {"kind": "follow", "leader_broadcast": True}, {"course": "launch", "followers": 1}),
     "chain": ("scooter", {"kind": "chain", "missions": [MANOEUVRE, lane(2, 6, 2, speed_kmh=6)]}, {}),
+    "tune": ("scooter", {"kind": "tune"}, {}),
     "record": ("scooter", {"kind": "record"}, {}),
 }
 

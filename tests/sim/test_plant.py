@@ -66,7 +66,8 @@ def turned(current_a, speed=10, front_g=0, steps=200):
 
 
 def test_the_column_has_friction_delay_backlash_a_current_limit_and_self_aligning():
-    assert turned(2.2).angle == turned(9, speed=0).angle == turned(40, steps=4).angle == 0
+    assert turned(2.2).angle == turned(40, steps=4).angle == 0
+    assert 0.25 < turned(9, speed=0).angle == turned(9, speed=0, steps=400).angle < 2  # across the play, no further
     assert turned(7).angle == pytest.approx(100 * (1 - 0.06), rel=0.02)
     assert turned(7).angle - turned(7).rack == pytest.approx(0.25)
     assert turned(400).angle == turned(40).angle

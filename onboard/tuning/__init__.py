@@ -1,0 +1,1 @@
+"""Identifying the steering from logs."""

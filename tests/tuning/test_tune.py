@@ -1,0 +1,91 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from msgspec.structs import replace
+
+from benchmarks.corridors import drive
+from benchmarks.scenes import lane, settings_for, winding, write_run
+from benchmarks.tuning import tuned, untuned
+from onboard.cli.main import onboardctl
+from onboard.config.run_file import load_run
+from onboard.sim.drive import Simulation
+from onboard.sim.world import World
+from onboard.tuning.chassis import fit_chassis
+from onboard.tuning.eps import fit_eps
+from onboard.tuning.overlay import Tuning
+from onboard.tuning.series import PoorData, series_of, simulated_test
+
+BENDS = [(20, 0), (25, 1 / 10), (60, 0), (90, -1 / 70), (20, 0), (25, -1 / 12), (50, 0), (70, 1 / 60)]
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_the_steering_test_recovers_the_true_eps(seed):
+    settings = untuned(seed)
+    truth = World(settings, seed).plant.column.eps
+    found = Tuning(settings.vehicle, [simulated_test(settings, raised, seed) for raised in (True, False)]).after.eps
+    assert found.sign == truth.sign
+    assert (found.delay_s, found.lag_s) == pytest.approx((truth.delay_s, truth.lag_s), abs=0.006)
+    assert (found.rate_deg_s_per_a, found.friction_a, found.scrub_a) == pytest.approx(
+        (truth.rate_deg_s_per_a, truth.friction_a, truth.scrub_a), rel=0.08
+    )
+    assert found.backlash_deg == pytest.approx(truth.backlash_deg, abs=0.15)
+
+
+def test_a_slow_eps_wired_backwards_fails_the_parked_car_until_it_is_tuned():
+    assert not drive(untuned(0), 0).completed
+    result = tuned(0)
+    assert (result.passed, result.overshoot <= 0.1, result.unrest <= 0.05) == (True, True, True)
+
+
+def test_a_drive_gives_the_centre_ratio_understeer_and_odometer_scale():
+    settings = settings_for("sedan", winding(BENDS, 5, max_lateral_g=0.3), sim={"plant_spread": 0})
+    truth = replace(
+        settings.vehicle, steer_centre_deg=9, steering_ratio=17.5, understeer_deg_per_g=3.5, odometer_scale=1.03
+    )
+    settings = replace(settings, sim=replace(settings.sim, vehicle=truth))
+    found = fit_chassis(series_of(settings, Simulation(settings, 0).ticks()), settings.vehicle).values
+    for key, within in (
+        ("steer_centre_deg", 0.5),
+        ("steering_ratio", 0.35),
+        ("understeer_deg_per_g", 0.4),
+        ("odometer_scale", 0.003),
+    ):
+        assert found[key] == pytest.approx(getattr(truth, key), abs=within)
+
+
+def test_a_straight_drive_gives_only_what_it_shows_and_a_short_one_is_refused():
+    settings = settings_for("micro_ev", lane(0, 50, speed_kmh=15))
+    series = series_of(settings, Simulation(settings, 0).ticks())
+    assert set(fit_chassis(series, settings.vehicle).values) == {"steer_centre_deg", "odometer_scale"}
+    with pytest.raises(PoorData, match="30 m are needed"):
+        fit_chassis(series._make(column[:700] for column in series), settings.vehicle)
+    with pytest.raises(PoorData, match="0 m of driving with pose fixes"):
+        fit_chassis(series._replace(fixed=0 * series.fixed), settings.vehicle)
+
+
+def test_a_test_that_was_cut_short_or_disturbed_is_refused():
+    _, series = simulated_test(settings_for("micro_ev", {"kind": "tune"}), False, 0)
+    with pytest.raises(PoorData, match="let it finish"):
+        fit_eps(series._make(column[:1000] for column in series))
+    with pytest.raises(PoorData, match="keep hands off"):
+        fit_eps(series._replace(wheel_deg=series.wheel_deg + 12 * np.sin(5 * series.time_s)))
+
+
+def test_a_jammed_wheel_ends_the_test():
+    settings = settings_for("micro_ev", {"kind": "tune"}, sim={"faults": [{"kind": "eps_jam", "at_s": 0}]})
+    with pytest.raises(PoorData, match="ended early"):
+        simulated_test(settings, False, 0)
+
+
+def test_the_overlay_extends_the_run_file_and_replaces_nothing_unasked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    file = write_run(tmp_path, "scooter", lane(0, 5, speed_kmh=4))
+    result = json.loads(CliRunner().invoke(onboardctl, ["tune", str(file), "--sim", "--json"]).stdout)
+    before, after = load_run(file).settings, load_run(Path("tuned.yaml")).settings
+    assert after.vehicle.eps.delay_s == result["vehicle"]["eps"]["delay_s"]
+    assert (after.mission, after.sim.vehicle, Path("tuned.png").exists()) == (before.mission, before.vehicle, True)
+    for words in (["--sim"], ["--sim", "--force", "--out", str(file)]):
+        assert CliRunner().invoke(onboardctl, ["tune", str(file), *words]).exit_code == 2
