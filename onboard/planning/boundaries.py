@@ -61,7 +61,7 @@ class Boundaries:
         first = max(window.first, window.here - math.ceil(BEHIND_LENGTHS * length))
         stop = min(window.stop, math.ceil(start.item(STATION) + AHEAD_LENGTHS * length) + 2)
         to_go_m = (stop - 1 - start.item(STATION)) * limits.spacing
-        if to_go_m < limits.spacing / 2:
+        if to_go_m < limits.spacing / 2 or stop <= first:
             return self._curve[:0]
         stations = window.road.stations[first:stop]
         frame = self._frame_for(stations, gamma if tuning.stretched else math.inf)
