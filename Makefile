@@ -13,7 +13,7 @@ test: .venv/dev
 	$(BIN)/coverage run -m pytest -q tests/safety/unit
 	$(BIN)/coverage report
 	$(BIN)/pytest -n 2 -m "not realtime" --ignore tests/safety/unit
-	$(BIN)/pytest -m realtime
+	$(BIN)/pytest -n 3 -m realtime
 
 lint: .venv/dev
 	$(BIN)/ruff check .
