@@ -18,7 +18,7 @@ test: .venv/dev
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint cython_kernels
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/cython-lint cython_kernels  # it runs pycodestyle
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	.ci/check-firmware
