@@ -48,7 +48,8 @@ cdef double _station_of(const double *row, const double[:, ::1] stations, Py_ssi
         at[0] += 1
     while at[0] > 0 and _along(row, &stations[at[0] - 1, 0], &stations[at[0], 0]) < 1:
         at[0] -= 1
-    return at[0] + min(max(_along(row, &stations[at[0], 0], &stations[at[0] + 1, 0]), 0), 1)
+    cdef double along = max(_along(row, &stations[at[0], 0], &stations[at[0] + 1, 0]), 0)
+    return at[0] + (along if at[0] == stations.shape[0] - 2 else min(along, 1))  # it counts on past the road's end
 
 
 cdef double _swept_gap(const double *before, const double *row, const Body *body, double enough, const double *edges,
