@@ -20,12 +20,16 @@ from onboard.tuning.series import simulated_test
 VEHICLES = 50
 OFF = ("rate_deg_s_per_a", "lag_s", "friction_a", "scrub_a", "aligning_a_per_g", "backlash_deg")
 
+SHARES = ("rate_deg_s_per_a", "friction_a", "scrub_a")
+FITTED = dict.fromkeys(SHARES, "%") | {"delay_s": "s", "lag_s": "s", "backlash_deg": "°"}
+
 
 class Tuned(NamedTuple):
     overshoot: float  # the worse of a step at rest and one rolling, as a share of it
     unrest: float  # the most that the angle is off in the last second, likewise
     passed: bool
     peak_g: float
+    misses: list[float]  # of each of FITTED, from its true value
 
 
 def untuned(seed: int) -> Settings:
@@ -48,13 +52,21 @@ def tuned(seed: int) -> Tuned:
     passed = (
         driven.completed and figures.peak_lateral_g <= 0.05 and figures.least_gap_m >= 0.2 and driven.slowest_kmh >= 48
     )
-    return Tuned(max(steps.max() - 1, 0), abs(steps[:, -100:] - 1).max(), passed, figures.peak_lateral_g)
+    misses = [
+        abs(getattr(after.eps, key) - getattr(truth.eps, key)) * (100 / getattr(truth.eps, key) if unit == "%" else 1)
+        for key, unit in FITTED.items()
+    ]
+    return Tuned(max(steps.max() - 1, 0), abs(steps[:, -100:] - 1).max(), passed, figures.peak_lateral_g, misses)
 
 
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor() as pool:
-        overshoot, unrest, passed, peak_g = np.array(list(pool.map(tuned, range(VEHICLES)))).T
-    yield Figure(f"of {VEHICLES} tuned vehicles: worst overshoot of a 3° step", 100 * overshoot.max(), "%", at_most=10)
+        overshoot, unrest, passed, peak_g, misses = map(np.array, zip(*pool.map(tuned, range(VEHICLES)), strict=True))
+    yield Figure(
+        f"of {VEHICLES} simulated vehicles, tuned: worst overshoot of a 3° step", 100 * overshoot.max(), "%", at_most=10
+    )
     yield Figure("worst error from 3 to 4 s after it, as a share of the step", 100 * unrest.max(), "%", at_most=5)
     yield Figure("vehicles that then pass the parked car", passed.sum(), "", at_least=VEHICLES)
     yield Figure("their worst lateral acceleration", peak_g.max(), "g", at_most=0.05)
+    for (key, unit), worst in zip(FITTED.items(), misses.max(axis=0), strict=True):
+        yield Figure(f"worst error of the fitted {key}", worst, unit)

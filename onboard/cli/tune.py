@@ -15,9 +15,10 @@ from onboard.daemon.sockets import ask
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
     from onboard.config.settings import Settings
+    from onboard.logs.read import RunLog
     from onboard.tuning.series import Series
 
-ON_DISK_WITHIN_S = 1.5
+ON_DISK_WITHIN_S, STOPPED_WITHIN_S = 1.5, 3
 
 
 @click.command()
@@ -44,6 +45,7 @@ def tune(
     Without --from-log or --sim, it gives the running daemon the steering test and waits for you to arm it.
     """
     from onboard.config.run_file import load_run
+    from onboard.logs.read import RunLog
     from onboard.pictures.tuning import draw_tuning
     from onboard.tuning.overlay import Tuning
     from onboard.tuning.series import PoorData
@@ -57,15 +59,18 @@ def tune(
     try:
         if not (logs or simulated):
             logs = (_test_on_the_vehicle(run, wheels_raised, socket_dir),)
-        tuning = Tuning(run.settings.vehicle, [*(_simulated(run) if simulated else ()), *map(_logged, logs)])
+        opened = [RunLog(folder) for folder in logs]
+        tuning = Tuning(run.settings.vehicle, [*(_simulated(run) if simulated else ()), *map(_logged, opened)])
     except PoorData as why:
         return Result({}, [], str(why))
+    simulated |= any(log.about.simulated for log in opened)
     tuning.write(out, run, simulated)
     draw_tuning(picture, tuning)
     keys = tuning.keys
     changes = [(f"eps.{key}", getattr(tuning.before.eps, key), value) for key, value in keys.get("eps", {}).items()]
     changes += [(key, getattr(tuning.before, key), value) for key, value in keys.items() if key != "eps"]
-    lines = [f"  {key:<24}{before:>8g} -> {after:g}" for key, before, after in changes]
+    lines = ["Fitted to the simulated vehicle:"] * simulated
+    lines += [f"  {key:<24}{before:>8g} -> {after:g}" for key, before, after in changes]
     lines += [*(f"  note: {note}" for note in tuning.notes), f"Wrote {out} and {picture}."]
     return Result({"vehicle": keys, "notes": tuning.notes, "overlay": str(out), "picture": str(picture)}, lines)
 
@@ -90,8 +95,9 @@ def _test_on_the_vehicle(run: "Run", wheels_raised: bool, socket_dir: Path | Non
             time.sleep(0.2)
     except KeyboardInterrupt:
         ask("stop", socket_dir)
+        _take_the_test_back(run, socket_dir)
         raise
-    hand_over(run, socket_dir)
+    _take_the_test_back(run, socket_dir)
     time.sleep(ON_DISK_WITHIN_S)
     if reply["outcome"] != "completed":
         raise PoorData(f"the test ended early: {reply['reason']}")
@@ -99,11 +105,18 @@ def _test_on_the_vehicle(run: "Run", wheels_raised: bool, socket_dir: Path | Non
     return Path(reply["log"])
 
 
-def _logged(folder: Path) -> tuple["Settings", "Series"]:
-    from onboard.logs.read import RunLog
+def _take_the_test_back(run: "Run", socket_dir: Path | None) -> None:
+    """Or the next 'arm' would start the test again."""
+    give_up = time.monotonic() + STOPPED_WITHIN_S
+    while ask("status", socket_dir)["state"] == "stopping" and time.monotonic() < give_up:
+        time.sleep(0.1)
+    if refused := hand_over(run, socket_dir)["refused"]:
+        warn(f"the daemon still has the steering test ({refused}); give it a run file with 'onboardctl load'")
+
+
+def _logged(log: "RunLog") -> tuple["Settings", "Series"]:
     from onboard.tuning.series import series_of
 
-    log = RunLog(folder)
     series = series_of(log.settings, ((tick.time_ns, tick.inputs, tick.outputs) for tick in log.ticks()))
     for warning in log.warnings:
         warn(warning)

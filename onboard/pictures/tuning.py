@@ -51,6 +51,7 @@ def _draw_turns(axes: Axes, tuning: Tuning, fit: ChassisFit) -> None:
         axes.plot(
             fit.curvature, fit.wheel_deg - wheel_for(settings, fit.curvature, fit.speed), ".", color=colour, label=name
         )
+    axes.locator_params(axis="x", nbins=5)
     axes.set_title("Each second of the drive")
     axes.locator_params(axis="x", nbins=5)
     label(axes, "curvature (1/m)", "steering wheel, less the model's (°)")

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from onboard.config.settings import TICK_S
+from onboard.missions.tune import MOVED_DEG
 from onboard.tuning.series import PoorData, Series
 from onboard.vehicle.geometry import Array
 
@@ -47,14 +48,15 @@ def fit_eps(series: Series) -> EpsFit:
     guess = (20, 0.04, max(np.median((abs(moved) > 1).argmax(axis=1)) * TICK_S - 0.05, 0.005), 0.6 * least_a)
 
     def misfits(model: Array) -> Array:
-        return (movement(sign * currents, *model) - moved).ravel()
+        return np.ravel(movement(sign * currents, *model) - moved)
 
     bounds = [0.1, 0.005, 0, 0], [1000, 1, 2 * LONGEST_DELAY_S, least_a]
-    fit = least_squares(misfits, guess, x_scale=guess, bounds=bounds, diff_step=[1e-3] * 4, max_nfev=40)
+    fit = least_squares(misfits, guess, x_scale=guess, bounds=bounds, diff_step=[1e-2] * 4, max_nfev=100)
     gain, lag_s, delay_s, friction_a = fit.x.tolist()
     if (misfit := np.sqrt(np.mean(fit.fun**2) / np.mean(moved**2))) > WORST_MISFIT or delay_s > LONGEST_DELAY_S:
         raise PoorData(
-            f"the best model is {misfit:.0%} off the wheel's movement; keep hands off it, and check its sensor"
+            f"the best model is {misfit:.0%} off the wheel's movement; keep hands off it, check its sensor, "
+            f"and check that it has under {MOVED_DEG:g}° of play"
         )
     backlash = _backlash(series.wheel_deg, current, ramps[1:], round(delay_s / TICK_S), friction_a)
     return EpsFit(sign, gain, lag_s, delay_s, friction_a, backlash, moved, currents)
@@ -78,7 +80,7 @@ def _backlash(wheel_deg: Array, current: Array, ramps: np.ndarray, delay_ticks: 
     plays = []
     for start in ramps:
         level = abs(current[start:])
-        level = level[: int((level[1:] == 0).argmax()) + 1]
+        level = level[: int((np.diff(level) < 0).argmax()) + 1]  # the gate lets it fall through the same values again
         standing = wheel_deg[
             start + delay_ticks + np.flatnonzero((level > 0.85 * friction_a) & (level < 1.05 * friction_a))
         ]

@@ -31,9 +31,8 @@ class Tuning:
         for settings, series in runs:
             if isinstance(settings.mission, Tune):
                 fit = fit_eps(series)
-                if (
-                    settings.mission.wheels_raised or True not in friction
-                ):  # raised, the play does not blur the dynamics
+                # Raised, the play does not blur the dynamics.
+                if settings.mission.wheels_raised or True not in friction:
                     self.eps = fit
                     self._eps_keys |= {
                         key: getattr(fit, key) for key in ("sign", "rate_deg_s_per_a", "lag_s", "delay_s")
@@ -64,12 +63,14 @@ class Tuning:
 
     @property
     def keys(self) -> dict[str, Any]:
-        def rounded(values: dict[str, float]) -> dict[str, float]:
-            return {key: round(value, 4 if key == "odometer_scale" else 3) for key, value in values.items()}
+        """Those that were measured, and differ from the settings."""
 
-        return rounded(self.chassis.values if self.chassis else {}) | (
-            {"eps": rounded(self._eps_keys)} if self.eps else {}
-        )
+        def changed(values: dict[str, float], before: object) -> dict[str, float]:
+            rounded = {key: round(value, 4 if key == "odometer_scale" else 3) for key, value in values.items()}
+            return {key: value for key, value in rounded.items() if value != getattr(before, key)}
+
+        eps = changed(self._eps_keys, self.before.eps)
+        return changed(self.chassis.values if self.chassis else {}, self.before) | ({"eps": eps} if eps else {})
 
     @property
     def after(self) -> Vehicle:

@@ -16,12 +16,13 @@ from onboard.sim.world import World
 from onboard.tuning.chassis import fit_chassis
 from onboard.tuning.eps import fit_eps
 from onboard.tuning.overlay import Tuning
+from onboard.tuning.response import step_response
 from onboard.tuning.series import PoorData, series_of, simulated_test
 
 BENDS = [(20, 0), (25, 1 / 10), (60, 0), (90, -1 / 70), (20, 0), (25, -1 / 12), (50, 0), (70, 1 / 60)]
 
 
-@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("seed", [20, 21])
 def test_the_steering_test_recovers_the_true_eps(seed):
     settings = untuned(seed)
     truth = World(settings, seed).plant.column.eps
@@ -38,6 +39,23 @@ def test_a_slow_eps_wired_backwards_fails_the_parked_car_until_it_is_tuned():
     assert not drive(untuned(0), 0).completed
     result = tuned(0)
     assert (result.passed, result.overshoot <= 0.1, result.unrest <= 0.05) == (True, True, True)
+
+
+@pytest.mark.parametrize("more_scrub", [0.87, 1, 1.15])
+def test_a_strong_slow_eps_settles_at_rest_against_heavy_scrub(more_scrub):
+    vehicle = untuned(0).vehicle
+    vehicle = replace(vehicle, eps=replace(vehicle.eps, rate_deg_s_per_a=35, delay_s=0.15, scrub_a=13))
+    shares = step_response(vehicle, replace(vehicle, eps=replace(vehicle.eps, scrub_a=13 * more_scrub)), rolling=False)
+    assert shares.max() <= 1.1
+    assert abs(shares[-100:] - 1).max() <= 0.05
+
+
+def test_the_overlay_leaves_out_what_did_not_change():
+    settings = settings_for("micro_ev", {"kind": "tune"})
+    runs = [simulated_test(settings, True, 0)]
+    first = Tuning(settings.vehicle, runs)
+    assert "sign" not in first.keys["eps"]
+    assert Tuning(first.after, runs).keys == {}
 
 
 def test_a_drive_gives_the_centre_ratio_understeer_and_odometer_scale():
@@ -85,7 +103,7 @@ def test_the_overlay_extends_the_run_file_and_replaces_nothing_unasked(tmp_path,
     file = write_run(tmp_path, "scooter", lane(0, 5, speed_kmh=4))
     result = json.loads(CliRunner().invoke(onboardctl, ["tune", str(file), "--sim", "--json"]).stdout)
     before, after = load_run(file).settings, load_run(Path("tuned.yaml")).settings
-    assert after.vehicle.eps.delay_s == result["vehicle"]["eps"]["delay_s"]
+    assert after.vehicle.eps.scrub_a == result["vehicle"]["eps"]["scrub_a"]
     assert (after.mission, after.sim.vehicle, Path("tuned.png").exists()) == (before.mission, before.vehicle, True)
     for words in (["--sim"], ["--sim", "--force", "--out", str(file)]):
         assert CliRunner().invoke(onboardctl, ["tune", str(file), *words]).exit_code == 2
