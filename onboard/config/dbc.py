@@ -66,11 +66,11 @@ def parse_dbc(text: str) -> Database:
     return _load(text)
 
 
-def bits_of(signal: Signal) -> set[int]:
-    """The bits that a signal takes, each numbered 8 * byte + bit."""
+def bits_of(signal: Signal) -> list[int]:
+    """The bits that a signal takes, each numbered 8 * byte + bit, the least significant first."""
     if signal.byte_order == "little_endian":
-        return set(range(signal.start, signal.start + signal.length))
-    return {(signal.start ^ 7) + step ^ 7 for step in range(signal.length)}
+        return list(range(signal.start, signal.start + signal.length))
+    return [(signal.start ^ 7) + step ^ 7 for step in reversed(range(signal.length))]
 
 
 class Dbc:
@@ -192,7 +192,7 @@ def _layout_flaws(block: Block, signals: Sequence[Signal], size: int) -> Iterato
         elif signal.is_float and signal.length not in (32, 64):
             problem = f"is a float of {signal.length} bits"
         elif not re.search(r"\sm\d+M?\s*:", lines.get(name, block.header).text):
-            placed.append((name, bits_of(signal)))
+            placed.append((name, set(bits_of(signal))))
         if problem:
             yield Flaw(lines.get(name, block.header), f"{block.name}.{name} {problem}", (name,))
     for (first, bits), (second, others) in combinations(placed, 2):

@@ -60,10 +60,7 @@ class PoseEstimator:
         self._antenna_fix: AntennaFix | None = None  # the last one
         self._resting: list[float] = []
         self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0  # since the covariance was last advanced
-
-    @property
-    def motion(self) -> Motion:
-        return Motion(self._position.real, self._position.imag, self._heading, self._speed, self._yaw_rate, self._steer)
+        self.motion = Motion(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
     def advance(self, now_s: float, dt: float, speed: float, gyro: float | None, steer: float) -> None:
         """Move on by one tick. Without a gyro reading, the turn comes from the steering angle."""
@@ -84,6 +81,7 @@ class PoseEstimator:
         self._heading += turn
         self._moved += step
         self._elapsed_s += dt
+        self._publish()
 
     def odometry_at(self, time_s: float) -> tuple[complex, float]:
         """The position and heading by odometry alone, in a frame of its own."""
@@ -168,6 +166,7 @@ class PoseEstimator:
         self._offset, self._antenna_fix = 0j, None
         self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0
         self.located = True
+        self._publish()
 
     def forget_walls(self) -> None:
         """The wall states are to stand for other walls."""
@@ -190,12 +189,17 @@ class PoseEstimator:
             self._bias += bias
             self.speed_scale += scale
             self.walls = [before + change for before, change in zip(self.walls, walls, strict=True)]
+            self._publish()
         return bool(shift)
 
     def sigma(self, weights: Sequence[float]) -> float:
         """The standard deviation of a weighted sum of the states."""
         self._advance_covariance()
         return math.sqrt(max(self._covariance.variance(_row(weights)), 0))
+
+    def _publish(self) -> None:
+        at = self._position
+        self.motion = Motion(at.real, at.imag, self._heading, self._speed, self._yaw_rate, self._steer)
 
     def _let_offset_wander(self, fix: AntennaFix) -> None:
         last, self._antenna_fix, kept, variance = self._antenna_fix, fix, 0.0, fix.offset_m**2

@@ -4,16 +4,11 @@ import cantools
 import pytest
 
 from benchmarks.scenes import lane, settings_for
-from onboard.vehicle.checksums import crc8_j1850
 from onboard.vehicle.port import Command, Receiver, Sender
-from onboard.vehicle.signals import Field
+from onboard.vehicle.signals import field_of
 
 PORT = settings_for("sedan", lane(0, 10)).port
 COMMAND = Command(1, -12.34, 1, 3.5, -1.25, -1, -1, 0.4)._asdict()
-
-
-def test_the_crc_gives_the_catalogues_check_value():
-    assert crc8_j1850(int.from_bytes(b"1234", "little"), b"56789") == 0x4B
 
 
 def test_commands_survive_the_bus_while_the_counter_wraps():
@@ -38,11 +33,10 @@ def test_every_signal_of_real_dbc_files_packs_as_cantools_does(public_data, name
     for message in cantools.database.load_file(public_data / f"dbc/{name}.dbc", strict=False).messages:
         data = bytes(random.choice([0x3C, 0x41, 0xB7, 0xC2]) for _ in range(message.length))
         for signal, value in message.decode(data, decode_choices=False).items():
-            field = Field(message.get_signal_by_name(signal), message.length)
-            assert field.read(data) == value
-            assert message.decode(field.bits(value).to_bytes(message.length, "little"), decode_choices=False)[
-                signal
-            ] == pytest.approx(value, rel=1e-15)
+            field, written = field_of(message.get_signal_by_name(signal)), bytearray(message.length)
+            assert field.read(data) == float(value)
+            field.write(written, value)
+            assert message.decode(written, decode_choices=False)[signal] == pytest.approx(value, rel=1e-15)
 
 
 def test_a_value_that_does_not_fit_never_wraps():

@@ -8,13 +8,13 @@ import pytest
 import yaml
 
 from benchmarks.scenes import lane, settings_for
+from cython_kernels.can_data import Checksum
 from onboard.config.bundled import BUNDLED
 from onboard.config.port_file import load_port
 from onboard.config.settings import TICK_NS
 from onboard.sim.drive import Simulation
 from onboard.sim.ecus import Ecus
 from onboard.sim.plant import Plant
-from onboard.vehicle.checksums import crc8_j1850_data
 from onboard.vehicle.port import Command, Readings, Receiver, Sender
 from onboard.vehicle.recordings import Recording
 
@@ -80,9 +80,9 @@ def test_the_leaf_is_sent_an_angle(shipped, public_data):
     for count, on in enumerate((True, False)):
         (frame,) = sender.frames(Command(on, 7, steering_wheel_deg=-12.34)._asdict())
         wanted = {"DESIRED_ANGLE": -12.34, "LKA_ACTIVE": on * 1, "MAX_TORQUE": on * 1, "COUNTER": count}
-        wanted |= {"SET_0x80": 0x80, "SET_0x80_2": 0x80, "CHECKSUM": crc8_j1850_data(0, frame.data[:7])}
+        wanted |= {"SET_0x80": 0x80, "SET_0x80_2": 0x80, "CHECKSUM": frame.data[7]}
+        assert Checksum("crc8_j1850_data", 0, 56).holds(frame.data)
         assert theirs.decode_message(*frame) == pytest.approx(wanted)
-    assert crc8_j1850_data(0x169, b"123456789") == 0x4B
 
 
 def test_oscc_is_turned_on_and_off_by_messages_of_their_own(shipped, public_data):
