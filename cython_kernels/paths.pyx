@@ -1,6 +1,6 @@
 """Paths as rows of x, y, heading, curvature, arc length and speed: reading them, joining them, timing them."""
 
-from libc.math cimport atan2, cos, fabs, hypot, sin, sqrt, tan
+from libc.math cimport INFINITY, atan2, cos, fabs, hypot, isfinite, sin, sqrt, tan
 
 from cython_kernels.layout cimport CURVATURE, GAP, HEADING, PATH_COLUMNS, SPEED, S, X, Y, require
 
@@ -36,6 +36,39 @@ def sample(const double[:, ::1] rows, Py_ssize_t column, double s):
             high = middle
     t, a, b = (s - rows[low, S]) / (rows[high, S] - rows[low, S]), rows[low, column], rows[high, column]
     return sqrt(a * a + t * (b * b - a * a)) if column == SPEED else a + t * (b - a)
+
+
+# NumPy has the next three, but after the loop's sleep has emptied the caches, each of its calls takes 10 to 30 µs.
+def row_at(const double[:, ::1] rows, Py_ssize_t column, double value):
+    """The first row whose value in a rising column is at least `value`, or the count of rows."""
+    cdef Py_ssize_t low = 0, high = rows.shape[0], middle
+    require(0 <= column < rows.shape[1], "no such column")
+    while low < high:
+        middle = (low + high) // 2
+        if rows[middle, column] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+def span(const double[:, ::1] rows, Py_ssize_t column):
+    """A column's least and greatest values."""
+    cdef double least = INFINITY, greatest = -INFINITY
+    cdef Py_ssize_t k
+    require(0 <= column < rows.shape[1], "no such column")
+    for k in range(rows.shape[0]):
+        least, greatest = min(least, rows[k, column]), max(greatest, rows[k, column])
+    return least, greatest
+
+
+def finite(const double[:, ::1] rows):
+    cdef Py_ssize_t k, column
+    for k in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            if not isfinite(rows[k, column]):
+                return False
+    return True
 
 
 def unstretch(double[:, ::1] curve, double x, double y, double angle, double stretch):

@@ -6,6 +6,7 @@ replay all run the very same thing.
 
 import math
 
+from cython_kernels import paths
 from onboard.config.settings import TICK_S, Settings
 from onboard.control.driver import Driver
 from onboard.control.tracking import SteerTarget
@@ -137,7 +138,7 @@ class Controller:
             return ()
         self._sketch_due_ns, rows = now_ns + 500_000_000, self._path.rows[self._path.row :]
         points = [*rows[: -1 : len(rows) // 20 + 1, :2].tolist(), rows[-1, :2].tolist()]
-        return tuple((round(x, 2), round(y, 2)) for x, y in points)
+        return tuple((round(100 * x) / 100, round(100 * y) / 100) for x, y in points)
 
     def _status(self, demand: Demand) -> Status:
         senses, driver, ending = self._senses, self._driver, self._supervisor.ending
@@ -172,7 +173,7 @@ class Controller:
 def _sound_copy(path: Path) -> Path:
     """A planner reuses its buffers, and one that fails may leave them half written."""
     copy = Path(path.rows.copy(), path.row, path.direction)
-    if not math.isfinite(copy.rows.sum()):
+    if not paths.finite(copy.rows):
         raise ValueError("its path is not finite")
-    copy.locate(*copy.rows[copy.row, :2])  # raises for rows of the wrong shape
+    copy.locate(*copy.rows[copy.row].tolist()[:2])  # raises for rows of the wrong shape
     return copy

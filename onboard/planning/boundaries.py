@@ -97,7 +97,7 @@ class Boundaries:
         kept = self._frame
         stretch = gamma**-0.5 / (2 * stations.item(-1, HALF_WIDTH) + 1e-9)
         if stretch > 1:
-            lowest, highest = float(stations[:, HEADING].min()), float(stations[:, HEADING].max())
+            lowest, highest = paths.span(stations, HEADING)
             angle = (lowest + highest) / 2
             stretch = min(stretch, 2 * STRETCHED_SLOPE / (highest - lowest + 1e-9))
         if stretch < 1.5:

@@ -109,7 +109,7 @@ class CorridorPlanner:
             yield self.tunings[index % len(self.tunings)]
 
     def _look(self, station: float) -> None:
-        x, y = self.path.rows[self.path.row, :2].tolist()
+        x, y, *_ = self.path.rows[self.path.row].tolist()
         stations = self.window.road.stations
         middle_x, middle_y, heading, _ = stations[min(int(station), len(stations) - 1)].tolist()
         self.window.move(station, math.cos(heading) * (y - middle_y) - math.sin(heading) * (x - middle_x))
@@ -121,7 +121,7 @@ class CorridorPlanner:
         # The tracker reads the path early by the vehicle's lags, so it may not change there.
         vehicle, rows = self.limits.vehicle, self.path.rows
         committed_s = 0.1 + vehicle.eps.delay_s + 2 * vehicle.rear_slip * speed
-        join = min(max(int(rows[:, S].searchsorted(s + speed * committed_s)), self.path.row), len(rows) - 1)
+        join = min(max(paths.row_at(rows, S, s + speed * committed_s), self.path.row), len(rows) - 1)
         boundaries = self._current if tuning == self.tuning else self._other
         return _Fitted(tuning, join, boundaries.follow(self.window, tuning, rows[join]))
 
@@ -153,10 +153,10 @@ class CorridorPlanner:
         return self._timed(self._until_goal(rows, join))
 
     def _short_of(self, rows: Array, row: int) -> int:
-        return int(rows[:, S].searchsorted(rows.item(row, S) - STOP_SHORT_M))
+        return paths.row_at(rows, S, rows.item(row, S) - STOP_SHORT_M)
 
     def _until_goal(self, rows: Array, join: int) -> Array:
-        past = join + int(rows[join:, STATION].searchsorted(self.goal))
+        past = join + paths.row_at(rows[join:], STATION, self.goal)
         if past in (len(rows), join):
             return rows[: past + 1]
         before, after = rows.item(past - 1, STATION), rows.item(past, STATION)
@@ -193,12 +193,12 @@ class CorridorPlanner:
             and self.reach < min(self.goal, self.window.here + 0.85 * (self.window.stop - self.window.here))
         ):
             return True
-        common = int(trial[:, STATION].searchsorted(present.item(-1, STATION))) + 1
+        common = paths.row_at(trial, STATION, present.item(-1, STATION)) + 1
         return self._cost(trial[:common]) < SMOOTHER * self._cost(present)
 
     def _cost(self, rows: Array) -> float:
         """Roughness, raised where the path leaves the tracker less than its spare room."""
         limits = self.limits
         unfelt = (0.02 / limits.cruise**2) ** 2 * limits.horizon_m  # 0.002 g all the way
-        tight = (limits.clearance_m + limits.spare_m - float(rows[:, GAP].min())) / limits.spare_m
+        tight = (limits.clearance_m + limits.spare_m - paths.span(rows, GAP)[0]) / limits.spare_m
         return (paths.roughness(rows, 0.5 * limits.cruise) + unfelt) * math.exp(5 * tight)

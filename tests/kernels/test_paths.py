@@ -69,3 +69,14 @@ def test_arrays_of_the_wrong_shape_are_refused():
         paths.locate(np.zeros((3, 4)), 0, 0, 0)
     with pytest.raises(ValueError, match="walls must be"):
         sweep.gaps(arc(1, 1, 1), STATIONS, 0, np.zeros((1, 4)), 0, NO_WALLS, BODY, 1)
+
+
+def test_the_column_helpers_agree_with_numpy():
+    rows = arc(0.3, 20, 0.5)
+    for value in (-1, 0, 3, 3.2, 20, 21):
+        assert paths.row_at(rows, S, value) == rows[:, S].searchsorted(value)
+    assert paths.span(rows, 0) == (rows[:, 0].min(), rows[:, 0].max())
+    assert paths.finite(rows)
+    for wild in (np.nan, -np.inf):
+        rows[-1, -1] = wild
+        assert not paths.finite(rows)
