@@ -5,11 +5,10 @@ import numpy as np
 from onboard.config import missions
 from onboard.config.settings import Settings
 from onboard.logs.live import Line, Mount, TopView
-from onboard.missions.searches import solids_of
+from onboard.missions.searches import solids_of, wall_reach_m
 from onboard.vehicle.geometry import Array, outline
 
 MOST_POINTS = 4000  # of an edge, and of all solids together
-WALL_LENGTHS = 4  # in a chain, a corner's walls are drawn this many vehicle lengths beyond the junction
 
 
 def kind_of(settings: Settings) -> str:
@@ -27,7 +26,7 @@ def top_view(settings: Settings, run: str, simulated: bool = False) -> TopView:
             edges += [np.array(edge + edge[: mission.closed]) for edge in (mission.left, mission.right) if edge]
             solids += map(np.array, mission.obstacles)
         elif isinstance(mission, missions.Corner | missions.Manoeuvre):
-            solids += solids_of(mission, reach_m=100 if len(parts) == 1 else WALL_LENGTHS * vehicle.length_m)
+            solids += solids_of(mission, reach_m=wall_reach_m(settings))
         elif isinstance(mission, missions.Follow):
             ring_m, slots = vehicle.front_m + mission.device.ring.ahead_of_nose_m, mission.device.sensors
             mounts = [Mount(ring_m + slot.x_mm / 1000, slot.y_mm / 1000, slot.heading_deg) for slot in slots]

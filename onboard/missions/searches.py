@@ -62,6 +62,11 @@ def solids_of(
     return [to_map(polygon, *frame) for polygon in corner.walls(reach_m)]
 
 
+def wall_reach_m(settings: Settings) -> float:
+    """How far a corner's walls run beyond the junction. In a chain they must leave room for the other missions."""
+    return 100 if len(missions.parts(settings.mission)) == 1 else 4 * settings.vehicle.length_m
+
+
 def measured_corner(mission: missions.Corner, walls: Sequence[float] = NO_WALL) -> tuple[Corner, Pose]:
     """The corner with its walls set back, and the frame in which its coordinates hold."""
     outer, far, inner_entry, inner_exit = walls

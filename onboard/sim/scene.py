@@ -9,12 +9,10 @@ import numpy as np
 
 from onboard.config import missions
 from onboard.config.settings import Settings
-from onboard.missions.searches import solids_of, start_of
+from onboard.missions.searches import solids_of, start_of, wall_reach_m
 from onboard.planning.limits import Limits
 from onboard.planning.road import Road
 from onboard.vehicle.geometry import Array
-
-CHAINED_WALL_LENGTHS = 4  # in a chain, a corner's walls run this many vehicle lengths beyond the junction
 
 
 class Scene(NamedTuple):
@@ -41,8 +39,7 @@ def scene_of(settings: Settings, random: Random | None = None) -> Scene:
             time_limit_s += min(road.lap, len(road.stations)) * road.spacing / min(0.3, mission.speed_kmh / 3.6 / 2)
         elif isinstance(mission, missions.Corner | missions.Manoeuvre):
             starts.append(start_of(vehicle, mission))
-            reach_m = 100 if len(parts) == 1 else CHAINED_WALL_LENGTHS * vehicle.length_m
-            solids += solids_of(mission, [off(sim.wall_error_m) for _ in range(4)], reach_m)
+            solids += solids_of(mission, [off(sim.wall_error_m) for _ in range(4)], wall_reach_m(settings))
             time_limit_s += 3600
     start = starts[0] if starts else (0, 0, 0)
     if random:
