@@ -35,6 +35,7 @@ class Search(Struct, frozen=True, omit_defaults=True):
     walls: tuple[float, ...] = (0, 0, 0, 0)  # a corner's outer, far, inner entry and inner exit walls, set back by this
     doubt_m: float = 0  # how far off the distance to a corner's far wall may be, on arriving there
     part: int = 0  # of a chain
+    unseen_m: tuple[float, float] = (0, 0)  # standard deviations of the gaps to the inner entry and exit walls
 
 
 class Answer(Struct, frozen=True, omit_defaults=True):
@@ -103,10 +104,13 @@ def answer(settings: Settings, search: Search) -> Answer:
 def _through_corner(mission: missions.Corner, body: Body, search: Search) -> Answer:
     corner, frame = measured_corner(mission, search.walls)
     start = relative(frame, search.start)
-    if search.reversals_left is None:
-        plan = plan_as_asked(mission, body, corner, start)
-    else:
-        plan = _replanned(body, corner, mission.clearance_m, start, search.reversals_left)
+
+    def plan_in(corner: Corner) -> CornerPlan:
+        if search.reversals_left is None:
+            return plan_as_asked(mission, body, corner, start)
+        return _replanned(body, corner, mission.clearance_m, start, search.reversals_left)
+
+    plan = plan_in(corner)
     if search.doubt_m > mission.clearance_m / 2:
         # Either the corner is roomy enough wherever exactly it lies, or the vehicle has to feel for the far wall.
         narrowed = corner._replace(exit_width=corner.exit_width - 2 * search.doubt_m)
@@ -121,7 +125,24 @@ def _through_corner(mission: missions.Corner, body: Body, search: Search) -> Ans
         except NoPath:
             with contextlib.suppress(NoPath):
                 return Answer(search.number, _feeling(body, corner, start, plan.clearance).arcs, plan.clearance, True)
+    else:
+        for wary in _wary_of(corner, search.unseen_m, mission.clearance_m):
+            with contextlib.suppress(NoPath):
+                if (other := plan_in(wary)).strokes.reversals <= 1.5 * plan.strokes.reversals + 1:
+                    plan = other
+                    break
     return Answer(search.number, _run_out(plan.strokes.arcs), plan.clearance)
+
+
+def _wary_of(corner: Corner, unseen_m: tuple[float, float], clearance: float) -> list[Corner]:
+    """The corner with its inner walls brought in by as much as they may be nearer than the clearance allows for, and
+    by half that. The sensors often meet the inner corner only as the body passes it."""
+    entry_m, exit_m = (min(max(3 * sigma - clearance, 0), clearance / 3) for sigma in unseen_m)
+    return [
+        Corner(corner.turn, corner.entry_width - share * entry_m, corner.exit_width - share * exit_m)
+        for share in (1, 0.5)
+        if share * max(entry_m, exit_m) > 0.005
+    ]
 
 
 def _replanned(body: Body, corner: Corner, wanted: float, start: Pose, reversals_left: int) -> CornerPlan:

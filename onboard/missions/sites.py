@@ -27,6 +27,8 @@ class Site(Protocol):
 
     def doubt_m(self, senses: Senses) -> float: ...
 
+    def unseen_m(self, senses: Senses) -> tuple[float, float]: ...
+
 
 class CornerSite:
     arrival = "passed the corner"
@@ -62,6 +64,16 @@ class CornerSite:
         onwards = -math.sin(self._frame[2]), math.cos(self._frame[2])
         return max(1.2 * pose.sigma((*onwards, 0, 0, to_go_m, 0, -1, 0, 0)) - 0.02, 0)
 
+    def unseen_m(self, senses: Senses) -> tuple[float, float]:
+        """How well the two inner walls are known from the vehicle. With fixes, the file is a survey, and is trusted."""
+        pose = senses.pose
+        if senses.now_s - pose.fixed_s < 1:
+            return 0, 0
+        cos, sin, mirror = math.cos(self._frame[2]), math.sin(self._frame[2]), self._mirror
+        return pose.sigma((-mirror * cos, -mirror * sin, 0, 0, 0, 0, 0, 1)), pose.sigma(
+            (-sin, cos, 0, 0, 0, 0, 0, 0, 1)
+        )
+
 
 class ManoeuvreSite:
     arrival = "reached the goal"
@@ -80,3 +92,6 @@ class ManoeuvreSite:
 
     def doubt_m(self, senses: Senses) -> float:
         return 0
+
+    def unseen_m(self, senses: Senses) -> tuple[float, float]:
+        return 0, 0

@@ -128,7 +128,11 @@ class StrokesMission:
     def _ask(self, senses: Senses, motion: Motion, reversals_left: int | None) -> Demand:
         self._searches += 1
         doubt_m = 0 if self._mission.open_loop else self._site.doubt_m(senses)
-        self._search = Search(self._searches, motion[:3], reversals_left, tuple(senses.pose.walls), doubt_m, self._part)
+        if self._answer and self._answer.feeling and not doubt_m > self._mission.clearance_m / 2:
+            # Short strokes at the far wall confuse the odometer's scale with a sensor's gain.
+            senses.pose.detach_scale()
+        walls, unseen_m = tuple(senses.pose.walls), (0, 0) if self._mission.open_loop else self._site.unseen_m(senses)
+        self._search = Search(self._searches, motion[:3], reversals_left, walls, doubt_m, self._part, unseen_m)
         self._answer = self._fallback = None
         return Demand(self._path if self._driving else None, note=PLANNING, hold=True, lookout_m=0, search=self._search)
 

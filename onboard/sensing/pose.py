@@ -177,6 +177,11 @@ class PoseEstimator:
         )
         self.walls = list(NO_WALL)
 
+    def detach_scale(self) -> None:
+        """From here on, what is learnt of the odometer no longer moves the vehicle and the walls for the way behind."""
+        variance = self.sigma((0, 0, 0, 0, 1)) ** 2
+        self._covariance.advance([(4, 4, -1)], [0, 0, 0, 0, variance])
+
     def observe(self, measurements: Iterable[tuple[Sequence[float], float, float]], outlier: float) -> bool:
         """Each is its weights on the states, its surprise and its variance. Returns whether they were believed."""
         self._advance_covariance()

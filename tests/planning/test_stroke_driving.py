@@ -56,6 +56,11 @@ def test_with_no_fixes_and_everything_off_the_ir_sensors_get_it_through(vehicle,
     assert any(answer.feeling for answer in drive.answers)
 
 
+def test_it_allows_for_an_inner_corner_that_no_sensor_has_seen():
+    drive = Driven(settings_for("sedan", corner("right", 3.907, 3.169), sim=ERRORS), 81)  # all four walls stand in
+    passed(drive, 0.02)
+
+
 def test_the_papers_open_loop_drive_works_only_while_nothing_is_off():
     mission = corner("right", 3.6, 3.6, open_loop=True)
     passed(Driven(settings_for("sedan", mission, sim={"plant_spread": 0})), 0.02)
