@@ -106,7 +106,7 @@ def join(double[:, ::1] rows, Py_ssize_t last, const double[:, ::1] curve, doubl
     cdef double a[6]
     cdef Py_ssize_t k, n = last + 1
     cdef double *row
-    if shrink < 0.2 or cos(askew) < 0.3:
+    if shrink < 0.2 or cos(askew) < 0.3 or start < -step:  # the last would leave a long stretch without rows
         return n
     with nogil:
         # The curvature of an offset curve, solved for e''.

@@ -32,11 +32,12 @@ def pair(const double[:, ::1] left, const double[:, ::1] right, double[:, ::1] w
             i, j = i + on_left, j + (not on_left)
 
 
-def edge_room(const double[:, ::1] stations, const double[:, ::1] edges, double reach, tuple body, double[:, ::1] room):
+def edge_room(const double[:, ::1] stations, const double[:, ::1] edges, double reach, tuple body, double[:, ::1] room,
+              Py_ssize_t first=0):
     """How far a body that stands along each station can slide sideways before it meets an edge.
 
-    stations (n, 4); the edges' walls within `reach` stations count; body is front, rear and half width.
-    Writes room (n, 2): the rightmost and leftmost offsets of the rear axle, positive to the left.
+    stations (n, 4), from the road's station `first` on; the edges' walls within `reach` stations count; body is front,
+    rear and half width. Writes room (n, 2): the rear axle's rightmost and leftmost offsets, positive to the left.
     """
     cdef Body shape = Body(body[0], body[1], body[2])
     cdef Py_ssize_t k, wall
@@ -47,7 +48,7 @@ def edge_room(const double[:, ::1] stations, const double[:, ::1] edges, double 
             c, s = cos(stations[k, HEADING]), sin(stations[k, HEADING])
             room[k, 0] = shape.half_width - stations[k, HALF_WIDTH]
             room[k, 1] = stations[k, HALF_WIDTH] - shape.half_width
-            for wall in range(first_wall(edges, k - reach), first_wall(edges, k + reach)):
+            for wall in range(first_wall(edges, first + k - reach), first_wall(edges, first + k + reach)):
                 _narrow(&stations[k, 0], c, s, &edges[wall, 0], edges[wall, SIDE], &shape, &room[k, 0])
 
 

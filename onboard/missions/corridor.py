@@ -18,7 +18,7 @@ from onboard.sensing.senses import Senses
 from onboard.vehicle.geometry import Array, Motion, to_map
 
 ARRIVED_M, DRIVER_ARRIVED_M = 0.1, 0.5
-PATIENCE_TICKS = 300  # at rest before a blockage: time to try every tuning, and for a passer-by to move on
+PATIENCE_TICKS = 400  # at rest before a blockage: time to try every tuning, and for a passer-by to move on
 OFF_ROAD = "the vehicle is not between the edges, facing along them"
 
 

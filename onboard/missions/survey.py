@@ -65,6 +65,9 @@ def _corridor(run: Run, at: KeyPath, mission: missions.Corridor) -> Survey:
             problem = f"this edge is {length_m / 1000:.0f} km long, and the limit is {MAX_EDGE_M // 1000} km"
             raise error((*at, side), problem, "Check that it is in metres and has no stray point")
     road = Road(mission.left, mission.right, mission.closed, Limits(run.settings.vehicle, mission))
+    if road.folds_back:
+        problem = "the edges do not form a lap: the way from their last points to their first runs back over the road"
+        raise error((*at, "closed"), problem, "Remove 'closed', or add the rest of the lap")
     stations = road.stations[road.walls[:, WALL_STATION].round().astype(int)]
     begin, end, middle = (xy[:, 0] + 1j * xy[:, 1] for xy in (road.walls[:, :2], road.walls[:, 2:4], stations))
     along = np.exp(-1j * stations[:, HEADING])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cython_kernels import boundary, paths, svm
+from cython_kernels import boundary, guide, paths, svm
 from cython_kernels import road as kernel
 from onboard.planning.columns import HALF_WIDTH, HEADING, LEFT, RIGHT, STATION, X, Y
 from onboard.planning.limits import Limits
@@ -16,14 +16,16 @@ from onboard.vehicle.geometry import Array
 MAX_PLAIN_POINTS = 1200
 # In kernel lengths, 1 / sqrt(gamma). Together they bound the count of support vectors, and so the cost of a fit.
 AHEAD_LENGTHS, BEHIND_LENGTHS, GATES_PER_LENGTH = 10, 2, 3
+GUIDE_SHARE = 0.03  # of the body's length, from a guide to its points
 STRETCHED_SLOPE = 1.2  # the steepest that stretching may make the road, against the window's axis
 
 
 class Tuning(NamedTuple):
-    """One way to fit: an index into the ladder of gammas, and whether to stretch the axis across the road."""
+    """One way to fit."""
 
-    rung: int
-    stretched: bool
+    rung: int  # in the ladder of gammas
+    stretched: bool  # across the road
+    guided: bool = False  # the points flank a line at which the body fits, in place of the edges and obstacles
 
 
 class _Frame(NamedTuple):
@@ -51,6 +53,7 @@ class Boundaries:
         self._limits = limits
         self._solver = svm.Solver(count, max_support=120, max_steps=600)
         self._points, self._labels = np.empty((count, 2)), np.resize([float(LEFT), float(RIGHT)], count)
+        self._slice_room = np.empty((limits.behind + limits.ahead + 1, 2))
         self._curve = np.empty((limits.max_rows, 4))
         self._frame, self._tuning = _Frame(0, 0, 0, 1), Tuning(-1, False)
 
@@ -67,9 +70,12 @@ class Boundaries:
         frame = self._frame_for(stations, gamma if tuning.stretched else math.inf)
         warm = (frame, tuning) == (self._frame, self._tuning)
         self._frame, self._tuning = frame, tuning
-        points, labels = (
-            self._as_given(window, first, stop) if limits.plain else self._gates(window, first, stop, length)
-        )
+        if limits.plain:
+            points, labels = self._as_given(window, first, stop)
+        elif tuning.guided:
+            points, labels = self._guided(window, first, stop, length, start)
+        else:
+            points, labels = self._gates(window, first, stop, length)
         if not len(points) or self._solver.refit(points, labels, gamma, warm=warm) != svm.SOLVED:
             return self._curve[:0]
         begin, end = frame.pose(*start[:3].tolist()), frame.pose(*stations[-1, :3].tolist())
@@ -83,6 +89,20 @@ class Boundaries:
         room, widen = window.room[first - window.first : stop - window.first], self._limits.grown_body[2]
         count = kernel.gates(
             window.road.stations[first:stop], room, first % stride, stride, widen, self._frame, self._points
+        )
+        return self._points[:count], self._labels[:count]
+
+    def _guided(self, window: Window, first: int, stop: int, length: float, start: Array) -> tuple[Array, Array]:
+        """Gates take the body to lie along the road, which it does not between two tight places on either side."""
+        limits, road, room = self._limits, window.road, self._slice_room[: stop - first]
+        stations, half_width = road.stations[first:stop], limits.grown_body[2]
+        piece = limits.spacing / 2, limits.spacing / 2, half_width
+        kernel.edge_room(stations, road.walls, limits.reach, piece, room, first)
+        kernel.narrow(stations, window.obstacles.walls, piece, room)
+        at, stride = round(start.item(STATION)) - first, max(int(length / GATES_PER_LENGTH), 1)
+        apart = GUIDE_SHARE * limits.vehicle.length_m
+        count = guide.pairs(
+            stations, room, start, at, limits.grown_body, limits.spare_m, limits.spacing, stride, apart, self._points
         )
         return self._points[:count], self._labels[:count]
 

@@ -25,6 +25,7 @@ from onboard.vehicle.geometry import Array, Motion
 SETTLE_S = (3.0, 1.5, 0.75)  # how long a new path takes to merge into its boundary; shorter only if it must
 SWERVE_MPS2 = 4.5
 IDLE_TICKS = 1  # after each refit, which makes 25 of them a second
+GUIDED_RUNGS = (0, 3)  # tried in turn while the path is stuck; every ladder is longer than this
 SMOOTHER = 0.85  # another tuning must be this much less rough to take over
 
 
@@ -67,6 +68,11 @@ class CorridorPlanner:
         """Whether the path ends well before both the goal and the window's end."""
         return self.reach < min(self.goal, self.station + 0.7 * self.limits.ahead) - 1
 
+    @property
+    def _stuck(self) -> bool:
+        """Whether the path ends well before the stretch that is known to be open."""
+        return self.reach < min(self.goal, self.window.here + 0.85 * (self.window.stop - self.window.here))
+
     def begin(self, x: float, y: float, heading: float, station: float) -> None:
         """Forget the path, and start a new one from a vehicle at rest."""
         self._rows[0] = (x, y, heading, 0, 0, 0, station, 0)
@@ -102,10 +108,13 @@ class CorridorPlanner:
     def _probe_order(self) -> Iterator[Tuning]:
         """Neighbours of the tuning in force, with a slow sweep of all the others in between."""
         stride = next(n for n in itertools.count(len(self.tunings) // 3 + 1) if math.gcd(n, len(self.tunings)) == 1)
+        guided = itertools.cycle(Tuning(rung, False, True) for rung in GUIDED_RUNGS)
         for index, step in zip(itertools.count(0, stride), itertools.cycle((-1, 1, -2, 2))):
+            if self._stuck and not self.limits.plain:
+                yield next(guided)
             rung = self.tuning.rung + step
             if 0 <= rung < len(self.limits.gammas):
-                yield Tuning(rung, self.tuning.stretched)
+                yield self.tuning._replace(rung=rung)
             yield self.tunings[index % len(self.tunings)]
 
     def _look(self, station: float) -> None:
@@ -114,6 +123,14 @@ class CorridorPlanner:
         middle_x, middle_y, heading, _ = stations[min(int(station), len(stations) - 1)].tolist()
         self.window.move(station, math.cos(heading) * (y - middle_y) - math.sin(heading) * (x - middle_x))
         self._looked = True
+        self._keep_back()
+
+    def _keep_back(self) -> None:
+        """A path may have been planned right up to a blockage, before the window reached far enough to show it."""
+        window, rows = self.window, self.path.rows
+        distant = window.stop - window.here > self.limits.ahead / 2
+        if window.shut and distant and window.stop - 0.5 < self.reach <= window.shut + 1:
+            self.path.rows = self._timed(rows[: paths.row_at(rows, STATION, window.stop - 1)])
 
     def _fit(self, s: float, speed: float) -> _Fitted:
         self.refits += 1
@@ -188,10 +205,7 @@ class CorridorPlanner:
         further = trial.item(-1, STATION) - present.item(-1, STATION)
         if len(trial) < 2 or further < -1.5:
             return False
-        if not challenger or (
-            further > 1.5
-            and self.reach < min(self.goal, self.window.here + 0.85 * (self.window.stop - self.window.here))
-        ):
+        if not challenger or (further > 1.5 and self._stuck):
             return True
         common = paths.row_at(trial, STATION, present.item(-1, STATION)) + 1
         return self._cost(trial[:common]) < SMOOTHER * self._cost(present)

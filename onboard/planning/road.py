@@ -44,7 +44,19 @@ class Road:
         """The pose between the first points."""
         x, y = ((self.left[0] + self.right[0]) / 2).tolist()
         first = round(self.lap) if self.closed else 0
-        return x, y, math.remainder(self.stations[first, HEADING], math.tau)
+        heading = self.stations[first, HEADING]
+        if self.closed and all(abs(_turns(edge)[0]) > math.pi / 3 for edge in (self.left, self.right)):
+            heading += _turns(self.left)[0] / 2  # a lap that is listed from a corner starts along the first side
+        return x, y, math.remainder(heading, math.tau)
+
+    @property
+    def folds_back(self) -> bool:
+        """Whether the way from a lap's last points to its first runs back over the road."""
+        width = 2 * self.stations[:, HALF_WIDTH].min()
+        return self.closed and all(
+            math.dist(edge[0], edge[-1]) > width and abs(_turns(edge)[[0, -1]]).max() > 0.85 * math.pi
+            for edge in (self.left, self.right)
+        )
 
     def given(self, first: int, stop: int) -> Array:
         """The user's own points between two stations, as rows of x, y and label."""
@@ -80,6 +92,12 @@ def _distinct(points: Sequence[Point] | Array, closed: bool) -> Array:
     edge = np.asarray(points, dtype=np.float64)
     edge = edge[np.append(True, (edge[1:] != edge[:-1]).any(axis=1))]
     return np.array(edge[:-1] if closed and (edge[0] == edge[-1]).all() else edge)
+
+
+def _turns(ring: Array) -> Array:
+    """The change of heading at each point."""
+    onwards = (np.roll(ring, -1, axis=0) - ring) @ [1, 1j]
+    return np.asarray(np.angle(onwards * np.roll(onwards, 1).conj()))
 
 
 def _laid_out(ring: Array) -> Array:

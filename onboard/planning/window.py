@@ -21,6 +21,7 @@ class Window:
     def __init__(self, road: Road, obstacles: Obstacles, limits: Limits) -> None:
         self.road, self.obstacles, self.limits = road, obstacles, limits
         self.first = self.here = self.stop = 0
+        self.shut: int | None = None  # the station at which the body no longer fits
         self._room = np.empty((limits.behind + limits.ahead + 1, 2))
         self.room = self._room[:0]  # the rightmost and leftmost offsets of the rear axle, from `first` on
 
@@ -35,6 +36,7 @@ class Window:
         kernel.narrow(road.stations[first:stop], self.obstacles.walls, limits.grown_body, room)
         if shut := kernel.first_shut(room, here - first + 2, DOUBT * limits.vehicle.length_m):
             stop = max(first + shut - 1 - math.ceil(STOP_SHORT_M / road.spacing), here + 1)
+        self.shut = shut and first + shut
         self.first, self.stop, self.room = first, stop, room[: stop - first]
 
     def measure(self, rows: Array, station: float) -> None:

@@ -80,3 +80,8 @@ def test_the_column_helpers_agree_with_numpy():
     for wild in (np.nan, -np.inf):
         rows[-1, -1] = wild
         assert not paths.finite(rows)
+
+
+def test_a_curve_that_begins_far_ahead_is_not_joined():
+    curve, rows = arc(0.05, 30, 0.5)[10:, :4].copy(), np.zeros((100, PATH_COLUMNS))
+    assert paths.join(rows, 0, curve, 15) == 1

@@ -5,7 +5,21 @@ import pytest
 import shapely
 from msgspec.structs import replace
 
-from benchmarks.scenes import between, box, circuit, cone_map, lane, lane_change, parked_car, settings_for, winding
+from benchmarks.scenes import (
+    between,
+    box,
+    circuit,
+    cone_map,
+    lane,
+    lane_change,
+    parked_car,
+    settings_for,
+    winding,
+    write_run,
+)
+from onboard.config.errors import InputError
+from onboard.config.run_file import load_run
+from onboard.missions.survey import survey
 from onboard.planning.boundaries import Boundaries
 from onboard.sim.score import gaps_along
 from tests.judging import Driven, corridor_shapes, least_gap
@@ -65,6 +79,17 @@ def test_obstacles_on_alternate_sides_are_woven_through():
     assert np.sign(np.interp([60, 85, 110], drive.trace[:, 1], drive.trace[:, 2])).tolist() == [-1, 1, -1]
 
 
+def test_a_weave_that_needs_the_body_turned_is_driven():
+    cars = [box(30, 0, 3), box(45, -3, 0), box(60, 0, 3)]
+    keeps_its_promises(Driven(settings_for("sedan", lane(0, 80, 6, obstacles=cars, speed_kmh=30, max_lateral_g=0.1))))
+
+
+def test_a_lap_that_is_listed_from_a_corner_is_driven():
+    corners = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
+    drive = Driven(settings_for("micro_ev", between(6 * corners, 11 * corners, closed=True, speed_kmh=20)))
+    keeps_its_promises(drive)
+
+
 def test_a_row_of_posts_is_passed_through_its_one_gap():
     posts = [box(20, y, y + 0.05, 0.05) for y in (-2.5, -1.8, -1.1, -0.4, 0.3, 2.4)]
     drive = Driven(settings_for("micro_ev", lane(0, 35, 6, obstacles=posts, speed_kmh=12)))
@@ -122,6 +147,12 @@ def test_it_stops_short_of_a_gap_that_is_too_narrow_and_says_by_how_much():
     assert "0.37 m too narrow" in drive.reason
     assert float(drive.reason.split("(")[1].split(",")[0]) == pytest.approx(47.6, abs=1)
     assert 0.8 < 47.6 - drive.trace[-1, 1] - drive.settings.vehicle.front_m < 4
+
+
+def test_a_blockage_first_seen_far_off_is_stopped_for_beyond_the_reach_of_the_ir_sensors():
+    drive = Driven(settings_for("micro_ev", lane(0, 80, obstacles=[box(52, -2, 2)], speed_kmh=20)))
+    assert drive.outcome == "blocked"
+    assert "no gap is wide enough" in drive.reason
 
 
 @pytest.mark.parametrize(
@@ -208,3 +239,9 @@ def test_suzuka_which_crosses_itself_is_lapped(public_data):
     assert drive.peak_g <= 0.2
     assert drive.speeds.sum() * 0.1 == pytest.approx(5800, rel=0.02)
     assert gaps_along(drive.trace[::5, 1:], drive.simulation.world.scene, drive.settings.vehicle).min() >= 0.2
+
+
+def test_an_open_road_that_is_called_closed_is_refused(tmp_path):
+    run = load_run(write_run(tmp_path, "scooter", lane(0, 10, 1.7, closed=True)))
+    with pytest.raises(InputError, match="do not form a lap"):
+        survey(run)
