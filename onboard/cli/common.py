@@ -51,6 +51,19 @@ def reporting(job: Callable[..., Result]) -> Callable[..., None]:
     return command
 
 
+class Commands(click.Group):
+    """A mistake on the command line is bad input too, so `--json` gets its object."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        as_json = "--json" in ctx.args
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            if as_json:
+                click.echo(json.dumps({"reason": error.format_message()}))
+            raise
+
+
 def warn(message: str) -> None:
     click.echo(f"warning: {message}", err=True)
 

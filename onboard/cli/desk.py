@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from onboard.config.run_file import Run
     from onboard.missions.rehearse import Plan
 
+GAP_STEP_M = 0.002  # a gap is understated by about half the body's motion between two poses
+
 
 @click.command()
 @run_file_argument
@@ -59,7 +61,8 @@ def plan(run_file: Path, overrides: tuple[str, ...], plot: Path | None) -> Resul
     planned = rehearse(settings, scene.start)
     fields = {"plan_ms": (time.perf_counter() - began) * 1e3} | _figures(planned)
     rows = planned.rows
-    gap_m = fields["least_gap_m"] = float(gaps_along(rows[:, :3], scene, settings.vehicle).min())
+    swept = planned.strokes.rows(max(GAP_STEP_M, planned.strokes.length / 1e5)) if planned.strokes else rows
+    gap_m = fields["least_gap_m"] = float(gaps_along(swept[:, :3], scene, settings.vehicle).min())
     if gap_m < getattr(settings.mission, "clearance_m", 0) - 0.015:
         warn(f"the body comes within {gap_m:.2f} m of an edge or obstacle, nearer than clearance_m")
     lines = _described(planned, fields) if len(rows) > 1 or not planned.reason else []
@@ -139,6 +142,8 @@ def _figures(planned: "Plan") -> dict[str, Any]:
 
 
 def _described(planned: "Plan", fields: dict[str, Any]) -> list[str]:
+    from onboard.sim.score import gap_in_words
+
     if planned.strokes is None:
         effort = f"peak {fields['peak_lateral_g']:.3f} g"
     else:
@@ -147,7 +152,7 @@ def _described(planned: "Plan", fields: dict[str, Any]) -> list[str]:
         )
     lines = [
         f"Planned {fields['length_m']:.1f} m in {fields['plan_ms']:.1f} ms: {effort}; "
-        f"least gap {fields['least_gap_m']:.2f} m."
+        f"least gap {gap_in_words(fields['least_gap_m'])}."
     ]
     for length, curvature in planned.strokes.arcs if planned.strokes else ():
         wheels = (

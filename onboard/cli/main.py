@@ -5,10 +5,11 @@ import os
 import click
 
 from onboard.cli import can, daemon, desk, doctor, download, init, install, logs, record, sensors, serve, simulate, tune
+from onboard.cli.common import Commands
 from onboard.cli.examples import add_examples
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="onboard-controller")
 def onboardctl() -> None:
     """An onboard controller for small automated vehicles.

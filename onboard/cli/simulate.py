@@ -32,10 +32,14 @@ def sim(
     run_file: Path, overrides: tuple[str, ...], seed: int, log_dir: Path | None, realtime: bool, plot: Path | None
 ) -> Result:
     """Drive a mission on the simulated vehicle."""
+    from onboard.config.missions import Record, Tune
     from onboard.config.run_file import load_run
 
     picture_file(plot)
     run = load_run(run_file, overrides)
+    if plot and isinstance(run.settings.mission, Record | Tune):
+        remedy = "Leave out --plot, or add --log-dir and use 'onboardctl logs report'"
+        raise run.document.error(("mission", "kind"), "this kind of mission has no route to draw", remedy)
     require_a_site(run)
     drive, log = (_in_real_time if realtime else _on_virtual_clock)(run, seed, log_dir)
     return _result(run, drive, log, plot)
@@ -64,15 +68,11 @@ def demo(log_dir: Path) -> Result:
 
 
 def _on_virtual_clock(run: "Run", seed: int, log_dir: Path | None) -> tuple["Drive", Path | None]:
-    from onboard.logs.record import DirectRecorder, new_run_folder
     from onboard.sim.drive import Simulation
+    from onboard.sim.logged import run_logged
 
     simulation = Simulation(run.settings, seed)
-    if log_dir is None:
-        return simulation.run(), None
-    folder = new_run_folder(log_dir)
-    with contextlib.closing(DirectRecorder(folder, simulation.world.settings)) as recorder:
-        return simulation.run(recorder.add), folder
+    return run_logged(simulation, log_dir) if log_dir else (simulation.run(), None)
 
 
 def _in_real_time(run: "Run", seed: int, log_dir: Path | None) -> tuple["Drive", Path | None]:
@@ -103,7 +103,7 @@ def _status_line(time_s: float, status: "Status") -> None:
 
 
 def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> Result:
-    from onboard.sim.score import score
+    from onboard.sim.score import gap_in_words, score
 
     outcome, reason, scene, trace, platoon = drive
     figures = score(trace, scene, run.settings.vehicle)
@@ -113,7 +113,7 @@ def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> 
         f"Simulated drive {outcome}: {reason}.",
         f"  {figures.distance_m:.1f} m in {figures.duration_s:.1f} s, top speed {figures.top_speed_kmh:.1f} km/h, "
         f"peak {figures.peak_lateral_g:.3f} g sideways, "
-        f"least gap {figures.least_gap_m:.2f} m, {figures.reversals} reversal(s)",
+        f"least gap {gap_in_words(figures.least_gap_m)}, {figures.reversals} reversal(s)",
     ]
     extra: dict[str, object] = {}
     if platoon:

@@ -20,9 +20,20 @@ def layered(document: Document, overrides: Sequence[str] = ()) -> Document:
             raise InputError(
                 f"{show(override)} is not key=value", "Write it as in mission.speed_kmh=5", file=COMMAND_LINE
             )
+        if _through_a_list(merged.data, keys):
+            remedy = "Give the whole list, or change the file"
+            raise InputError("one item of a list cannot be set", remedy, file=COMMAND_LINE, key=key.strip())
         layer = Document.parse(f"{json.dumps(keys[-1])}: {value}", COMMAND_LINE).under(keys[:-1])
         merged = _with_vehicle(layer).over(merged)
     return merged
+
+
+def _through_a_list(data: object, keys: Sequence[str]) -> bool:
+    for key in keys:
+        if isinstance(data, list) or "[" in key:
+            return True
+        data = data.get(key) if isinstance(data, dict) else None
+    return False
 
 
 def _extended(document: Document, above: tuple[Path, ...]) -> Document:

@@ -8,7 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from onboard.config.errors import InputError
-from onboard.config.settings import Settings
+from onboard.config.settings import TICK_NS, Settings
 from onboard.logs.format import MAGIC, RUN, TICK, About, exact_form
 from onboard.logs.recover import about_in, beginning_of
 from onboard.logs.runs import is_being_written, read_summary, segments_of
@@ -68,7 +68,7 @@ class RunLog:
                 self.warn(f"some ticks cannot be read by this build ({error})")
                 continue
             if self._zero_ns is None:
-                self._zero_ns = time_ns
+                self._zero_ns = time_ns - number * TICK_NS  # the header is lost, and perhaps the first ticks
             if number != expected:
                 if (missing := (number - expected) & 0xFFFFFFFF) >= 1 << 31:
                     self.warn("some ticks are out of order and were skipped; does the folder mix runs or copies?")

@@ -41,7 +41,10 @@ def rehearse(settings: Settings, start: Pose) -> Plan:
         start = tuple(plans[-1].rows[-1, :3].tolist())
         if plans[-1].reason:
             break
-    curves = [each.rows * (1, 1, 1, 1, 0 if each.strokes else 1) for each in plans]
+    curves = [each.rows for each in plans]
+    for mission, plan, curve in zip(missions.parts(settings.mission), plans, curves, strict=False):
+        if plan.strokes and isinstance(mission, missions.Slow):
+            curve[:, 4] = mission.speed_kmh / 3.6
     return Plan(np.vstack(curves), plans[-1].reason, reversals=sum(each.reversals for each in plans))
 
 

@@ -12,7 +12,7 @@ from onboard.config.settings import TICK_S, Settings
 from onboard.report import history as h
 from onboard.report.history import History
 from onboard.sim.scene import scene_of
-from onboard.sim.score import FAR_M, gaps_along
+from onboard.sim.score import FAR_M, gap_in_words, gaps_along
 from onboard.vehicle.geometry import Array
 
 WINDOW_TICKS = 50  # accelerations are means over this, since the estimate steps at every fix
@@ -32,6 +32,8 @@ def outcome_of(history: History) -> tuple[str, str]:
     status = history.last.status
     if status.outcome:
         return status.outcome, status.reason
+    if status.state == "driving" and history.about.mission == "follow":
+        return "following", "it still had the pin when the log ended; a follower drives until it is stopped"
     if status.state == "driving":
         return "unfinished", "the log ends while the vehicle is driving"
     return "never armed", "; ".join(status.blockers)
@@ -93,10 +95,8 @@ def _driving(history: History, drives: list[Array], nearest: Nearest | None) -> 
     top_kmh = np.fmax.reduce(abs(driven[:, h.SPEED])) * 3.6
     clearance = "not known: the log has no fixed edges, walls or obstacles"
     if nearest:
-        clearance = (
-            f"{nearest.gap_m:.2f} m at {nearest.row[h.TIME]:.1f} s" if nearest.gap_m < FAR_M else f"over {FAR_M:g} m"
-        )
-        clearance += ", from the estimated poses"
+        when = f" at {nearest.row[h.TIME]:.1f} s" * (nearest.gap_m < FAR_M)
+        clearance = f"{gap_in_words(nearest.gap_m)}{when}, from the estimated poses"
     ranges = np.fmin.reduce(driven[:, h.RANGES :], axis=1)
     steering = np.degrees(driven[:, h.TARGET_STEER] - driven[:, h.STEER])
     return {

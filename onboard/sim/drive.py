@@ -1,5 +1,6 @@
 """A closed-loop drive on a virtual clock, as fast as the computer goes."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -38,6 +39,7 @@ class Operator:
     def __init__(self, world: World | Platoon) -> None:
         self.ending: tuple[str, str] | None = None
         self._world, self._armed = world, False
+        self._asked_s = math.inf  # when arming was first asked for
 
     def wants_to_arm(self, time_s: float, status: Status) -> bool:
         if self._world.person:
@@ -53,12 +55,16 @@ class Operator:
             self.ending = "timeout", f"still driving after {time_s:.0f} s"
         elif not self._armed and time_s > ARM_WITHIN_S and set(status.blockers) - {PLANNING}:
             self.ending = "not_armed", "; ".join(status.blockers)
+        elif not self._armed and time_s > self._asked_s + ARM_WITHIN_S and not status.blockers:
+            self.ending = "not_armed", status.reason or "the controller refused to arm"
         if isinstance(self._world, Platoon):
             if status.outcome or self.ending:
                 self._world.first_failed(self.ending[1] if self.ending else status.reason)
             # A first follower that has failed is watched until it has stopped.
             self.ending = self._world.ending if self.ending or self._world.kept else None
-        return not self._armed and time_s >= ARM_AFTER_S and not status.blockers
+        if asking := not self._armed and time_s >= ARM_AFTER_S and not status.blockers:
+            self._asked_s = min(self._asked_s, time_s)
+        return asking
 
     def result(self, trace: list[tuple[float, float, float, float]]) -> Drive:
         assert self.ending is not None

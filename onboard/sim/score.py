@@ -50,6 +50,10 @@ def gaps_along(poses: Array, scene: Scene, vehicle: Vehicle) -> Array:
     return gaps
 
 
+def gap_in_words(gap_m: float) -> str:
+    return f"{gap_m:.2f} m" if gap_m < FAR_M else f"over {FAR_M:g} m"
+
+
 def reversals_of(trace: Array) -> int:
     steps = np.diff(trace[:, 1] + 1j * trace[:, 2]) * np.exp(-1j * trace[:-1, 3])
     backwards = steps.real[abs(steps) > 1e-5] < 0

@@ -31,8 +31,9 @@ def fit_eps(series: Series) -> EpsFit:
     current = np.nan_to_num(series.current_a)
     starts = np.flatnonzero((current[:-1] == 0) & (current[1:] != 0))
     starts = starts[starts + PULSE_TICKS < len(current)]
-    steady = current[starts + 7] == current[starts + 8]
-    pulses, ramps = starts[steady], starts[~steady]
+    early_a = abs(current[starts + 4])
+    steep = early_a > 1.5 * early_a[:1]  # the first is a ramp, and a port's limit on the rise may slope a pulse too
+    pulses, ramps = starts[steep], starts[~steep]
     if len(pulses) < FEWEST_PULSES:
         raise PoorData(
             f"the log holds {len(pulses)} of the test's pulses, and {FEWEST_PULSES} are needed; let it finish"
@@ -44,7 +45,7 @@ def fit_eps(series: Series) -> EpsFit:
     ways = np.sign(currents[:, 8] * moved[:, 60])
     if abs(ways.mean()) < 0.8 or np.median(abs(moved).max(axis=1)) < 5:
         raise PoorData("the wheel hardly moved, or not always the same way for the same current; keep hands off it")
-    sign, least_a = int(np.sign(ways.mean())), abs(currents[:, 8]).min()
+    sign, least_a = int(np.sign(ways.mean())), abs(currents[:, :60]).max(axis=1).min()
     guess = (20, 0.04, max(np.median((abs(moved) > 1).argmax(axis=1)) * TICK_S - 0.05, 0.005), 0.6 * least_a)
 
     def misfits(model: Array) -> Array:

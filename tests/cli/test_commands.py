@@ -145,3 +145,31 @@ def test_replay_notices_a_controller_that_behaves_differently(ctl, monkeypatch):
     monkeypatch.setattr("onboard.control.servo.SteeringServo.FRICTION_SHARE", 0.8)
     result = ctl("logs", "replay", "logs/run-000001", "--json")
     assert (result.exit_code, json.loads(result.stdout)["mismatches"] > 0) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "reason"),
+    [
+        (["--seed", "many"], "not a valid integer"),
+        (["--set", "mission.left.0=[0, 2]"], "one item of a list"),
+        (["--set", "mission.left[0]=[0, 2]"], "one item of a list"),
+        (["--set", "mission={kind: tune}", "--plot", "a.png"], "no route to draw"),
+    ],
+)
+def test_a_mistake_on_the_command_line_is_named_in_json(ctl, words, reason):
+    Path("run.yaml").write_text(GOOD)
+    result = ctl("sim", "run.yaml", "--json", *words)
+    assert (result.exit_code, reason in json.loads(result.stdout)["reason"]) == (2, True)
+
+
+@pytest.mark.parametrize(("at_s", "log"), [(2, "run-000001"), (0.5, "run-000002")])
+def test_a_simulated_kill_begins_a_new_log_and_both_replay(ctl, at_s, log):
+    Path("run.yaml").write_text(GOOD + f"sim: {{faults: [{{kind: sigkill, at_s: {at_s}}}]}}")
+    assert json.loads(ctl("sim", "run.yaml", "--log-dir", "logs", "--json").stdout)["log"] == f"logs/{log}"
+    assert [ctl("logs", "replay", run).exit_code for run in Path("logs").iterdir()] == [0, 0]
+
+
+def test_a_simulated_daemon_that_will_not_arm_is_not_waited_for(ctl):
+    Path("run.yaml").write_text(GOOD + "sim: {faults: [{kind: sigterm, at_s: 0}]}")
+    result = json.loads(ctl("sim", "run.yaml", "--json").stdout)
+    assert (result["outcome"], result["duration_s"] < 10) == ("not_armed", True)

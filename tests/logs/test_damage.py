@@ -164,3 +164,13 @@ def test_a_run_that_is_being_written_is_read_but_not_recovered(ctl, run, monkeyp
     assert (ctl("recover", run).exit_code, file.read_bytes()) == (1, so_far)
     assert "still being written" in ctl("export", run).stderr
     os.close(lock)
+
+
+def test_times_hold_when_both_copies_of_the_header_are_lost(run):
+    whole, file = RunLog(run), run / "log-000001.mcap"
+    data = file.read_bytes()
+    file.write_bytes(data[len(data) // 3 : len(data) * 2 // 3])
+    log = RunLog(run)
+    first = next(log.ticks())
+    assert first.lost_before > 0
+    assert log.seconds(first.time_ns) == whole.seconds(first.time_ns)

@@ -18,6 +18,7 @@ from onboard.tuning.eps import fit_eps
 from onboard.tuning.overlay import Tuning
 from onboard.tuning.response import step_response
 from onboard.tuning.series import PoorData, series_of, simulated_test
+from tests.vehicle.test_shipped_ports import DBC
 
 BENDS = [(20, 0), (25, 1 / 10), (60, 0), (90, -1 / 70), (20, 0), (25, -1 / 12), (50, 0), (70, 1 / 60)]
 
@@ -107,3 +108,9 @@ def test_the_overlay_extends_the_run_file_and_replaces_nothing_unasked(tmp_path,
     assert (after.mission, after.sim.vehicle, Path("tuned.png").exists()) == (before.mission, before.vehicle, True)
     for words in (["--sim"], ["--sim", "--force", "--out", str(file)]):
         assert CliRunner().invoke(onboardctl, ["tune", str(file), *words]).exit_code == 2
+
+
+def test_pulses_are_found_on_a_port_that_limits_the_rise(public_data):
+    settings = settings_for("sedan", {"kind": "tune"}, port={"name": "toyota", "dbc": str(public_data / DBC["toyota"])})
+    truth, fit = World(settings, 0).plant.column.eps, fit_eps(simulated_test(settings, True, 0)[1])
+    assert (fit.rate_deg_s_per_a, fit.friction_a) == pytest.approx((truth.rate_deg_s_per_a, truth.friction_a), rel=0.1)

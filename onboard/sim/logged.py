@@ -1,0 +1,29 @@
+"""A drive on the virtual clock that leaves the logs which the daemon would."""
+
+import contextlib
+from pathlib import Path
+
+from onboard.controller import Controller
+from onboard.logs.record import DirectRecorder, new_run_folder
+from onboard.records import Inputs, Outputs
+from onboard.sim.drive import Drive, Simulation
+
+
+def run_logged(simulation: Simulation, log_dir: Path) -> tuple[Drive, Path | None]:
+    """A controller that was killed and restarted begins a new run. Returns the run that drove, or else the last."""
+    recorders: dict[Controller, DirectRecorder] = {}
+    folder = driven = None
+
+    def add(now_ns: int, inputs: Inputs, outputs: Outputs) -> None:
+        nonlocal folder, driven
+        if simulation.controller not in recorders:
+            folder = new_run_folder(log_dir)
+            recorder = DirectRecorder(folder, simulation.world.settings)
+            recorders[simulation.controller] = stack.enter_context(contextlib.closing(recorder))
+        recorders[simulation.controller].add(now_ns, inputs, outputs)
+        if outputs.status.state == "driving":
+            driven = folder
+
+    with contextlib.ExitStack() as stack:
+        drive = simulation.run(add)
+    return drive, driven or folder
