@@ -12,9 +12,7 @@ demo: .venv/built
 test: .venv/dev
 	$(BIN)/coverage run -m pytest -q tests/safety/unit
 	$(BIN)/coverage report
-	$(BIN)/pytest -n 2 -m "not realtime" --ignore tests/safety/unit
-	@# If the host pauses for 100 ms, the watchdogs rightly trip. So a real-time test that fails gets one more try.
-	$(BIN)/pytest -m realtime || $(BIN)/pytest -m realtime --last-failed --last-failed-no-failures none
+	tests/run $(BIN)/pytest
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -58,6 +58,7 @@ def on_ptys(rig):
 
 
 def interrupt_after(monkeypatch, count, number):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it as ignored
     measure, taken = Bench.measure, []
 
     def counted(bench, target):
