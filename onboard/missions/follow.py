@@ -17,6 +17,7 @@ LOST_S = 0.12  # three updates of the sensors
 BROADCAST_S = 0.1  # older than this, the leader's demand is not used
 GUESS_FADES_S = 5.0  # about as long as a launch takes
 CONTACT_S, CONTACT_M = 0.05, 0.005  # the gap that is about to be left, and how soon
+SIDE_SHARE = 0.85  # of the room. Only a skid takes the pin further aside, and steering is too slow to be trusted there
 STIFFNESS, DAMPING = 7.0, 5.0  # per s² and per s, on the pin's x
 LEAD = 1.0  # asks for this much more of any acceleration not yet reached, which halves the drive's lag
 CENTRING_PER_S, CENTRING_PER_M = 2.3, 2.0  # on the pin's y; whichever is the gentler
@@ -50,7 +51,8 @@ class FollowMission:
             return Demand(
                 note=f"the pin is {leader.x:+.2f}, {leader.y:+.2f} m off the ring's middle", lookout_m=-math.inf
             )
-        ending = Ending("obstacle", "the pin is about to touch the ring") if gap_m < CONTACT_M else None
+        touching = gap_m < CONTACT_M or abs(leader.y) > SIDE_SHARE * self._room_m
+        ending = Ending("obstacle", "the pin is about to touch the ring") if touching else None
         notes = ["no broadcast from the leader, so following by the sensors alone"] * (
             self._mission.leader_broadcast and not lead
         )

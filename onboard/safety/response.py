@@ -42,7 +42,7 @@ class ResponseMonitor:
         self._away, self._stuck = _Lasting(slow_s + AWAY_S), _Lasting(slow_s + STUCK_S)
         self._wrong_turn, self._too_fast = _Lasting(WRONG_TURN_S), _Lasting(OVERSPEED_S)
         self._steer: float | None = None
-        self._rate = 0.0
+        self._rate, self._running_away = 0.0, False
         self.steering_fault, self._eps_failed = "", False  # once set, they stay
 
     def steering_works(self, senses: Senses) -> bool:
@@ -70,9 +70,12 @@ class ResponseMonitor:
             self._rate += RATE_SHARE * ((motion.steer - self._steer) / senses.period_s - self._rate)
         self._steer, closing = motion.steer, math.copysign(1, error) * self._rate
         loose = abs(error) > min(LOOSE_RAD, steer_for(vehicle, LOOSE_MPS2 / max(speed**2, 0.01), speed))
-        stuck = (loose and closing < STUCK_RAD_S) or self._straining(motion, current_a)
-        heeded = speed >= self._min_speed
-        if self._away(heeded and loose and closing < -AWAY_RAD_S, now_s):
+        unmoved = loose and closing < STUCK_RAD_S
+        stuck, heeded = unmoved or self._straining(motion, current_a), speed >= self._min_speed
+        # A runaway that reaches the end stop moves no further, but is one still.
+        at_the_stop = self._running_away and abs(motion.steer) > vehicle.max_steer - CENTRE_RAD
+        self._running_away = heeded and unmoved and (closing < -AWAY_RAD_S or at_the_stop)
+        if self._away(self._running_away, now_s):
             return "the steering moves against its command: the EPS has run away, or its sign is reversed"
         if self._stuck(heeded and stuck, now_s):
             return "the steering does not follow its command: it is jammed, or its angle is frozen"

@@ -25,3 +25,10 @@ def test_each_fault_gets_its_reaction_in_time(kind):
 def test_the_campaign_notices_a_broken_guard(monkeypatch, kind, owner, name, value, words):
     monkeypatch.setattr(owner, name, value)
     assert any(words in line for line in violations(KINDS.index(kind)))
+
+
+@pytest.mark.parametrize(
+    "seed", [900, 1602], ids=["a runaway into the end stop", "a follower's skid short of its ring"]
+)
+def test_a_fault_that_barely_shows_gets_its_reaction_too(seed):
+    assert violations(seed) == []

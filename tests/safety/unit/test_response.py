@@ -134,3 +134,18 @@ def test_overspeed_counts_after_a_tenth_of_a_second(speed, for_s, found):
     monitor.faults(senses, 0, 0, 0)
     senses.at(for_s)
     assert monitor.faults(senses, 0, 0, 0) == ["the vehicle is going too fast, at 42.5 km/h"] * found
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("short_deg", "moving_ticks", "found"), [(2.9, 3, (18, [AWAY])), (3.1, 3, (51, [STUCK])), (0, 0, (51, [STUCK]))]
+)
+def test_a_runaway_that_meets_the_end_stop_is_still_one(short_deg, moving_ticks, found, sign):
+    chosen, senses = settings(eps=EPS), Senses()
+    monitor, end = ResponseMonitor(chosen), chosen.vehicle.max_steer - math.radians(short_deg)
+    for tick in range(60):
+        senses.at(tick / 100)
+        senses.move(steer=sign * (end - math.radians(0.1) * max(moving_ticks - tick, 0)))
+        if faults := monitor.faults(senses, 0, 0, 0):
+            break
+    assert (tick, faults) == found
