@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import least_squares
-from shapely import LineString, Point, Polygon
+from shapely.geometry import LineString, Point, Polygon
 from shapely.affinity import rotate, translate
 
 from cython_kernels.pin import Matcher
