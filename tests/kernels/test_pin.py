@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import least_squares
-from shapely.geometry import LineString, Point, Polygon
 from shapely.affinity import rotate, translate
+from shapely.geometry import LineString, Point, Polygon
 
 from cython_kernels.pin import Matcher
 from cython_kernels.pin_rays import Outline
