@@ -11,7 +11,7 @@ from onboard.report.verdict import damage_before_fault, figures_of, lead_up, nea
 
 MOST_EVENTS = 400
 EVENTS_BEFORE_FAULT = 6
-GOOD, BAD = ("completed", "following"), ("fault", "unfinished", "obstacle")
+GOOD, BAD = ("completed",), ("fault", "unfinished", "obstacle")
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; color: #30343b; background: #fff; max-width: 62rem; margin: 0 auto;

@@ -32,8 +32,6 @@ def outcome_of(history: History) -> tuple[str, str]:
     status = history.last.status
     if status.outcome:
         return status.outcome, status.reason
-    if status.state == "driving" and history.about.mission == "follow":
-        return "following", "it still had the pin when the log ended; a follower drives until it is stopped"
     if status.state == "driving":
         return "unfinished", "the log ends while the vehicle is driving"
     return "never armed", "; ".join(status.blockers)

@@ -173,3 +173,9 @@ def test_a_simulated_daemon_that_will_not_arm_is_not_waited_for(ctl):
     Path("run.yaml").write_text(GOOD + "sim: {faults: [{kind: sigterm, at_s: 0}]}")
     result = json.loads(ctl("sim", "run.yaml", "--json").stdout)
     assert (result["outcome"], result["duration_s"] < 10) == ("not_armed", True)
+
+
+def test_a_follower_that_is_killed_while_driving_is_reported_unfinished(ctl):
+    ctl("sim", BUNDLED / "runs/platoon.yaml", "--set", "sim.faults=[{kind: sigkill, at_s: 3}]", "--log-dir", "logs")
+    ctl("logs", "report", "logs/run-000001")
+    assert '"outcome bad"> <strong>Unfinished' in Path("run-000001.html").read_text()
