@@ -34,17 +34,17 @@ class Plan(NamedTuple):
 
 def rehearse(settings: Settings, start: Pose) -> Plan:
     plans: list[Plan] = []
+    curves: list[Array] = []
     for mission in missions.parts(settings.mission):
         plans.append(_part(settings, mission, start, as_filed=not plans))
         if len(missions.parts(settings.mission)) == 1:
             return plans[0]
-        start = tuple(plans[-1].rows[-1, :3].tolist())
+        curves.append(rows := plans[-1].rows)
+        if plans[-1].strokes:
+            rows[:, 4] = mission.speed_kmh / 3.6  # in place of the direction
+        start = tuple(rows[-1, :3].tolist())
         if plans[-1].reason:
             break
-    curves = [each.rows for each in plans]
-    for mission, plan, curve in zip(missions.parts(settings.mission), plans, curves, strict=False):
-        if plan.strokes and isinstance(mission, missions.Slow):
-            curve[:, 4] = mission.speed_kmh / 3.6
     return Plan(np.vstack(curves), plans[-1].reason, reversals=sum(each.reversals for each in plans))
 
 

@@ -56,7 +56,7 @@ class Operator:
         elif not self._armed and time_s > ARM_WITHIN_S and set(status.blockers) - {PLANNING}:
             self.ending = "not_armed", "; ".join(status.blockers)
         elif not self._armed and time_s > self._asked_s + ARM_WITHIN_S and not status.blockers:
-            self.ending = "not_armed", status.reason or "the controller refused to arm"
+            self.ending = "not_armed", "the controller refused to arm"
         if isinstance(self._world, Platoon):
             if status.outcome or self.ending:
                 self._world.first_failed(self.ending[1] if self.ending else status.reason)

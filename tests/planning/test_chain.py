@@ -7,6 +7,8 @@ from click.testing import CliRunner
 
 from benchmarks.scenes import lane, settings_for, write_run
 from onboard.cli.main import onboardctl
+from onboard.missions.rehearse import rehearse
+from onboard.sim.scene import scene_of
 from onboard.sim.score import score
 from tests.judging import Driven
 
@@ -51,6 +53,12 @@ def test_a_chain_is_planned_whole(tmp_path):
     assert np.hypot(*np.diff(np.array(plan["path"])[:, :2], axis=0).T).max() <= 0.5
     assert plan["path"][-1][1] == pytest.approx(-15, abs=0.2)
     assert Path(tmp_path, "plan.png").exists()
+
+
+def test_a_chains_plan_takes_its_corner_at_the_creeping_speed():
+    settings = settings_for("micro_ev", ROUTE)
+    x, y, *_, speed = rehearse(settings, scene_of(settings).start).rows.T
+    assert set(speed[(x > 15) & (y > -1)]) == {2 / 3.6}
 
 
 def test_a_mission_that_does_not_begin_where_the_last_one_ended_stops_the_chain():
