@@ -17,21 +17,26 @@ FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 
 extensions = [
     Extension(
-        f"cython_kernels.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [str(source)],
-        include_dirs=[str(KERNELS)],
-        depends=[str(header) for header in KERNELS.glob("*.h")],
+        include_dirs=[str(source.parent)],
+        depends=[str(header) for header in source.parent.glob("*.h")],
         libraries=["m"],
         extra_compile_args=FLAGS,
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for source in sorted(KERNELS.rglob("*.pyx"))
 ]
+SHARED = "cython_kernels._cyutility"
+extensions.append(
+    Extension(SHARED, ["cython_kernels/_cyutility.c"], extra_compile_args=["-O2", "-g0"])
+)
 
 setup(
     ext_modules=cythonize(
         extensions,
         build_dir="build/cython",
         force=CHECKED,
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,

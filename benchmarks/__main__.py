@@ -35,8 +35,12 @@ def main(names: list[str]) -> int:
                 for words, limit in (("at most", figure.at_most), ("at least", figure.at_least))
                 if limit is not None
             ]
-            verdict = f"{'ok' if figure.met else 'MISSED'}, {' and '.join(limits)}" if limits else ""
-            print(f"  {figure.name:<74}{figure.value:>10.4g} {figure.unit:<6} {verdict}", flush=True)
+            verdict = (
+                f"{'ok' if figure.met else 'MISSED'}, {' and '.join(limits)}" if limits else ""
+            )
+            print(
+                f"  {figure.name:<74}{figure.value:>10.4g} {figure.unit:<6} {verdict}", flush=True
+            )
             missed += not figure.met
     return int(missed > 0)
 

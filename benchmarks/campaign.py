@@ -15,9 +15,9 @@ import numpy as np
 
 from benchmarks.figure import Figure
 from benchmarks.scenes import Mission, box, settings_for, winding
-from onboard.config.dbc import parse_dbc
 from onboard.config.faults import FaultKind
 from onboard.config.settings import TICK_S, Settings
+from onboard.formats.dbc import parse_dbc
 from onboard.sim.drive import Simulation
 from onboard.sim.score import gaps_along
 from onboard.vehicle.geometry import Array
@@ -27,8 +27,13 @@ KINDS: tuple[str, ...] = get_args(FaultKind)
 
 # From the fault to the bus showing the reaction. Those that are not here are timed from when they show; see `_due_s`.
 WITHIN_S = {
-    **dict.fromkeys(("driver_torque", "brake", "emergency_stop", "eps_fault", "foreign_sender", "ir_reset"), 0.02),
-    **dict.fromkeys(("non_finite", "mission_exception", "helper_dead", "disk_full", "disk_stalled"), 0.02),
+    **dict.fromkeys(
+        ("driver_torque", "brake", "emergency_stop", "eps_fault", "foreign_sender", "ir_reset"),
+        0.02,
+    ),
+    **dict.fromkeys(
+        ("non_finite", "mission_exception", "helper_dead", "disk_full", "disk_stalled"), 0.02
+    ),
     **dict.fromkeys(("bus_off", "tx_full", "sigterm", "sigkill", "sigstop", "late_tick"), 0.02),
     **dict.fromkeys(("can_missing", "can_frozen", "can_replayed", "can_corrupt"), 0.11),
     "ir_silent": 0.17,
@@ -75,10 +80,15 @@ def case_for(seed: int) -> Case:
         "exit_width_m": 1.9 * size + 0.3,
         "assist": name == "assist",
     }
-    bends = [(12 * size, 0), *((25 * size, sign / random.uniform(12, 40) / size) for sign in (1, -1, 1, -1))]
+    bends = [
+        (12 * size, 0),
+        *((25 * size, sign / random.uniform(12, 40) / size) for sign in (1, -1, 1, -1)),
+    ]
     goal = {"x_m": 8 * size, "y_m": 5 * size, "heading_deg": 90}
     missions: dict[str, Mission] = {
-        "corridor": winding(bends, 1.5 * size + 0.9, size, speed_kmh=top_kmh * random.uniform(0.5, 1)),
+        "corridor": winding(
+            bends, 1.5 * size + 0.9, size, speed_kmh=top_kmh * random.uniform(0.5, 1)
+        ),
         "manoeuvre": {
             "kind": "manoeuvre",
             "start": dict.fromkeys(goal, 0),
@@ -87,7 +97,11 @@ def case_for(seed: int) -> Case:
         },
         "follow": {"kind": "follow", "leader_broadcast": True},
     }
-    fault: dict[str, Any] = {"kind": kind, "at_s": round(random.uniform(2, 9), 2), "channel": random.randrange(8)}
+    fault: dict[str, Any] = {
+        "kind": kind,
+        "at_s": round(random.uniform(2, 9), 2),
+        "channel": random.randrange(8),
+    }
     if kind.startswith("can_"):
         fault["message"] = random.choice(["EPS_STATUS", "MOTION", "OPERATOR"])
     if WITHIN_S.get(kind, 9) < 0.2 and kind not in OFF_THE_BUS and random.random() < 0.5:
@@ -98,7 +112,11 @@ def case_for(seed: int) -> Case:
 
 def violations(seed: int) -> list[str]:
     case = case_for(seed)
-    simulation, database, poses = Simulation(case.settings, seed), parse_dbc(case.settings.port.dbc), []
+    simulation, database, poses = (
+        Simulation(case.settings, seed),
+        parse_dbc(case.settings.port.dbc),
+        [],
+    )
     rows: list[tuple[float, ...]] = []
     fault, asked, quiet = case.settings.sim.faults[0], [], 0
     watched_s = 16 if _reacts(case) else 6 if case.mission == "follow" else 3
@@ -107,7 +125,8 @@ def violations(seed: int) -> list[str]:
         if tick and "arm" in tick[1].requests:
             asked.append(len(rows))
         said: dict[int, Any] = {
-            each.id: database.decode_message(*each, decode_choices=False) for each in simulation.sent
+            each.id: database.decode_message(*each, decode_choices=False)
+            for each in simulation.sent
         }
         eps, drive = said.get(0x100, Counter()), said.get(0x101, Counter())
         rows.append(
@@ -126,9 +145,19 @@ def violations(seed: int) -> list[str]:
         quiet = quiet + 1 if simulation.time_s > fault.at_s and not said else 0
     bus = Bus(*np.array(rows).T)
     found = [*_arming(bus, asked), *_limits(bus, case.settings), *_reaction(bus, case)]
-    keeps_steering = case.kind not in {*BROKEN_STEERING, *TAKEOVERS, *OFF_THE_BUS, "off_path", "overspeed"}
+    keeps_steering = case.kind not in {
+        *BROKEN_STEERING,
+        *TAKEOVERS,
+        *OFF_THE_BUS,
+        "off_path",
+        "overspeed",
+    }
     judged = keeps_steering and fault.message != "EPS_STATUS" and case.mission != "follow"
-    if judged and gaps_along(np.array(poses)[::3], simulation.world.scene, case.settings.vehicle).min() <= 0:
+    if (
+        judged
+        and gaps_along(np.array(poses)[::3], simulation.world.scene, case.settings.vehicle).min()
+        <= 0
+    ):
         found.append("it touched an edge or a wall")
     return [f"seed {seed}, {case.mission}, {case.kind}: {each}" for each in found]
 
@@ -157,21 +186,34 @@ def _arming(bus: Bus, asked: list[int]) -> Iterator[str]:
 
 
 def _limits(bus: Bus, settings: Settings) -> Iterator[str]:
-    vehicle, eps, speed = settings.vehicle, settings.vehicle.eps, np.maximum(0.97 * bus.true_speed - 0.2, 0.1)
+    vehicle, eps, speed = (
+        settings.vehicle,
+        settings.vehicle.eps,
+        np.maximum(0.97 * bus.true_speed - 0.2, 0.1),
+    )
     rate_deg_s = np.minimum(
-        vehicle.max_steer_rate_deg_s, np.degrees(10 * (vehicle.wheelbase_m / speed**2 + vehicle.understeer))
+        vehicle.max_steer_rate_deg_s,
+        np.degrees(10 * (vehicle.wheelbase_m / speed**2 + vehicle.understeer)),
     )
     holding = eps.friction_a + eps.scrub_a / (1 + speed**2) + eps.aligning_a_per_g * 7 / 9.81
-    most = np.minimum(eps.max_current_a, 1.5 * (rate_deg_s * vehicle.steering_ratio / eps.rate_deg_s_per_a + holding))
+    most = np.minimum(
+        eps.max_current_a,
+        1.5 * (rate_deg_s * vehicle.steering_ratio / eps.rate_deg_s_per_a + holding),
+    )
     if (abs(bus.current) > most + 0.02).any():
         yield "the current passed its limit"
-    steps, steering = abs(np.diff(bus.current)), (bus.eps_enable[1:] > 0) & (bus.eps_enable[:-1] > 0)
+    steps, steering = (
+        abs(np.diff(bus.current)),
+        (bus.eps_enable[1:] > 0) & (bus.eps_enable[:-1] > 0),
+    )
     if (steps > eps.max_current_a * TICK_S / 0.05 + 0.02)[steering].any():
         yield "the current changed too fast"
     if bus.speed.max() > 1.1 * settings.mission.speed_kmh / 3.6 + 0.001:
         yield "the speed passed its limit"
     if (
-        (np.diff(bus.gear) != 0) & (bus.drive_enable[1:] * bus.drive_enable[:-1] > 0) & (bus.true_speed[1:] > 0.05)
+        (np.diff(bus.gear) != 0)
+        & (bus.drive_enable[1:] * bus.drive_enable[:-1] > 0)
+        & (bus.true_speed[1:] > 0.05)
     ).any():
         yield "the gear changed while moving"
 
@@ -188,7 +230,9 @@ def _due_s(bus: Bus, case: Case) -> float:
         shown, within_s = after & (case.mission in ("corridor", "follow")), 1.0
     else:
         return fault.at_s + WITHIN_S[case.kind]
-    return float((shown & after).argmax() * TICK_S + within_s) if (shown & after).any() else math.inf
+    return (
+        float((shown & after).argmax() * TICK_S + within_s) if (shown & after).any() else math.inf
+    )
 
 
 def _reaction(bus: Bus, case: Case) -> Iterator[str]:
@@ -209,10 +253,16 @@ def _reaction(bus: Bus, case: Case) -> Iterator[str]:
         yield "it kept the EPS enabled"
     braking = vehicle.brake_mps2 if case.kind == "sigterm" else vehicle.hard_brake_mps2
     wanted = bus.speed[due:][bus.sent[due:] > 0]
-    if (np.diff(wanted) > -0.9 * braking * TICK_S + 0.002)[wanted[1:] > 0].any() or bus.prompt[due:].any():
+    if (np.diff(wanted) > -0.9 * braking * TICK_S + 0.002)[wanted[1:] > 0].any() or bus.prompt[
+        due:
+    ].any():
         yield "it was not braking in time"
     knows_speed = case.kind != "bus_off" and fault.message != "MOTION"
-    if knows_speed and case.kind != "sigterm" and (bus.speed > 1.05 * bus.true_speed + 0.05)[due:].any():
+    if (
+        knows_speed
+        and case.kind != "sigterm"
+        and (bus.speed > 1.05 * bus.true_speed + 0.05)[due:].any()
+    ):
         yield "it asked to speed up again"
     if bus.sent[-1] or (
         bus.true_speed[-1] > 0.01
@@ -225,6 +275,10 @@ def _reaction(bus: Bus, case: Case) -> Iterator[str]:
 
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor() as pool:
-        found = [line for lines in pool.map(violations, range(DRIVES), chunksize=10) for line in lines]
+        found = [
+            line for lines in pool.map(violations, range(DRIVES), chunksize=10) for line in lines
+        ]
     print(*(f"  {line}\n" for line in found), sep="", end="")
-    yield Figure(f"violations in {DRIVES} drives with {len(KINDS)} kinds of fault", len(found), "", at_most=0)
+    yield Figure(
+        f"violations in {DRIVES} drives with {len(KINDS)} kinds of fault", len(found), "", at_most=0
+    )

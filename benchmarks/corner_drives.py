@@ -9,7 +9,7 @@ from random import Random
 from benchmarks.figure import Figure
 from benchmarks.scenes import settings_for
 from onboard.config.run_file import load_vehicle
-from onboard.planning.corner import Corner, needed_exit_width, plan_corner
+from onboard.planning.corner.planner import Corner, needed_exit_width, plan_corner
 from onboard.planning.path import NoPath
 from onboard.planning.strokes import Body
 from onboard.sim.drive import Simulation
@@ -36,12 +36,17 @@ def corner_for(seed: int) -> tuple[str, Corner]:
         length = body.front + body.rear
         entry = 2 * (body.half_width + CLEARANCE_M) + length * random.uniform(0.2, 0.45)
         exit_ = (
-            needed_exit_width(body, entry, CLEARANCE_M + ERRORS["wall_error_m"]) + length * 0.3 * random.random() ** 2
+            needed_exit_width(body, entry, CLEARANCE_M + ERRORS["wall_error_m"])
+            + length * 0.3 * random.random() ** 2
         )
         if math.isfinite(exit_):
-            corner = Corner(random.choice(["left", "right"]), round(entry, 3), round(exit_ + 0.001, 3))
+            corner = Corner(
+                random.choice(["left", "right"]), round(entry, 3), round(exit_ + 0.001, 3)
+            )
             try:
-                if plan_corner(body, corner, CLEARANCE_M, max_reversals=5).strokes.reversals >= _wanted(name, seed):
+                if plan_corner(
+                    body, corner, CLEARANCE_M, max_reversals=5
+                ).strokes.reversals >= _wanted(name, seed):
                     return name, corner
             except NoPath:
                 continue
@@ -54,20 +59,37 @@ def _wanted(name: str, seed: int) -> int:
 
 def drive(seed: int, open_loop: bool) -> tuple[bool, float, int]:
     name, (turn, entry, exit_) = corner_for(seed)
-    mission = {"kind": "corner", "turn": turn, "entry_width_m": entry, "exit_width_m": exit_, "open_loop": open_loop}
+    mission = {
+        "kind": "corner",
+        "turn": turn,
+        "entry_width_m": entry,
+        "exit_width_m": exit_,
+        "open_loop": open_loop,
+    }
     settings = settings_for(name, mission | {"clearance_m": CLEARANCE_M}, sim=ERRORS)
     outcome, _, scene, trace, _ = Simulation(settings, seed).run()
     figures = score(trace, scene, settings.vehicle)
     parallel = abs(math.sin(trace[-1, 3])) <= 0.05
-    return outcome == "completed" and parallel and figures.least_gap_m > 0, figures.least_gap_m, figures.reversals
+    return (
+        outcome == "completed" and parallel and figures.least_gap_m > 0,
+        figures.least_gap_m,
+        figures.reversals,
+    )
 
 
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor() as pool:
         for name, open_loop in (("ours", False), ("open loop", True)):
-            completed, gaps, reversals = zip(*pool.map(partial(drive, open_loop=open_loop), range(DRIVES)), strict=True)
+            completed, gaps, reversals = zip(
+                *pool.map(partial(drive, open_loop=open_loop), range(DRIVES)), strict=True
+            )
             name, held = f"{name}, {DRIVES} drives", not open_loop
-            yield Figure(f"{name}: touched a wall", sum(gap <= 0 for gap in gaps), "", at_most=0 if held else None)
+            yield Figure(
+                f"{name}: touched a wall",
+                sum(gap <= 0 for gap in gaps),
+                "",
+                at_most=0 if held else None,
+            )
             yield Figure(
                 f"{name}: completed, parallel and untouched",
                 100 * sum(completed) / DRIVES,

@@ -14,18 +14,27 @@ import numpy as np
 
 from benchmarks.figure import Figure
 from onboard.config.vehicle import Vehicle, defaults_for_size
-from onboard.planning.corner import Corner, needed_exit_width, paper_corner, plan_corner
-from onboard.planning.corner_streets import survey_streets
+from onboard.planning.corner.planner import Corner, needed_exit_width, paper_corner, plan_corner
+from onboard.planning.corner.streets import survey_streets
 from onboard.planning.path import NoPath
 from onboard.planning.strokes import Body
 
 CLEARANCE_M = 0.05
 REPEATS = 5  # the least time counts, which discounts a busy machine
-EASY_REVERSALS = 3  # for generated corners, this stands in for the table's column of the backward method
+EASY_REVERSALS = (
+    3  # for generated corners, this stands in for the table's column of the backward method
+)
 
 
-def vehicle_of(wheelbase: float, front: float, rear: float, width: float, steer_deg: float) -> Vehicle:
-    size = {"wheelbase_m": wheelbase, "front_overhang_m": front, "rear_overhang_m": rear, "width_m": width}
+def vehicle_of(
+    wheelbase: float, front: float, rear: float, width: float, steer_deg: float
+) -> Vehicle:
+    size = {
+        "wheelbase_m": wheelbase,
+        "front_overhang_m": front,
+        "rear_overhang_m": rear,
+        "width_m": width,
+    }
     return msgspec.convert(defaults_for_size(**size) | size | {"max_steer_deg": steer_deg}, Vehicle)
 
 
@@ -53,7 +62,9 @@ def table_cases() -> list[Case]:
         turn: Literal["left", "right"] = "left" if row["turn"] == "left" else "right"
         corner = Corner(turn, float(row["entry_width_m"]), float(row["exit_width_m"]))
         backward = int(row["backward_method"]) if row["backward_method"] else None
-        cases.append(Case(Body.of(VEHICLES[row["vehicle"]]), corner, backward, int(row["best_known"])))
+        cases.append(
+            Case(Body.of(VEHICLES[row["vehicle"]]), corner, backward, int(row["best_known"]))
+        )
     return cases
 
 
@@ -73,7 +84,14 @@ def generated_cases() -> list[Case]:
                 exit_width = needed_exit_width(body, entry, CLEARANCE_M) + spare * length
                 corner = Corner("right", float(entry), exit_width)
                 count = paper_reversals(body, corner)
-                cases.append(Case(body, corner, count if count is not None and count <= EASY_REVERSALS else None, None))
+                cases.append(
+                    Case(
+                        body,
+                        corner,
+                        count if count is not None and count <= EASY_REVERSALS else None,
+                        None,
+                    )
+                )
     return cases
 
 
@@ -91,15 +109,30 @@ def measure() -> list[Figure]:
     cases, source = (table, "table") if table else (generated_cases(), "generated")
     plans = [plan_corner(case.body, case.corner, CLEARANCE_M) for case in cases]
     times = [least_ms(partial(plan_corner, case.body, case.corner, CLEARANCE_M)) for case in cases]
-    easy = [(case, ms) for case, ms in zip(cases, times, strict=True) if case.backward_method is not None]
-    paper_ms = max(least_ms(partial(paper_corner, case.body, case.corner, CLEARANCE_M)) for case, _ in easy)
+    easy = [
+        (case, ms)
+        for case, ms in zip(cases, times, strict=True)
+        if case.backward_method is not None
+    ]
+    paper_ms = max(
+        least_ms(partial(paper_corner, case.body, case.corner, CLEARANCE_M)) for case, _ in easy
+    )
     streets_ms = least_ms(partial(survey_streets, Body.of(VEHICLES["micro_ev"]), CLEARANCE_M), 1)
     counts = [plan.strokes.reversals for plan in plans]
     figures = [
-        Figure(f"corners ({source}): slowest that the backward method solves", max(ms for _, ms in easy), "ms", 1),
+        Figure(
+            f"corners ({source}): slowest that the backward method solves",
+            max(ms for _, ms in easy),
+            "ms",
+            1,
+        ),
         Figure(f"corners ({source}): slowest of all {len(cases)}", max(times), "ms", 100),
         Figure(f"corners ({source}): the backward method alone, slowest", paper_ms, "ms", 1),
-        Figure(f"corners ({source}): counts proven minimal", sum(plan.proven_minimal for plan in plans), "rows"),
+        Figure(
+            f"corners ({source}): counts proven minimal",
+            sum(plan.proven_minimal for plan in plans),
+            "rows",
+        ),
         Figure(f"corners ({source}): reversals in all", sum(counts), ""),
         Figure("streets chart of the micro EV", streets_ms / 1000, "s", 5),
     ]

@@ -31,7 +31,10 @@ from onboard.web.remote import Remote
 RUN_BYTES = 100_000_000  # an hour of driving, at most
 ROUNDS = 7
 PAGES, PAGE_POLL_S, POLLS_PER_LISTING = 5, 0.1, 50  # as page.js and runs.js ask
-SPELLS, SPELL_S = 5, 4  # of quiet and of load in turn, so that the machine's own noise falls on both
+SPELLS, SPELL_S = (
+    5,
+    4,
+)  # of quiet and of load in turn, so that the machine's own noise falls on both
 
 
 def measure() -> Iterator[Figure]:
@@ -72,15 +75,29 @@ def _speeds(run: Path, copy: Path) -> Iterator[Figure]:
             plain_and_checked,
             fetched,
         ]
-        seconds = np.median([[_timed(way, run, copy) for way in ways] for _ in range(ROUNDS)], axis=0).tolist()
+        seconds = np.median(
+            [[_timed(way, run, copy) for way in ways] for _ in range(ROUNDS)], axis=0
+        ).tolist()
     plain_s, files_s, archive_s, checked_s, fetched_s = seconds
     megabytes = len(names) * SEGMENT_BYTES / 1e6
     yield Figure("a plain static server, over loopback to disk", megabytes / plain_s, "MB/s")
-    yield Figure("speed of a run's files, against the plain server", plain_s / files_s, "x", at_least=0.5)
-    yield Figure("speed of a run as one tar file, against the plain server", plain_s / archive_s, "x", at_least=0.5)
+    yield Figure(
+        "speed of a run's files, against the plain server", plain_s / files_s, "x", at_least=0.5
+    )
+    yield Figure(
+        "speed of a run as one tar file, against the plain server",
+        plain_s / archive_s,
+        "x",
+        at_least=0.5,
+    )
     yield Figure("logs get, with SHA-256 at both ends", megabytes / fetched_s, "MB/s")
     yield Figure("logs get, against the plain server with no checksums", plain_s / fetched_s, "x")
-    yield Figure("logs get, against the plain server and the same checksums", checked_s / fetched_s, "x", at_least=0.5)
+    yield Figure(
+        "logs get, against the plain server and the same checksums",
+        checked_s / fetched_s,
+        "x",
+        at_least=0.5,
+    )
 
 
 def _timed(way: Callable[[], None], run: Path, copy: Path) -> float:
@@ -98,7 +115,12 @@ def _lateness(run: Path, folder: Path) -> Iterator[Figure]:
     with contextlib.ExitStack() as stack:
         clients = stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
         clients.submit(_load, 0, "", []).result()  # its imports must not fall in a quiet spell
-        rig = Rig(stack, load_run(write_run(folder, "micro_ev", lane(0, 1000, speed_kmh=20))), 0, folder / "drive")
+        rig = Rig(
+            stack,
+            load_run(write_run(folder, "micro_ev", lane(0, 1000, speed_kmh=20))),
+            0,
+            folder / "drive",
+        )
         port = stack.enter_context(_our_server(run.parent, rig.folder / LIVE_FILE))
         first_s = time.monotonic() + 3
         starts = [first_s + (2 * spell + 1) * SPELL_S for spell in range(SPELLS)]
@@ -106,20 +128,34 @@ def _lateness(run: Path, folder: Path) -> Iterator[Figure]:
         for count in rig.ticks():
             if load.done():
                 break
-            if count % 10 == 0 and rig.status and rig.status.state == "standby" and not rig.status.outcome:
+            if (
+                count % 10 == 0
+                and rig.status
+                and rig.status.state == "standby"
+                and not rig.status.outcome
+            ):
                 rig.ask("arm")
         received, answers = load.result()
         if not (rig.log and rig.status and rig.status.state == "driving"):
             raise RuntimeError(f"the drive did not last: {rig.status}")
-    time_s, late_ms = np.array([(tick.time_ns / 1e9, tick.late_us / 1000) for tick in RunLog(rig.log).ticks()]).T
+    time_s, late_ms = np.array(
+        [(tick.time_ns / 1e9, tick.late_us / 1000) for tick in RunLog(rig.log).ticks()]
+    ).T
     spell = (time_s - first_s) // SPELL_S
     quiet, loaded = (late_ms[np.isin(spell, range(parity, 2 * SPELLS, 2))] for parity in (0, 1))
     yield Figure("load: the download", received / 1e6 / (SPELLS * SPELL_S), "MB/s")
-    yield Figure("load: live updates that each of five pages got", answers / PAGES / (SPELLS * SPELL_S), "Hz")
+    yield Figure(
+        "load: live updates that each of five pages got", answers / PAGES / (SPELLS * SPELL_S), "Hz"
+    )
     for words, percent, most_ms in (("median", 50, 0.1), ("p99", 99, 0.5), ("worst", 100, None)):
         without_ms, with_ms = (float(np.percentile(each, percent)) for each in (quiet, loaded))
         yield Figure(f"tick lateness, {words}: with the server idle", without_ms, "ms")
-        yield Figure(f"tick lateness, {words}: added by the load", with_ms - without_ms, "ms", at_most=most_ms)
+        yield Figure(
+            f"tick lateness, {words}: added by the load",
+            with_ms - without_ms,
+            "ms",
+            at_most=most_ms,
+        )
 
 
 def _load(port: int, run: str, starts: list[float]) -> tuple[int, int]:
@@ -152,7 +188,9 @@ def _load(port: int, run: str, starts: list[float]) -> tuple[int, int]:
 
 
 def _read(port: int, path: str, take: Callable[[bytes], object]) -> int:
-    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port, timeout=30)) as connection:
+    with contextlib.closing(
+        http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+    ) as connection:
         connection.request("GET", path)
         response, size = connection.getresponse(), 0
         while response.status == 200 and (block := response.read(1 << 18)):
@@ -164,7 +202,9 @@ def _read(port: int, path: str, take: Callable[[bytes], object]) -> int:
 
 
 def _our_server(log_dir: Path, live_file: Path) -> contextlib.AbstractContextManager[int]:
-    return _server("onboard", "serve", "--port=0", f"--log-dir={log_dir}", f"--live-file={live_file}")
+    return _server(
+        "onboard", "serve", "--port=0", f"--log-dir={log_dir}", f"--live-file={live_file}"
+    )
 
 
 @contextlib.contextmanager
@@ -176,7 +216,11 @@ def _server(*words: str) -> Iterator[int]:
         subprocess.Popen(command, stdout=printed, stderr=printed, env=environment) as process,
     ):
         try:
-            while not (found := re.search(r"http://127\.0\.0\.1:([0-9]+)", text := Path(printed.name).read_text())):
+            while not (
+                found := re.search(
+                    r"http://127\.0\.0\.1:([0-9]+)", text := Path(printed.name).read_text()
+                )
+            ):
                 if process.poll() is not None:
                     raise RuntimeError(f"the server did not start: {text}")
                 time.sleep(0.05)

@@ -35,7 +35,12 @@ OTHER_TRAFFIC = [CanFrame(0x200 + each, bytes(range(8))) for each in range(42)]
 def measure() -> Iterator[Figure]:
     seconds = 60 * float(os.environ.get("ONBOARD_BENCH_MINUTES", 10))
     yield from _drive("idle", 0.45 * seconds, [], [])
-    yield from _drive("cores and disk loaded", 0.45 * seconds, [_spin] * len(os.sched_getaffinity(0)) + [_write], [])
+    yield from _drive(
+        "cores and disk loaded",
+        0.45 * seconds,
+        [_spin] * len(os.sched_getaffinity(0)) + [_write],
+        [],
+    )
     yield from _drive("saturated 500 kbit/s bus", 0.1 * seconds, [], OTHER_TRAFFIC)
 
 
@@ -45,7 +50,9 @@ def _drive(
     bends = [(25, 1 / 60), (50, -1 / 60), (25, 1 / 60)] * (2 + round(seconds * SPEED_KMH / 360))
     with tempfile.TemporaryDirectory(dir="/var/tmp") as temporary:  # /tmp may not be on a disk
         folder = Path(temporary)
-        run = load_run(write_run(folder, "micro_ev", winding(bends, 4, step=2.5, speed_kmh=SPEED_KMH)))
+        run = load_run(
+            write_run(folder, "micro_ev", winding(bends, 4, step=2.5, speed_kmh=SPEED_KMH))
+        )
         with contextlib.ExitStack() as stack:
             pool = stack.enter_context(ProcessPoolExecutor(1 + len(loads), get_context("spawn")))
             rig = Rig(stack, run, 0, folder / "logs")
@@ -67,7 +74,9 @@ def _drive(
     for words, share in (("p50", 50), ("p99", 99), ("worst", 100)):
         floor = float(np.percentile(theirs, share))
         limit = 2 * floor + 0.2 if share == 99 else None
-        yield Figure(f"{name}: lateness, {words}", float(np.percentile(ours, share)), "ms", at_most=limit)
+        yield Figure(
+            f"{name}: lateness, {words}", float(np.percentile(ours, share)), "ms", at_most=limit
+        )
         yield Figure(f"{name}: the empty loop's, {words}", floor, "ms")
     yield Figure(f"{name}: tick rate", len(ours) / due / TICK_S, "Hz", at_least=99.5)
     trips = sum(state != "driving" for state, _ in itertools.groupby(states))

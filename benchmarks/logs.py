@@ -22,9 +22,9 @@ from mcap.stream_reader import StreamReader, breakup_chunk
 
 from benchmarks.figure import Figure
 from benchmarks.scenes import lane, settings_for, winding, write_run
-from onboard.config.bundled import BUNDLED
 from onboard.config.run_file import load_run
 from onboard.config.settings import TICK_S, Settings
+from onboard.formats.bundled import BUNDLED
 from onboard.logs.format import CHANNELS, TICK
 from onboard.logs.read import RunLog
 from onboard.logs.record import DirectRecorder, new_run_folder
@@ -39,7 +39,7 @@ HOUR_TICKS = 360_000
 REPORT = """
 import sys
 from pathlib import Path
-from onboard.report.page import write_report
+from onboard.tools.report.page import write_report
 write_report([Path(sys.argv[1])], Path(sys.argv[2]))
 print(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 """
@@ -62,14 +62,21 @@ def missions(log_dir: Path) -> Iterator[Figure]:
         [run] = _record(log_dir, load_run(BUNDLED / "runs" / f"{name}.yaml").settings, [HOUR_TICKS])
         chunks = [chunk for chunk in whole_chunks(run / "log-000001.mcap") if chunk.times]
         # The ticks' own chunks with their indexes. The header, which an hour holds a few times, is left out.
-        size, ticks = chunks[-1].start - chunks[0].start, sum(len(chunk.times) for chunk in chunks[:-1])
-        yield Figure(f"{name}: log, scaled to an hour", size / ticks * HOUR_TICKS / 1e6, "MB", at_most=100)
+        size, ticks = (
+            chunks[-1].start - chunks[0].start,
+            sum(len(chunk.times) for chunk in chunks[:-1]),
+        )
+        yield Figure(
+            f"{name}: log, scaled to an hour", size / ticks * HOUR_TICKS / 1e6, "MB", at_most=100
+        )
         yield from _replay(name, run)
 
 
 def hour(log_dir: Path, ticks: int = HOUR_TICKS) -> Iterator[Figure]:
     bends = [(25, 1 / 40), (50, -1 / 40), (25, 1 / 40)] * 350
-    quarter, whole = _record(log_dir, settings_for("sedan", winding(bends, 4, 2.5, speed_kmh=30)), [ticks // 4, ticks])
+    quarter, whole = _record(
+        log_dir, settings_for("sedan", winding(bends, 4, 2.5, speed_kmh=30)), [ticks // 4, ticks]
+    )
     info = run_info(whole)
     if info.outcome:
         raise RuntimeError(f"the drive ended early: {info.reason}")
@@ -79,8 +86,12 @@ def hour(log_dir: Path, ticks: int = HOUR_TICKS) -> Iterator[Figure]:
     yield Figure("the hour: report, time with imports", long_s, "s", at_most=10)
     yield Figure("the hour: report, peak memory", long_mb, "MB", at_most=500)
     yield Figure("the hour: report, size", (whole / "report.html").stat().st_size / 1e6, "MB")
-    yield Figure("report time, the hour against its first quarter", long_s / short_s, "x", at_most=4)
-    yield Figure("report memory, the hour against its first quarter", long_mb / short_mb, "x", at_most=4)
+    yield Figure(
+        "report time, the hour against its first quarter", long_s / short_s, "x", at_most=4
+    )
+    yield Figure(
+        "report memory, the hour against its first quarter", long_mb / short_mb, "x", at_most=4
+    )
 
 
 def cuts(log_dir: Path, count: int = 1000) -> Iterator[Figure]:
@@ -89,11 +100,19 @@ def cuts(log_dir: Path, count: int = 1000) -> Iterator[Figure]:
     data, chunks = file.read_bytes(), whole_chunks(file)
     for size in Random(0).sample(range(len(data)), count):
         file.write_bytes(data[:size])
-        expected, log = [time for chunk in chunks if chunk.end <= size for time in chunk.times], RunLog(file)
+        expected, log = (
+            [time for chunk in chunks if chunk.end <= size for time in chunk.times],
+            RunLog(file),
+        )
         read = [tick.time_ns for tick in log.ticks()]
         recover(file, schemas())[0].original.unlink()
         failures += not (read == expected == stock_ticks(file) and log.warnings)
-    yield Figure(f"of {count} random cuts, those with a whole chunk not read or recovered", failures, "", at_most=0)
+    yield Figure(
+        f"of {count} random cuts, those with a whole chunk not read or recovered",
+        failures,
+        "",
+        at_most=0,
+    )
 
 
 def kills(folder: Path, count: int = 50) -> Iterator[Figure]:
@@ -107,20 +126,31 @@ def kills(folder: Path, count: int = 50) -> Iterator[Figure]:
                 if tick % 25 == 0:
                     rig.ask("arm")
             pid, killed_ns = rig.daemon.pid, time.monotonic_ns()
-            for each in (*map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()), pid):
+            for each in (
+                *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()),
+                pid,
+            ):
                 os.kill(each, signal.SIGKILL)
             rig.daemon.wait()
         assert rig.log is not None
         while run_info(rig.log).writing:
             time.sleep(0.01)
-        expected.append([time for chunk in whole_chunks(rig.log / "log-000001.mcap") for time in chunk.times])
+        expected.append(
+            [time for chunk in whole_chunks(rig.log / "log-000001.mcap") for time in chunk.times]
+        )
         worst_s = max(worst_s, (killed_ns - expected[-1][-1]) / 1e9)
     runs = run_folders(folder / "logs")
     recover(runs[-1], schemas())
-    failures = sum(stock_ticks(each / "log-000001.mcap") != times for each, times in zip(runs, expected, strict=True))
+    failures = sum(
+        stock_ticks(each / "log-000001.mcap") != times
+        for each, times in zip(runs, expected, strict=True)
+    )
     mismatches = sum(replay(RunLog(each)).mismatches for each in runs)
     yield Figure(
-        f"of {count} kills of daemon and writer, those with a whole chunk not recovered", failures, "", at_most=0
+        f"of {count} kills of daemon and writer, those with a whole chunk not recovered",
+        failures,
+        "",
+        at_most=0,
     )
     yield Figure("the most that a kill lost", worst_s, "s", at_most=1)
     yield Figure("mismatches in replaying the killed runs", mismatches, "", at_most=0)
@@ -132,8 +162,14 @@ def whole_chunks(file: Path) -> list[WholeChunk]:
     with contextlib.suppress(McapError, struct.error):
         for record in StreamReader(stream, emit_chunks=True).records:
             if isinstance(record, Chunk):
-                messages = [each for each in breakup_chunk(record, validate_crc=True) if isinstance(each, Message)]
-                times = [message.log_time for message in messages if message.channel_id == CHANNELS[TICK]]
+                messages = [
+                    each
+                    for each in breakup_chunk(record, validate_crc=True)
+                    if isinstance(each, Message)
+                ]
+                times = [
+                    message.log_time for message in messages if message.channel_id == CHANNELS[TICK]
+                ]
                 chunks.append(WholeChunk(start, stream.tell(), times))
             start = stream.tell()
     return chunks
@@ -142,7 +178,10 @@ def whole_chunks(file: Path) -> list[WholeChunk]:
 def stock_ticks(file: Path) -> list[int]:
     """The times of the ticks, by the stock reader and the file's index. It raises for a file that is not whole."""
     with file.open("rb") as stream:
-        return [message.log_time for _, _, message in make_reader(stream, validate_crcs=True).iter_messages([TICK])]
+        return [
+            message.log_time
+            for _, _, message in make_reader(stream, validate_crcs=True).iter_messages([TICK])
+        ]
 
 
 def _record(log_dir: Path, settings: Settings, lengths: list[int]) -> list[Path]:
@@ -150,7 +189,8 @@ def _record(log_dir: Path, settings: Settings, lengths: list[int]) -> list[Path]
     simulation, runs = Simulation(settings, 0), [new_run_folder(log_dir) for _ in lengths]
     with contextlib.ExitStack() as stack:
         recorders = [
-            stack.enter_context(contextlib.closing(DirectRecorder(run, simulation.world.settings))) for run in runs
+            stack.enter_context(contextlib.closing(DirectRecorder(run, simulation.world.settings)))
+            for run in runs
         ]
         for count, tick in enumerate(itertools.islice(simulation.ticks(), max(lengths))):
             for recorder, length in zip(recorders, lengths, strict=True):
@@ -162,7 +202,12 @@ def _record(log_dir: Path, settings: Settings, lengths: list[int]) -> list[Path]
 def _replay(name: str, run: Path) -> Iterator[Figure]:
     began = time.perf_counter()
     ticks, mismatches = replay(RunLog(run))
-    yield Figure(f"{name}: replay against real time", ticks * TICK_S / (time.perf_counter() - began), "x", at_least=50)
+    yield Figure(
+        f"{name}: replay against real time",
+        ticks * TICK_S / (time.perf_counter() - began),
+        "x",
+        at_least=50,
+    )
     yield Figure(f"{name}: mismatches", mismatches, "", at_most=0)
 
 

@@ -31,13 +31,19 @@ def measure() -> Iterator[Figure]:
     simulation = Simulation(settings_for("sedan", parked_car()), 0)
     began = time.perf_counter()
     yield Figure(
-        "sim against real time", simulation.run().trace[-1, 0] / (time.perf_counter() - began), "x", at_least=20
+        "sim against real time",
+        simulation.run().trace[-1, 0] / (time.perf_counter() - began),
+        "x",
+        at_least=20,
     )
     short, long = (_tick_seconds(_serpentine(length_m)) for length_m in (500, 45_000))
     yield Figure("a tick on a 45 km route against one on 500 m", long / short, "x", at_most=1.2)
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
         yield Figure(
-            "memory gained from minute 5 to minute 60 (simulated clock)", fresh.submit(_hour).result(), "MB", at_most=1
+            "memory gained from minute 5 to minute 60 (simulated clock)",
+            fresh.submit(_hour).result(),
+            "MB",
+            at_most=1,
         )
 
 
@@ -55,12 +61,18 @@ def _daemon(name: str, vehicle: str, mission: Mission) -> Iterator[Figure]:
             megabytes = sum(_megabytes(each, "VmHWM") for each in pids)
         if drive.outcome != "completed" or rig.log is None:
             raise RuntimeError(f"the drive ended with: {drive.reason}")
-        compute_ms, busy_ms = np.array([(tick.compute_us, tick.busy_us) for tick in RunLog(rig.log).ticks()]).T / 1000
+        compute_ms, busy_ms = (
+            np.array([(tick.compute_us, tick.busy_us) for tick in RunLog(rig.log).ticks()]).T / 1000
+        )
     yield Figure(f"{name}: from starting the daemon to its first answer", ready_s, "s", at_most=1.5)
     yield Figure(f"{name}: tick compute with refits, median", float(np.median(compute_ms)), "ms")
-    yield Figure(f"{name}: tick compute, p99", float(np.percentile(compute_ms, 99)), "ms", at_most=1)
+    yield Figure(
+        f"{name}: tick compute, p99", float(np.percentile(compute_ms, 99)), "ms", at_most=1
+    )
     yield Figure(f"{name}: tick compute, worst", float(compute_ms.max()), "ms")
-    yield Figure(f"{name}: tick with its reads and sends too, p99", float(np.percentile(busy_ms, 99)), "ms")
+    yield Figure(
+        f"{name}: tick with its reads and sends too, p99", float(np.percentile(busy_ms, 99)), "ms"
+    )
     yield Figure(f"{name}: daemon and log writer, share of a core", 100 * share, "%", at_most=15)
     yield Figure(f"{name}: daemon and log writer, peak memory", megabytes, "MB", at_most=100)
 
@@ -87,7 +99,10 @@ def _tick_seconds(mission: Mission) -> float:
 def _hour() -> float:
     """The controller and the recorder, with no garbage collection at all."""
     settings, megabytes = settings_for("sedan", _serpentine(35_000)), []
-    with tempfile.TemporaryDirectory() as folder, contextlib.closing(PipedRecorder(Path(folder), settings)) as recorder:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.closing(PipedRecorder(Path(folder), settings)) as recorder,
+    ):
         gc.disable()
         for count, tick in enumerate(itertools.islice(Simulation(settings, 0).ticks(), 360_001)):
             recorder.add(*tick, (0, 0, 0))
@@ -101,4 +116,6 @@ def _cpu_seconds(pid: int) -> float:
 
 
 def _megabytes(pid: int, field: str) -> float:
-    return int(Path(f"/proc/{pid}/status").read_text().split(f"{field}:")[1].split()[0]) * 1024 / 1e6
+    return (
+        int(Path(f"/proc/{pid}/status").read_text().split(f"{field}:")[1].split()[0]) * 1024 / 1e6
+    )

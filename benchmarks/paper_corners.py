@@ -5,11 +5,11 @@ from pathlib import Path
 from PIL import Image
 
 from benchmarks.corners import CLEARANCE_M, VEHICLES
-from onboard.pictures.streets import draw_streets
-from onboard.pictures.strokes import draw_strokes
-from onboard.planning.corner import Corner, paper_corner, plan_corner
-from onboard.planning.corner_streets import survey_streets
+from onboard.planning.corner.planner import Corner, paper_corner, plan_corner
+from onboard.planning.corner.streets import survey_streets
 from onboard.planning.strokes import Body, Strokes
+from onboard.tools.plots.streets import draw_streets
+from onboard.tools.plots.strokes import draw_strokes
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 VEHICLE = VEHICLES["micro_ev"]
@@ -38,7 +38,10 @@ def main() -> None:
         ("k-turn-many", Corner("right", 1.91635, 1.91635)),
     ):
         draw(name, corner, "Backward method", paper_corner(BODY, corner, CLEARANCE_M))
-    for name, corner in (("k-turn", Corner("right", 2.3, 1.7)), ("k-turn-tight", Corner("right", 1.76, 1.76))):
+    for name, corner in (
+        ("k-turn", Corner("right", 2.3, 1.7)),
+        ("k-turn-tight", Corner("right", 1.76, 1.76)),
+    ):
         draw(name, corner, "Stroke search", plan_corner(BODY, corner, CLEARANCE_M).strokes)
     file = IMAGES / "k-turn-streets.png"
     draw_streets(file, survey_streets(BODY, CLEARANCE_M), "Which streets can the micro EV take?")

@@ -10,30 +10,58 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
 from benchmarks.pin import KINDS, SEEDS, errors, population_distances
-from cython_kernels.pin_rays import Outline
-from onboard.config.device import Device, load_device
-from onboard.pictures.common import DPI, FORWARD, INK, LIMIT, REVERSE, SOLID, label
-from onboard.pictures.sensors import draw_clusters
-from onboard.sensing.pin_clusters import cluster, normalised_distances
-from onboard.sim.ring import PAPER_THRESHOLD
-from onboard.sim.ring_sensors import population, sweep
+from cython_kernels.platoon.pin_rays import Outline
+from onboard.platoon.clusters import cluster, normalised_distances
+from onboard.platoon.device import Device, load_device
+from onboard.platoon.plots.sensors import draw_clusters
+from onboard.platoon.sim.ring import PAPER_THRESHOLD
+from onboard.platoon.sim.ring_sensors import population, sweep
+from onboard.tools.plots.common import DPI, FORWARD, INK, LIMIT, REVERSE, SOLID, label
 from onboard.vehicle.geometry import to_map
 
 IMAGES = Path(__file__).parents[1] / "docs/images"
-TABLE_3 = ((95, 445, 30, 150), (175, 375, 30, 150), (225, 325, 30, 150), (95, 445, 50, 130), (95, 445, 70, 110))
+TABLE_3 = (
+    (95, 445, 30, 150),
+    (175, 375, 30, 150),
+    (225, 325, 30, 150),
+    (95, 445, 50, 130),
+    (95, 445, 70, 110),
+)
 
 
 def draw_device(axes: Axes, device: Device, pose: tuple[float, float, float]) -> None:
     outline = Outline(device.pin.outline)
-    axes.add_patch(Circle((0, 0), device.ring.inner_radius_mm, fill=False, color=INK, linewidth=2.5, label="ring"))
-    axes.add_patch(Polygon(1000 * to_map(np.array(device.pin.outline), *pose), color=SOLID, alpha=0.5, label="pin"))
+    axes.add_patch(
+        Circle(
+            (0, 0), device.ring.inner_radius_mm, fill=False, color=INK, linewidth=2.5, label="ring"
+        )
+    )
+    axes.add_patch(
+        Polygon(
+            1000 * to_map(np.array(device.pin.outline), *pose), color=SOLID, alpha=0.5, label="pin"
+        )
+    )
     middle = (1000 * pose[0], 1000 * pose[1])
-    axes.add_patch(Circle(middle, 1000 * device.pin.collar_m, fill=False, color=SOLID, label="its collar"))
-    axes.add_patch(Circle((0, 0), 1000 * device.room_m, fill=False, color=FORWARD, linestyle="--", label="its room"))
+    axes.add_patch(
+        Circle(middle, 1000 * device.pin.collar_m, fill=False, color=SOLID, label="its collar")
+    )
+    axes.add_patch(
+        Circle(
+            (0, 0),
+            1000 * device.room_m,
+            fill=False,
+            color=FORWARD,
+            linestyle="--",
+            label="its room",
+        )
+    )
     axes.plot(*middle, "+", color=INK)
     for channel, slot in enumerate(device.sensors):
         reach, heading = 1000 * outline.cast(slot.ray, *pose)[0], slot.ray[2]
-        xs, ys = [slot.x_mm, slot.x_mm + reach * math.cos(heading)], [slot.y_mm, slot.y_mm + reach * math.sin(heading)]
+        xs, ys = (
+            [slot.x_mm, slot.x_mm + reach * math.cos(heading)],
+            [slot.y_mm, slot.y_mm + reach * math.sin(heading)],
+        )
         axes.plot(xs, ys, "s-", color=LIMIT, linewidth=1, markevery=[0])
         axes.text(1.1 * slot.x_mm, 1.1 * slot.y_mm, str(channel), ha="center", va="center")
     axes.set(aspect="equal", xlim=(-640, 640), ylim=(-760, 640), title="The reference device")
@@ -57,12 +85,21 @@ def device_and_errors() -> None:
 
 
 def population_against_paper() -> None:
-    between, remounted = (np.hstack(each) for each in zip(*map(population_distances, SEEDS), strict=True))
+    between, remounted = (
+        np.hstack(each) for each in zip(*map(population_distances, SEEDS), strict=True)
+    )
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     axes, bins = figure.subplots(), np.linspace(0, 0.05, 51).tolist()
     axes.axvspan(0.02, 0.03, color=SOLID, alpha=0.18, label="paper: over half of the pairs")
     axes.hist(between, bins, density=True, color=FORWARD, alpha=0.8, label="two sensors, simulated")
-    axes.hist(remounted, bins, density=True, color=REVERSE, alpha=0.6, label="one sensor remounted, simulated")
+    axes.hist(
+        remounted,
+        bins,
+        density=True,
+        color=REVERSE,
+        alpha=0.6,
+        label="one sensor remounted, simulated",
+    )
     axes.axvline(0.029, color=INK, linestyle="--", label="paper: mean of eight sensors")
     axes.axvline(0.014, color=INK, linestyle=":", label="paper: mean of remounting")
     axes.legend(fontsize=9)
@@ -79,7 +116,9 @@ def clusters_and_ranges() -> None:
     draw_clusters(IMAGES / "sensors-clusters.png", names, found, PAPER_THRESHOLD, title)
     for near, far, low, high in TABLE_3:
         kept = ((points >= (near, low)) & (points <= (far, high))).all(axis=1)
-        distances = normalised_distances(readings[:, kept], points[kept, 0])[found.distances < PAPER_THRESHOLD]
+        distances = normalised_distances(readings[:, kept], points[kept, 0])[
+            found.distances < PAPER_THRESHOLD
+        ]
         print(
             f"{near}-{far} mm, {low}-{high}°: {distances.mean():.3f} ({distances.min():.3f} to {distances.max():.3f})"
         )

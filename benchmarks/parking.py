@@ -20,8 +20,8 @@ import numpy as np
 
 from benchmarks.figure import Figure
 from benchmarks.parking_scenes import KINDS, Case, body_of, generate
-from onboard.config.tpcap import TPCAP_VEHICLE, read_tpcap
-from onboard.planning.manoeuvre import plan_manoeuvre
+from onboard.formats.tpcap import TPCAP_VEHICLE, read_tpcap
+from onboard.planning.manoeuvre.planner import plan_manoeuvre
 from onboard.planning.path import NoPath
 from onboard.planning.polygons import Sides
 from onboard.planning.strokes import Arc, Strokes
@@ -33,7 +33,9 @@ SCENES_OF_A_KIND = 8
 PEER_PLANNERS = ("RRTConnect", "RRTstar", "BITstar")
 PEER_SEEDS = (1, 2)
 PEER_TIME_FACTOR = 10
-PEER_MARGIN_M = 8  # OMPL samples this far around our path, as TPCAP does around the start and the goal
+PEER_MARGIN_M = (
+    8  # OMPL samples this far around our path, as TPCAP does around the start and the goal
+)
 
 
 class Timed(NamedTuple):
@@ -45,7 +47,9 @@ def tpcap_cases(folder: Path) -> dict[str, Case]:
     cases = {}
     for file in sorted(folder.glob("Case*.csv"), key=lambda file: (len(file.name), file.name)):
         start, goal, polygons = read_tpcap(file)
-        cases[file.stem] = Case(body_of(**TPCAP_VEHICLE), start, goal, list(map(np.array, polygons)), CLEARANCE_M)
+        cases[file.stem] = Case(
+            body_of(**TPCAP_VEHICLE), start, goal, list(map(np.array, polygons)), CLEARANCE_M
+        )
     return cases
 
 
@@ -61,31 +65,43 @@ def timed(case: Case) -> Timed:
 def peak_memory_mb(folder: Path) -> float:
     """Of a fresh process that plans every case, interpreter and numpy included."""
     command = [sys.executable, "-m", "benchmarks.parking", str(folder)]
-    status = subprocess.run(command, check=True, capture_output=True, text=True, cwd=Path(__file__).parents[1]).stdout
+    status = subprocess.run(
+        command, check=True, capture_output=True, text=True, cwd=Path(__file__).parents[1]
+    ).stdout
     return int(re.findall(r"VmHWM:\s*(\d+) kB", status)[0]) * 1024 / 1e6
 
 
 def build_peer(folder: Path) -> Path | None:
     """None if OMPL is not installed."""
     try:
-        flags = subprocess.run(["pkg-config", "--cflags", "ompl"], check=True, capture_output=True, text=True).stdout
+        flags = subprocess.run(
+            ["pkg-config", "--cflags", "ompl"], check=True, capture_output=True, text=True
+        ).stdout
     except (OSError, subprocess.CalledProcessError):
         return None
     program, source = folder / "parking_ompl", Path(__file__).with_name("parking_ompl.cpp")
-    subprocess.run(["c++", "-O3", *flags.split(), "-std=c++17", source, "-lompl", "-o", program], check=True)
+    subprocess.run(
+        ["c++", "-O3", *flags.split(), "-std=c++17", source, "-lompl", "-o", program], check=True
+    )
     return program
 
 
-def peer_result(program: Path, planner: str, seed: int, case: Case, ours: Timed) -> tuple[int, float] | None:
+def peer_result(
+    program: Path, planner: str, seed: int, case: Case, ours: Timed
+) -> tuple[int, float] | None:
     """OMPL's reversals and length."""
     origin = case.start[:2]
-    reached = (np.array([case.start, case.goal]) if ours.strokes is None else ours.strokes.rows())[:, :2] - origin
+    reached = (np.array([case.start, case.goal]) if ours.strokes is None else ours.strokes.rows())[
+        :, :2
+    ] - origin
     numbers = [*case.body, case.clearance, 0, 0, wrap(case.start[2])]
     numbers += [*np.subtract(case.goal[:2], origin), wrap(case.goal[2])]
     numbers += [*reached.min(axis=0) - PEER_MARGIN_M, *reached.max(axis=0) + PEER_MARGIN_M]
     numbers += list(Sides.of(case.obstacles, origin).ends.flat)
     command = [str(program), planner, str(seed), str(PEER_TIME_FACTOR * ours.seconds)]
-    done = subprocess.run(command, input=" ".join(map(str, numbers)), check=True, capture_output=True, text=True)
+    done = subprocess.run(
+        command, input=" ".join(map(str, numbers)), check=True, capture_output=True, text=True
+    )
     lengths = [length for length in map(float, done.stdout.split()) if abs(length) > 1e-5]
     strokes = Strokes(case.start, tuple(Arc(length, 0) for length in lengths))
     return (strokes.reversals, strokes.length) if lengths else None
@@ -96,17 +112,27 @@ def beside_ompl(program: Path, cases: dict[str, Case], ours: dict[str, Timed]) -
     solved = dict.fromkeys(PEER_PLANNERS, 0.0)
     pairs = []
     for name, case in cases.items():
-        results = [(planner, peer_result(program, planner, seed, case, ours[name])) for planner, seed in runs]
+        results = [
+            (planner, peer_result(program, planner, seed, case, ours[name]))
+            for planner, seed in runs
+        ]
         for planner, result in results:
             solved[planner] += (result is not None) / len(PEER_SEEDS)
         if best := min((result for _, result in results if result), default=None):
             strokes = ours[name].strokes
-            pairs.append(((strokes.reversals, strokes.length) if strokes else (math.inf, math.inf), best))
-        print(f"  {name}, OMPL: " + (f"{best[0]} reversals, {best[1]:.1f} m" if best else "no path"))
+            pairs.append(
+                ((strokes.reversals, strokes.length) if strokes else (math.inf, math.inf), best)
+            )
+        print(
+            f"  {name}, OMPL: " + (f"{best[0]} reversals, {best[1]:.1f} m" if best else "no path")
+        )
     (our_reversals, our_length), (reversals, length) = np.reshape(pairs, (-1, 2, 2)).sum(axis=0)
     worse = sum(own[0] > peer[0] for own, peer in pairs)
     return [
-        *(Figure(f"OMPL {planner}: cases solved, mean of seeds", count, "") for planner, count in solved.items()),
+        *(
+            Figure(f"OMPL {planner}: cases solved, mean of seeds", count, "")
+            for planner, count in solved.items()
+        ),
         Figure("OMPL, best run of each case: cases solved", len(pairs), ""),
         Figure("Those cases: OMPL's reversals", reversals, ""),
         Figure("Those cases: our reversals", our_reversals, "", at_most=reversals),
@@ -120,12 +146,19 @@ def tpcap_figures(folder: Path) -> list[Figure]:
     cases = tpcap_cases(folder)
     ours = {}
     for name, case in cases.items():
-        strokes, seconds = ours[name] = sorted((timed(case) for _ in range(REPEATS)), key=_seconds)[REPEATS // 2]
+        strokes, seconds = ours[name] = sorted((timed(case) for _ in range(REPEATS)), key=_seconds)[
+            REPEATS // 2
+        ]
         outcome = f"{strokes.reversals} reversals, {strokes.length:.1f} m" if strokes else "no path"
         print(f"  {name}: {outcome}, {seconds * 1e3:.0f} ms")
     times_ms = [result.seconds * 1e3 for result in ours.values()]
     figures = [
-        Figure("TPCAP cases solved", sum(run.strokes is not None for run in ours.values()), "", at_least=len(cases)),
+        Figure(
+            "TPCAP cases solved",
+            sum(run.strokes is not None for run in ours.values()),
+            "",
+            at_least=len(cases),
+        ),
         Figure("TPCAP median time", statistics.median(times_ms), "ms", at_most=50),
         Figure("TPCAP slowest time", max(times_ms), "ms", at_most=2000),
         Figure("TPCAP peak memory of the process", peak_memory_mb(folder), "MB", at_most=200),
@@ -139,7 +172,9 @@ def tpcap_figures(folder: Path) -> list[Figure]:
 
 def generated_figures() -> list[Figure]:
     """Not every generated scene has a way, so their count has no target."""
-    results = [timed(generate(kind, seed)) for kind, seed in product(KINDS, range(SCENES_OF_A_KIND))]
+    results = [
+        timed(generate(kind, seed)) for kind, seed in product(KINDS, range(SCENES_OF_A_KIND))
+    ]
     times_ms = [seconds * 1e3 for strokes, seconds in results if strokes is not None]
     return [
         Figure(f"Generated scenes solved, of {len(results)}", len(times_ms), ""),

@@ -14,7 +14,11 @@ from onboard.vehicle.geometry import Array
 
 
 def body_of(
-    wheelbase_m: float, front_overhang_m: float, rear_overhang_m: float, width_m: float, max_steer_deg: float
+    wheelbase_m: float,
+    front_overhang_m: float,
+    rear_overhang_m: float,
+    width_m: float,
+    max_steer_deg: float,
 ) -> Body:
     lock = math.tan(math.radians(max_steer_deg)) / wheelbase_m
     return Body(wheelbase_m + front_overhang_m, rear_overhang_m, width_m / 2, lock)
@@ -47,7 +51,10 @@ def parallel_slot(body: Body, rng: Generator, clearance: float) -> Case:
     slot, kerb = length * rng.uniform(1.09, 1.4), width * rng.uniform(0.55, 0.7)
     far = 6 * length
     walls = [box(-far, -kerb, -slot / 2, width / 2), box(slot / 2, -kerb, far, width / 2)]
-    walls += [box(-far, -kerb - 1, far, -kerb), box(-far, width * rng.uniform(2.4, 4), far, 5 * width)]
+    walls += [
+        box(-far, -kerb - 1, far, -kerb),
+        box(-far, width * rng.uniform(2.4, 4), far, 5 * width),
+    ]
     start = _centred(body, length * rng.uniform(-2, 2), 1.4 * width, rng.uniform(-0.1, 0.1))
     return Case(body, start, _centred(body, 0, 0, 0), walls, clearance)
 
@@ -66,7 +73,9 @@ def dead_end(body: Body, rng: Generator, clearance: float) -> Case:
     length, width = _size(body, clearance)
     half = math.hypot(length, width) * rng.uniform(0.52, 0.9)
     walls = _yard(-4 * length, -half, 2 * length, half)
-    return Case(body, _centred(body, 0, 0, 0), _centred(body, -2 * length, 0, math.pi), walls, clearance)
+    return Case(
+        body, _centred(body, 0, 0, 0), _centred(body, -2 * length, 0, math.pi), walls, clearance
+    )
 
 
 def skewed_corner(body: Body, rng: Generator, clearance: float) -> Case:
@@ -83,18 +92,31 @@ def skewed_corner(body: Body, rng: Generator, clearance: float) -> Case:
         walls.append(_polygon([*edge, *(point + 0.2 * side * mitre for point in edge[::-1])]))
     walls.append(box(-far - 1, -half, -far, half))
     walls.append(_polygon(complex(*corner) * onward for corner in box(far, -half, far + 1, half)))
-    walls.append(_polygon(half * mitre + cmath.rect(0.02 * width, k * math.pi / 4) for k in range(8)))
+    walls.append(
+        _polygon(half * mitre + cmath.rect(0.02 * width, k * math.pi / 4) for k in range(8))
+    )
     end = 2.5 * length * onward
-    return Case(body, _centred(body, -2.5 * length, 0, 0), _centred(body, end.real, end.imag, turn), walls, clearance)
+    return Case(
+        body,
+        _centred(body, -2.5 * length, 0, 0),
+        _centred(body, end.real, end.imag, turn),
+        walls,
+        clearance,
+    )
 
 
 def narrow_gate(body: Body, rng: Generator, clearance: float) -> Case:
     """Two yards, joined by an aisle little wider than the body."""
     length, width = _size(body, clearance)
     half, deep, far = width * rng.uniform(0.515, 0.6), length * rng.uniform(0.05, 1.5), 5 * length
-    walls = [box(-deep, half, deep, far), box(-deep, -far, deep, -half), *_yard(-far, -far, far, far)]
+    walls = [
+        box(-deep, half, deep, far),
+        box(-deep, -far, deep, -half),
+        *_yard(-far, -far, far, far),
+    ]
     start, goal = (
-        _centred(body, side * 3.3 * length, length * rng.uniform(-3, 3), rng.uniform(-4, 4)) for side in (-1, 1)
+        _centred(body, side * 3.3 * length, length * rng.uniform(-3, 3), rng.uniform(-4, 4))
+        for side in (-1, 1)
     )
     return Case(body, start, goal, walls, clearance)
 
@@ -111,15 +133,23 @@ def car_park(body: Body, rng: Generator, clearance: float) -> Case:
         for column in range(14)
     ]
     ends = [bays.pop(int(rng.integers(len(bays)))) for _ in range(2)]
-    outline = box(-body.half_width, -length / 2, body.half_width, length / 2).view(np.complex128).ravel()
+    outline = (
+        box(-body.half_width, -length / 2, body.half_width, length / 2).view(np.complex128).ravel()
+    )
     cars = [
-        _polygon(middle + width * rng.uniform(-0.05, 0.05) + outline * cmath.rect(1, rng.uniform(-0.04, 0.04)))
+        _polygon(
+            middle
+            + width * rng.uniform(-0.05, 0.05)
+            + outline * cmath.rect(1, rng.uniform(-0.04, 0.04))
+        )
         for middle in bays
         if rng.random() < 0.93
     ]
     edge = 1.1 * length + aisle
     walls = _yard(-pitch / 2 - aisle, -edge, 13.5 * pitch + aisle, 2 * period + edge)
-    start, goal = (_centred(body, end.real, end.imag, rng.choice([-1, 1]) * math.pi / 2) for end in ends)
+    start, goal = (
+        _centred(body, end.real, end.imag, rng.choice([-1, 1]) * math.pi / 2) for end in ends
+    )
     return Case(body, start, goal, cars + walls, clearance)
 
 
@@ -128,7 +158,9 @@ def clutter(body: Body, rng: Generator, clearance: float) -> Case:
     length, _ = _size(body, clearance)
     poses: list[Pose] = [(0, 0, 0)]
     for _ in range(8):
-        step = Arc(length * rng.choice([0.1, 0.1, 0.1, -0.05]), body.max_curvature * rng.uniform(-0.9, 0.9))
+        step = Arc(
+            length * rng.choice([0.1, 0.1, 0.1, -0.05]), body.max_curvature * rng.uniform(-0.9, 0.9)
+        )
         for _ in range(12):
             poses.append(step.end(poses[-1]))
     low, high = np.min(poses, axis=0)[:2] - 2 * length, np.max(poses, axis=0)[:2] + 2 * length
@@ -144,7 +176,8 @@ def clutter(body: Body, rng: Generator, clearance: float) -> Case:
 
 
 KINDS: dict[str, Callable[[Body, Generator, float], Case]] = {
-    kind.__name__: kind for kind in (parallel_slot, bay, dead_end, skewed_corner, narrow_gate, car_park, clutter)
+    kind.__name__: kind
+    for kind in (parallel_slot, bay, dead_end, skewed_corner, narrow_gate, car_park, clutter)
 }
 
 
@@ -160,7 +193,13 @@ def generate(kind: str, seed: int) -> Case:
         x, y = pose[:2] @ spin
         return float(x), float(y), float(pose[2] + angle)
 
-    return Case(body, turned(case.start), turned(case.goal), [ring @ spin for ring in case.obstacles], case.clearance)
+    return Case(
+        body,
+        turned(case.start),
+        turned(case.goal),
+        [ring @ spin for ring in case.obstacles],
+        case.clearance,
+    )
 
 
 def _size(body: Body, clearance: float) -> tuple[float, float]:

@@ -19,13 +19,13 @@ from scipy.spatial import KDTree
 
 from benchmarks.figure import Figure
 from firmware_bridge.frame import FRAME_HZ, Decoder
-from onboard.config.device import SLOTS, Device, load_device
-from onboard.sensing.pin import PinEstimator
-from onboard.sensing.pin_clusters import normalised_distances
-from onboard.sensing.pin_training import grid_index, table_ranges, to_ranges, training_poses
-from onboard.sensing.ranges import RESPONSES
-from onboard.sim.ring import TableKind, Unit, fleet
-from onboard.sim.ring_sensors import population, sweep
+from onboard.platoon.clusters import normalised_distances
+from onboard.platoon.device import SLOTS, Device, load_device
+from onboard.platoon.pose.pin import PinEstimator
+from onboard.platoon.pose.training import grid_index, table_ranges, to_ranges, training_poses
+from onboard.platoon.sim.ring import TableKind, Unit, fleet
+from onboard.platoon.sim.ring_sensors import population, sweep
+from onboard.sensors.ir import RESPONSES
 from onboard.vehicle.geometry import Array
 
 SEEDS = range(10)
@@ -44,7 +44,9 @@ def held(device: Device, unit: Unit, random: Random, count: int) -> Trial:
     poses, millivolts, decoder = [], [], Decoder()
     for _ in range(count):
         radius, bearing = device.room_m * math.sqrt(random.random()), random.uniform(0, math.tau)
-        poses.append((radius * math.cos(bearing), radius * math.sin(bearing), random.uniform(-YAW, YAW)))
+        poses.append(
+            (radius * math.cos(bearing), radius * math.sin(bearing), random.uniform(-YAW, YAW))
+        )
         frames = decoder.feed(b"".join(unit.board.report(*poses[-1]) for _ in range(HELD_FRAMES)))
         millivolts.append(frames[-1].millivolts)
     return Trial(np.array(poses), millivolts)
@@ -59,7 +61,10 @@ def swaying(device: Device, unit: Unit, random: Random, count: int) -> Trial:
 
 
 def errors(
-    device: Device, kind: TableKind, motion: Callable[[Device, Unit, Random, int], Trial] = held, dead: bool = False
+    device: Device,
+    kind: TableKind,
+    motion: Callable[[Device, Unit, Random, int], Trial] = held,
+    dead: bool = False,
 ) -> Array:
     """Rows of position error in mm and yaw error in degrees, for four devices of each seed. NaN where it was lost."""
     rows = []
@@ -68,8 +73,14 @@ def errors(
         for unit in fleet(device, kind, 4, seed):
             if dead:
                 unit.board.stuck[random.randrange(SLOTS)] = 0
-            trial, estimator = motion(device, unit, random, 300), PinEstimator(device, unit.table, unit.correction)
-            found = [(estimator.estimate(millivolts) or [math.nan] * 3)[:3] for millivolts in trial.millivolts]
+            trial, estimator = (
+                motion(device, unit, random, 300),
+                PinEstimator(device, unit.table, unit.correction),
+            )
+            found = [
+                (estimator.estimate(millivolts) or [math.nan] * 3)[:3]
+                for millivolts in trial.millivolts
+            ]
             x, y, yaw = (np.array(found) - trial.poses).T
             rows.append(np.column_stack([np.hypot(x, y) * 1000, np.degrees(yaw)]))
     return np.vstack(rows)
@@ -86,16 +97,29 @@ def accuracy(device: Device) -> list[Figure]:
         "corrected, pin moving": (errors(device, "corrected", swaying), 1.25),
         "corrected, one sensor dead": (errors(device, "corrected", dead=True), None),
     }
-    figures, rms = [], {name: np.sqrt(np.nanmean(rows**2, axis=0)) for name, (rows, _) in cases.items()}
+    figures, rms = (
+        [],
+        {name: np.sqrt(np.nanmean(rows**2, axis=0)) for name, (rows, _) in cases.items()},
+    )
     for name, (_, allowance) in cases.items():
         figures += [
-            Figure(f"simulated pin position, RMS: {name}", rms[name][0], "mm", at_most=allowance and 3 * allowance),
+            Figure(
+                f"simulated pin position, RMS: {name}",
+                rms[name][0],
+                "mm",
+                at_most=allowance and 3 * allowance,
+            ),
             Figure(f"simulated pin yaw, RMS: {name}", rms[name][1], "deg", at_most=allowance),
         ]
     lost = np.concatenate([np.isnan(rows[:, 0]) for rows, _ in cases.values()])
     return [
         *figures,
-        Figure("corrected over own, the worse of position and yaw", max(rms["corrected"] / rms["own"]), "x", 1.25),
+        Figure(
+            "corrected over own, the worse of position and yaw",
+            max(rms["corrected"] / rms["own"]),
+            "x",
+            1.25,
+        ),
         Figure(f"pin lost, in all those {len(lost):,} frames", int(lost.sum()), ""),
     ]
 
@@ -111,13 +135,24 @@ def speed(device: Device) -> list[Figure]:
         return np.asarray(entries[tree.query(to_ranges(response, millivolts))[1]])
 
     # A fault that changes channel at every frame makes the estimator try leaving out each sensor.
-    faulty = [[*row[: at % SLOTS], 0, *row[at % SLOTS + 1 :]] for at, row in enumerate(trial.millivolts)]
+    faulty = [
+        [*row[: at % SLOTS], 0, *row[at % SLOTS + 1 :]] for at, row in enumerate(trial.millivolts)
+    ]
     x, y, _ = (np.array([nearest(millivolts) for millivolts in trial.millivolts]) - trial.poses).T
     return [
         Figure("one estimate", _cpu_us(estimator.estimate, trial.millivolts), "µs", at_most=50),
-        Figure("one estimate that must find a faulty sensor", _cpu_us(estimator.estimate, faulty), "µs", at_most=50),
+        Figure(
+            "one estimate that must find a faulty sensor",
+            _cpu_us(estimator.estimate, faulty),
+            "µs",
+            at_most=50,
+        ),
         Figure("SciPy k-d tree, nearest entry only", _cpu_us(nearest, trial.millivolts), "µs"),
-        Figure("SciPy k-d tree, simulated pin position, RMS", 1000 * math.sqrt(np.mean(x**2 + y**2)), "mm"),
+        Figure(
+            "SciPy k-d tree, simulated pin position, RMS",
+            1000 * math.sqrt(np.mean(x**2 + y**2)),
+            "mm",
+        ),
     ]
 
 
@@ -143,11 +178,25 @@ def clustering() -> Figure:
         file = Path(folder, "sweeps.csv")
         file.write_text("\n".join(["sensor,distance_mm,tilt_deg,reading_mm", *rows]))
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        command = [sys.executable, "-m", "onboard", "sensors", "cluster", file, "--sheet", Path(folder, "sheet.csv")]
+        command = [
+            sys.executable,
+            "-m",
+            "onboard",
+            "sensors",
+            "cluster",
+            file,
+            "--sheet",
+            Path(folder, "sheet.csv"),
+        ]
         subprocess.run(list(map(str, command)), check=True, capture_output=True)
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    return Figure(f"sensors cluster, whole command, 1,320 sensors in {len(rows):,} rows, CPU", cpu_s, "s", at_most=5)
+    return Figure(
+        f"sensors cluster, whole command, 1,320 sensors in {len(rows):,} rows, CPU",
+        cpu_s,
+        "s",
+        at_most=5,
+    )
 
 
 def population_distances(seed: int) -> tuple[Array, Array]:
@@ -156,19 +205,49 @@ def population_distances(seed: int) -> tuple[Array, Array]:
     sensors = population(random)
     between, *remounted = (
         normalised_distances(readings, points[:, 0])
-        for points, readings in (sweep(lot, random) for lot in (sensors, *([each] * 8 for each in sensors[:10])))
+        for points, readings in (
+            sweep(lot, random) for lot in (sensors, *([each] * 8 for each in sensors[:10]))
+        )
     )
     return between, np.concatenate(remounted)
 
 
 def match_to_paper() -> list[Figure]:
-    between, remounted = (np.hstack(each) for each in zip(*map(population_distances, SEEDS), strict=True))
-    near, middle = (between <= 0.016).sum() / len(SEEDS), np.mean((between >= 0.02) & (between <= 0.03))
+    between, remounted = (
+        np.hstack(each) for each in zip(*map(population_distances, SEEDS), strict=True)
+    )
+    near, middle = (
+        (between <= 0.016).sum() / len(SEEDS),
+        np.mean((between >= 0.02) & (between <= 0.03)),
+    )
     return [
-        Figure("simulated pairs within 0.016, of 8,646 (paper: 273)", float(near), "", at_least=218, at_most=328),
-        Figure("simulated pairs from 0.02 to 0.03 (paper: over half)", float(100 * middle), "%", at_least=50),
-        Figure("simulated mean distance (paper: 0.029, of eight)", between.mean(), "", at_least=0.025, at_most=0.031),
-        Figure("simulated remounting distance (paper: 0.014)", remounted.mean(), "", at_least=0.0125, at_most=0.0155),
+        Figure(
+            "simulated pairs within 0.016, of 8,646 (paper: 273)",
+            float(near),
+            "",
+            at_least=218,
+            at_most=328,
+        ),
+        Figure(
+            "simulated pairs from 0.02 to 0.03 (paper: over half)",
+            float(100 * middle),
+            "%",
+            at_least=50,
+        ),
+        Figure(
+            "simulated mean distance (paper: 0.029, of eight)",
+            between.mean(),
+            "",
+            at_least=0.025,
+            at_most=0.031,
+        ),
+        Figure(
+            "simulated remounting distance (paper: 0.014)",
+            remounted.mean(),
+            "",
+            at_least=0.0125,
+            at_most=0.0155,
+        ),
     ]
 
 

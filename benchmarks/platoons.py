@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.figure import Figure
 from benchmarks.scenes import settings_for
-from onboard.sim.courses import COURSES
+from onboard.platoon.sim.courses import COURSES
 from onboard.sim.drive import Simulation
 
 SEEDS = 10
@@ -26,7 +26,10 @@ def drive(job: tuple[str, int, bool, str, int]) -> tuple[int, float]:
     table, followers, broadcast, course, seed = job
     sim = {"course": course, "followers": followers, "table": table}
     platoon = (
-        Simulation(settings_for("micro_ev", {"kind": "follow", "leader_broadcast": broadcast}, sim=sim), seed)
+        Simulation(
+            settings_for("micro_ev", {"kind": "follow", "leader_broadcast": broadcast}, sim=sim),
+            seed,
+        )
         .run()
         .platoon
     )
@@ -37,11 +40,17 @@ def drive(job: tuple[str, int, bool, str, int]) -> tuple[int, float]:
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor() as pool:
         for table, followers, broadcast, held in PLATOONS:
-            jobs = [(table, followers, broadcast, *each) for each in itertools.product(COURSES, range(SEEDS))]
+            jobs = [
+                (table, followers, broadcast, *each)
+                for each in itertools.product(COURSES, range(SEEDS))
+            ]
             kept, offsets = np.array(list(pool.map(drive, jobs))).T.reshape(2, len(COURSES), SEEDS)
             name, most = f"{table}{', with the broadcast' * broadcast}", followers * len(COURSES)
             by_course = " ".join(f"{each:.1f}" for each in kept.mean(axis=1))
             yield Figure(
-                f"{name}: kept of {most} ({by_course})", kept.sum() / SEEDS, "", at_least=most if held else None
+                f"{name}: kept of {most} ({by_course})",
+                kept.sum() / SEEDS,
+                "",
+                at_least=most if held else None,
             )
             yield Figure(f"{name}: peak pin offset of those kept", 1000 * offsets.max(), "mm")

@@ -29,7 +29,8 @@ def settings_for(vehicle: object, mission: Mission, **more: object) -> Settings:
 def between(left: np.ndarray, right: np.ndarray, **keys: object) -> Mission:
     """Edges as complex numbers."""
     edges = {
-        side: np.column_stack([edge.real, edge.imag]).tolist() for side, edge in (("left", left), ("right", right))
+        side: np.column_stack([edge.real, edge.imag]).tolist()
+        for side, edge in (("left", left), ("right", right))
     }
     return {"kind": "corridor", "speed_kmh": 50, **edges, **keys}
 
@@ -39,7 +40,9 @@ def lane(start: float, end: float, width: float = 3.5, **keys: object) -> Missio
     return between(x + 0.5j * width, x - 0.5j * width, **keys)
 
 
-def winding(pieces: Iterable[tuple[float, float]], width: float, step: float = 1, **keys: object) -> Mission:
+def winding(
+    pieces: Iterable[tuple[float, float]], width: float, step: float = 1, **keys: object
+) -> Mission:
     """A road of (length, curvature) pieces, from the origin towards +x."""
     rows = [
         (length / count, curvature)
@@ -55,7 +58,12 @@ def winding(pieces: Iterable[tuple[float, float]], width: float, step: float = 1
 
 
 def box(x: float, near: float, far: float, length: float = 4.8) -> list[list[float]]:
-    return [[x - length / 2, near], [x + length / 2, near], [x + length / 2, far], [x - length / 2, far]]
+    return [
+        [x - length / 2, near],
+        [x + length / 2, near],
+        [x + length / 2, far],
+        [x - length / 2, far],
+    ]
 
 
 def parked_car(start: float = -100, end: float = 180, **keys: object) -> Mission:
@@ -71,9 +79,12 @@ def lane_change(start: float = -100, end: float = 190, **keys: object) -> Missio
 
 def cone_map(data: Path, number: int) -> Mission:
     cones, sides = (
-        yaml.safe_load((data / f"cones/{name}_{number}.yaml").read_text()) for name in ("cone_map", "boundaries")
+        yaml.safe_load((data / f"cones/{name}_{number}.yaml").read_text())
+        for name in ("cone_map", "boundaries")
     )
-    left, right = (np.array([complex(*cones[cone]) for cone in sides[side]]) for side in ("left", "right"))
+    left, right = (
+        np.array([complex(*cones[cone]) for cone in sides[side]]) for side in ("left", "right")
+    )
     return between(left, right, closed=True, speed_kmh=20, clearance_m=0.2)
 
 
@@ -81,4 +92,6 @@ def circuit(data: Path, name: str) -> Mission:
     x, y, to_right, to_left = np.loadtxt(data / f"tracks/{name}.csv", delimiter=",").T
     middle = x + 1j * y
     across = 1j * np.exp(1j * np.angle(np.roll(middle, -1) - np.roll(middle, 1)))
-    return between(middle + across * to_left, middle - across * to_right, closed=True, clearance_m=0.2)
+    return between(
+        middle + across * to_left, middle - across * to_right, closed=True, clearance_m=0.2
+    )

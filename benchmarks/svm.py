@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from sklearn.svm import SVC, _libsvm  # type: ignore[import-untyped]
 
 from benchmarks.figure import Figure
-from cython_kernels import boundary, svm
+from cython_kernels import svm
+from cython_kernels.corridor import boundary
 
 Array = NDArray[np.float64]
 Decision = Callable[[Array], Array]
@@ -62,7 +63,9 @@ def bare_libsvm(points: Array, labels: Array, gamma: float) -> None:
 
 
 def peer_decision(points: Array, labels: Array, gamma: float) -> Decision:
-    decision: Decision = SVC(C=C, gamma=gamma, tol=PEER_TOLERANCE).fit(points, labels).decision_function
+    decision: Decision = (
+        SVC(C=C, gamma=gamma, tol=PEER_TOLERANCE).fit(points, labels).decision_function
+    )
     return decision
 
 
@@ -76,7 +79,12 @@ def search_boundary(decision: Decision, tolerance_m: float) -> Array:
     f_before = values(before)
     while abs(now - before).max() > tolerance_m:
         f_now = values(now)
-        move = np.divide(f_now * (before - now), f_now - f_before, out=np.zeros_like(now), where=f_now != f_before)
+        move = np.divide(
+            f_now * (before - now),
+            f_now - f_before,
+            out=np.zeros_like(now),
+            where=f_now != f_before,
+        )
         before, f_before, now = now, f_now, now + move
     return now
 
@@ -91,7 +99,11 @@ def peer_path(points: Array, labels: Array, gamma: float) -> Array:
 def our_path(points: Array, labels: Array, gamma: float) -> Array:
     out = np.empty((2 * len(STATIONS_M), 4))
     model = svm.fit(points, labels, gamma, C)
-    return out[: boundary.trace(model, 0, 0, 0, ROW_STEP_M / SCALE_M, STATIONS_M[-1] / SCALE_M, 0, 0, 0, out)]
+    return out[
+        : boundary.trace(
+            model, 0, 0, 0, ROW_STEP_M / SCALE_M, STATIONS_M[-1] / SCALE_M, 0, 0, 0, out
+        )
+    ]
 
 
 def exact_decision(points: Array, labels: Array, gamma: float) -> Decision:
@@ -103,7 +115,9 @@ def exact_decision(points: Array, labels: Array, gamma: float) -> Decision:
     support = svm.fit(points, labels, gamma).support
     for _ in range(100):
         ones = np.ones((len(support), 1))
-        system = np.block([[kernel(points[support], points[support]), ones], [ones.T, np.zeros((1, 1))]])
+        system = np.block(
+            [[kernel(points[support], points[support]), ones], [ones.T, np.zeros((1, 1))]]
+        )
         solution = np.linalg.solve(system, np.append(labels[support], 0))
         alphas = solution[:-1] * labels[support]
         margins = labels * (kernel(points, points[support]) @ solution[:-1] + solution[-1])
@@ -120,7 +134,9 @@ def exact_decision(points: Array, labels: Array, gamma: float) -> Decision:
 
 def accuracy() -> list[Figure]:
     points, labels = lane()
-    ours_mm, peer_mm, ours_margin, peer_margin = np.max([errors(points, labels, gamma) for gamma in GAMMAS], axis=0)
+    ours_mm, peer_mm, ours_margin, peer_margin = np.max(
+        [errors(points, labels, gamma) for gamma in GAMMAS], axis=0
+    )
     return [
         Figure("SVM path, furthest from the exact boundary", ours_mm, "mm", at_most=peer_mm),
         Figure("scikit-learn path, furthest from the exact boundary", peer_mm, "mm"),
@@ -137,14 +153,21 @@ def errors(points: Array, labels: Array, gamma: float) -> list[float]:
         slope = (exact(path + nudge) - exact(path - nudge)) / (2 * nudge[1])
         return float(abs(exact(path) / slope).max() * SCALE_M * 1e3)
 
-    paths = our_path(points, labels, gamma)[:, :2], peer_path(points, labels, gamma)[:, :2] / SCALE_M
+    paths = (
+        our_path(points, labels, gamma)[:, :2],
+        peer_path(points, labels, gamma)[:, :2] / SCALE_M,
+    )
     decisions = svm.fit(points, labels, gamma, C).decision, peer_decision(points, labels, gamma)
-    return [furthest_mm(path) for path in paths] + [float((1 - labels * f(points)).max()) for f in decisions]
+    return [furthest_mm(path) for path in paths] + [
+        float((1 - labels * f(points)).max()) for f in decisions
+    ]
 
 
 def cold_times_us(gamma: float) -> Array:
     points, labels = lane()
-    return duel_us(partial(bare_libsvm, points, labels, gamma), partial(svm.fit, points, labels, gamma, C))
+    return duel_us(
+        partial(bare_libsvm, points, labels, gamma), partial(svm.fit, points, labels, gamma, C)
+    )
 
 
 def warm_times_us(gamma: float) -> Array:
@@ -165,9 +188,14 @@ def path_times_us(gamma: float) -> Array:
     return duel_us(partial(peer_path, *lane(), gamma), partial(our_path, *lane(), gamma))
 
 
-def race(name: str, peer_name: str, times_us: Callable[[float], Array], at_least: float) -> list[Figure]:
+def race(
+    name: str, peer_name: str, times_us: Callable[[float], Array], at_least: float
+) -> list[Figure]:
     peer, ours = map(geometric_mean, zip(*map(times_us, GAMMAS), strict=True))
-    return [Figure(name, ours, "µs"), Figure(f"{name}, speed against {peer_name}", peer / ours, "x", at_least=at_least)]
+    return [
+        Figure(name, ours, "µs"),
+        Figure(f"{name}, speed against {peer_name}", peer / ours, "x", at_least=at_least),
+    ]
 
 
 def peak_bytes(job: Callable[[], object]) -> int:
@@ -179,7 +207,10 @@ def peak_bytes(job: Callable[[], object]) -> int:
 
 
 def scaling() -> list[Figure]:
-    pairs = [[partial(svm.fit, *lane(per_side=count), gamma) for count in (100, 1036)] for gamma in GAMMAS]
+    pairs = [
+        [partial(svm.fit, *lane(per_side=count), gamma) for count in (100, 1036)]
+        for gamma in GAMMAS
+    ]
     slower = geometric_mean(large / small for small, large in starmap(duel_us, pairs))
     larger = max(peak_bytes(large) / peak_bytes(small) for small, large in pairs)
     return [

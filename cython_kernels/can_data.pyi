@@ -1,7 +1,9 @@
 from collections.abc import Sequence
 
 class Field:
-    def __init__(self, bits: Sequence[int], is_signed: bool, is_float: bool, scale: float, offset: float) -> None: ...
+    def __init__(
+        self, bits: Sequence[int], is_signed: bool, is_float: bool, scale: float, offset: float
+    ) -> None: ...
     @property
     def mask(self) -> int: ...
     @property

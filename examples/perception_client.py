@@ -7,7 +7,12 @@ import time
 
 daemon = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
 daemon.connect(sys.argv[1])
-lane = {"kind": "edges", "left": [[-2, 1.5], [15, 1.5]], "right": [[-2, -1.5], [15, -1.5]], "last": True}
+lane = {
+    "kind": "edges",
+    "left": [[-2, 1.5], [15, 1.5]],
+    "right": [[-2, -1.5], [15, -1.5]],
+    "last": True,
+}
 box = {"kind": "obstacles", "polygons": {"box": [[7, 0.3], [8, 0.3], [8, 1.3], [7, 1.3]]}}
 while True:
     for message in (lane, box):

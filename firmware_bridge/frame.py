@@ -30,10 +30,16 @@ def encode(frame: Frame) -> bytes:
     """Return the bytes the board would send. The counters wrap; a voltage that does not fit is a ValueError."""
     try:
         body = _BODY.pack(
-            SYNC, VERSION, frame.sequence % SEQUENCE_WRAP, frame.time_us % TIME_WRAP_US, *frame.millivolts
+            SYNC,
+            VERSION,
+            frame.sequence % SEQUENCE_WRAP,
+            frame.time_us % TIME_WRAP_US,
+            *frame.millivolts,
         )
     except struct.error:
-        raise ValueError(f"a frame holds {CHANNELS} whole millivolt values from 0 to 65535, not {frame}") from None
+        raise ValueError(
+            f"a frame holds {CHANNELS} whole millivolt values from 0 to 65535, not {frame}"
+        ) from None
     return body + crc_hqx(body, _CRC_START).to_bytes(2, "big")
 
 

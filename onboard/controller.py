@@ -6,33 +6,39 @@ replay all run the very same thing.
 
 import math
 
-from cython_kernels import paths
+from cython_kernels.corridor import paths
 from onboard.config.settings import TICK_S, Settings
-from onboard.control.driver import Driver
+from onboard.control.motion import MotionController
 from onboard.control.tracking import SteerTarget
-from onboard.missions.base import Demand, Ending
+from onboard.missions.base import Disengagement, MissionOutput
 from onboard.missions.kinds import mission_for, uses_fixes
-from onboard.planning.path import Path, Place
+from onboard.planning.path import FrenetPoint, Path
 from onboard.records import Dropped, Inputs, Outputs, Status
 from onboard.safety.gate import Gate
-from onboard.safety.guard import Guard
+from onboard.safety.monitor import SafetyMonitor
 from onboard.safety.states import State
-from onboard.sensing.senses import Senses
-from onboard.vehicle.geometry import Array, Motion
+from onboard.sensors.state import SensorState
+from onboard.vehicle.geometry import Array, VehicleState
 from onboard.vehicle.messages import CanFrame
-from onboard.vehicle.port import Command, Sender
+from onboard.vehicle.port import CanPacker, Command
 
 
 class Controller:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.mission = settings, mission_for(settings)
-        self._senses = Senses(settings, uses_fixes(settings.mission))
-        self._driver = Driver(settings, self.mission.needs.drive)
-        self._guard, self._gate = Guard(settings, self._senses), Gate(settings, self._senses)
-        self._supervisor, self._sender = self._guard.supervisor, Sender(settings.port, settings.port.commands)
+        self._senses = SensorState(settings, uses_fixes(settings.mission))
+        self._driver = MotionController(settings, self.mission.needs.drive)
+        self._guard, self._gate = (
+            SafetyMonitor(settings, self._senses),
+            Gate(settings, self._senses),
+        )
+        self._supervisor, self._sender = (
+            self._guard.supervisor,
+            CanPacker(settings.port, settings.port.commands),
+        )
         self._path: Path | None = None  # the last good one, to brake along
         self._offered: Array | None = None  # the mission's rows, of which that is a copy
-        self._place = Place(0, 0, 0)
+        self._place = FrenetPoint(0, 0, 0)
         self._failures: tuple[str, ...] = ()  # of the control law, in the last tick
         self._unreadable_can = self._sketch_due_ns = 0
 
@@ -41,7 +47,9 @@ class Controller:
         self._unreadable_can += inputs.unreadable_can
         senses.decode(now_ns, inputs.can, inputs.serial, inputs.lead)
         direction = self._path.direction if self._path else 1
-        senses.estimate(inputs.datagrams, self._expected_speed(direction), self._supervisor.engaged, inputs.nmea)
+        senses.estimate(
+            inputs.datagrams, self._expected_speed(direction), self._supervisor.engaged, inputs.nmea
+        )
         demand = self._demand(inputs)
         ending = guard.watch(
             self.mission.needs,
@@ -55,12 +63,18 @@ class Controller:
         )
         events = guard.decide(inputs.requests, ending)
         command = self._gate.admit(self._command(demand), guard.steering_works)
-        return Outputs(self._encode(command), self._status(demand), demand.search, events, self._sketch(now_ns))
+        return Outputs(
+            self._encode(command), self._status(demand), demand.search, events, self._sketch(now_ns)
+        )
 
     def _unlocated(self) -> tuple[str, ...]:
         """What is wrong with the receiver blocks arming. A drive goes on for as long as the position is known."""
         receiver = self._senses.receiver
-        if receiver is None or self._supervisor.engaged or self.mission.needs.fixes_within_m is None:
+        if (
+            receiver is None
+            or self._supervisor.engaged
+            or self.mission.needs.fixes_within_m is None
+        ):
             return ()
         return tuple(filter(None, [receiver.problem(self._senses.now_s)]))
 
@@ -69,9 +83,12 @@ class Controller:
         if self.mission.needs.drive:
             return self._driver.ramp.speed * direction
         pose, lost = self._senses.pose, self.settings.vehicle.brake_mps2 * self._senses.period_s
-        return math.copysign(max(abs(pose.motion.speed) - lost, 0), pose.motion.speed) / pose.speed_scale
+        return (
+            math.copysign(max(abs(pose.motion.speed) - lost, 0), pose.motion.speed)
+            / pose.speed_scale
+        )
 
-    def _demand(self, inputs: Inputs) -> Demand:
+    def _demand(self, inputs: Inputs) -> MissionOutput:
         """A bug in a mission must not take the steering away at speed, so its path is taken only if it is sound."""
         try:
             demand = self.mission.step(self._senses, inputs.answers, self._supervisor.engaged)
@@ -81,12 +98,12 @@ class Controller:
                 self._path, self._offered = _sound_copy(demand.path), demand.path.rows
         except Exception as error:
             reason = f"the mission failed: {error!r}"
-            demand = Demand(None, Ending("fault", reason), reason)
+            demand = MissionOutput(None, Disengagement("fault", reason), reason)
         if self._path:
             self._place = self._path.locate(*self._senses.pose.motion[:2])
         return demand
 
-    def _command(self, demand: Demand) -> Command | None:
+    def _command(self, demand: MissionOutput) -> Command | None:
         driver, motion = self._driver, self._senses.pose.motion
         self._failures = ()
         if not self._supervisor.engaged:
@@ -99,15 +116,26 @@ class Controller:
         except Exception as error:
             self._failures = (f"the control law failed: {error!r}",)
             driver.rest(motion)
-            return Command(drive_enable=self.mission.needs.drive, accel_mps2=-self.settings.vehicle.hard_brake_mps2)
+            return Command(
+                drive_enable=self.mission.needs.drive,
+                accel_mps2=-self.settings.vehicle.hard_brake_mps2,
+            )
         return command
 
-    def _control(self, demand: Demand, motion: Motion, dt: float) -> Command:
+    def _control(self, demand: MissionOutput, motion: VehicleState, dt: float) -> Command:
         driver, supervisor, path = self._driver, self._supervisor, self._path
         held = demand.hold or demand.current_a is not None
         # A current is tried only on a standing vehicle, and not once the drive is ending.
-        trying = demand.current_a is not None and supervisor.state is State.DRIVING and self._guard.at_rest
-        wanted = SteerTarget(motion.steer) if trying else driver.aim(path, self._place, demand.direct, motion, dt)
+        trying = (
+            demand.current_a is not None
+            and supervisor.state is State.DRIVING
+            and self._guard.at_rest
+        )
+        wanted = (
+            SteerTarget(motion.steer)
+            if trying
+            else driver.aim(path, self._place, demand.direct, motion, dt)
+        )
         driver.target = self._gate.target(wanted)
         if supervisor.state is State.STOPPING:
             if supervisor.braking_hard and "speed_mps" not in self._senses.bus.missing:
@@ -140,7 +168,7 @@ class Controller:
         points = [*rows[: -1 : len(rows) // 20 + 1, :2].tolist(), rows[-1, :2].tolist()]
         return tuple((round(100 * x) / 100, round(100 * y) / 100) for x, y in points)
 
-    def _status(self, demand: Demand) -> Status:
+    def _status(self, demand: MissionOutput) -> Status:
         senses, driver, ending = self._senses, self._driver, self._supervisor.ending
         motion, driving = senses.pose.motion, self._supervisor.state is State.DRIVING
         return Status(

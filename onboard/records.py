@@ -2,9 +2,9 @@
 
 from msgspec import Struct
 
-from onboard.missions.searches import Answer, Search
+from onboard.missions.searches import PlanRequest, PlanResult
+from onboard.platoon.pose.leader import Lead
 from onboard.safety.states import Request, State
-from onboard.sensing.leader import Lead
 from onboard.vehicle.messages import CanFrame
 
 
@@ -15,10 +15,12 @@ class Inputs(Struct, frozen=True, omit_defaults=True):
     serial: bytes = b""
     datagrams: tuple[bytes, ...] = ()
     requests: tuple[Request, ...] = ()
-    answers: tuple[Answer, ...] = ()  # to earlier searches
+    answers: tuple[PlanResult, ...] = ()  # to earlier searches
     lead: Lead | None = None  # from a platoon's leader, already authenticated
     unreadable_can: int = 0  # error frames, and what the adapter garbled
-    trouble: tuple[str, ...] = ()  # what only the daemon can see to be wrong, such as a bus that is off
+    trouble: tuple[
+        str, ...
+    ] = ()  # what only the daemon can see to be wrong, such as a bus that is off
     nmea: bytes = b""  # from a satellite receiver
 
 
@@ -55,6 +57,6 @@ class Status(Struct, frozen=True, kw_only=True, omit_defaults=True):
 class Outputs(Struct, frozen=True, omit_defaults=True):
     can: tuple[CanFrame, ...]
     status: Status
-    search: Search | None = None  # to be run beside the loop
+    search: PlanRequest | None = None  # to be run beside the loop
     events: tuple[str, ...] = ()  # a line for each change of state
     path: tuple[tuple[float, float], ...] = ()  # now and then, a sketch of the path ahead

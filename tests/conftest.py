@@ -8,5 +8,7 @@ import pytest
 def public_data():
     folder = os.environ.get("ONBOARD_TEST_DATA")
     if not folder:
-        pytest.skip("set ONBOARD_TEST_DATA to the folder of public data sets (docs/figures.md lists them)")
+        pytest.skip(
+            "set ONBOARD_TEST_DATA to the folder of public data sets (docs/figures.md lists them)"
+        )
     return Path(folder)

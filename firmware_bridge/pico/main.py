@@ -44,7 +44,15 @@ class Adc:
     def __init__(self) -> None:
         self._select = Pin(SELECT_PIN, Pin.OUT, value=1)
         miso = Pin(MISO_PIN, Pin.IN, Pin.PULL_UP)
-        self._spi = SPI(0, baudrate=SPI_HZ, polarity=0, phase=0, sck=Pin(CLOCK_PIN), mosi=Pin(MOSI_PIN), miso=miso)
+        self._spi = SPI(
+            0,
+            baudrate=SPI_HZ,
+            polarity=0,
+            phase=0,
+            sck=Pin(CLOCK_PIN),
+            mosi=Pin(MOSI_PIN),
+            miso=miso,
+        )
         self._request = bytearray(3)
         self._reply = bytearray(3)
 
@@ -56,7 +64,9 @@ class Adc:
         self._select.value(0)
         self._spi.write_readinto(self._request, self._reply)
         self._select.value(1)
-        if self._reply[1] & 0x10:  # the chip drives a zero before the result; without it the pull-up gives a one
+        if (
+            self._reply[1] & 0x10
+        ):  # the chip drives a zero before the result; without it the pull-up gives a one
             return -1
         counts = ((self._reply[1] & 0x0F) << 8) | self._reply[2]
         return (counts * REFERENCE_MV + 2048) >> 12

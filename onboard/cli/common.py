@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 import click
 
-from onboard.config.errors import InputError
+from onboard.formats.errors import InputError
 
 PATH = click.Path(path_type=Path, readable=False)
 
 
 def run_file_argument(command: Callable[..., None]) -> Callable[..., None]:
     words = "Override one value of the run file, as in mission.speed_kmh=5. May be repeated."
-    command = click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help=words)(command)
+    command = click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help=words)(
+        command
+    )
     return click.argument("run_file", metavar="RUN.yaml", type=PATH)(command)
 
 
@@ -38,9 +40,13 @@ def reporting(job: Callable[..., Result]) -> Callable[..., None]:
                 click.echo(json.dumps({"reason": str(error)}))
             sys.exit(2)
         except OSError as error:
-            result = Result({}, [], f"{error.filename}: {error.strerror}" if error.filename else str(error))
+            result = Result(
+                {}, [], f"{error.filename}: {error.strerror}" if error.filename else str(error)
+            )
         if as_json:
-            click.echo(json.dumps(result.fields | ({"reason": result.failure} if result.failure else {})))
+            click.echo(
+                json.dumps(result.fields | ({"reason": result.failure} if result.failure else {}))
+            )
         else:
             for line in result.lines:
                 click.echo(line)
@@ -72,6 +78,8 @@ def picture_file(path: Path | None, animated: bool = False) -> None:
     """Refuse a picture that could not be written before the work is done, not after."""
     suffixes = (".png", ".svg", ".pdf", *[".gif"] * animated)
     if path and path.suffix.lower() not in suffixes:
-        raise InputError("this is not a picture's name", f"End it in {' or '.join(suffixes)}", file=path)
+        raise InputError(
+            "this is not a picture's name", f"End it in {' or '.join(suffixes)}", file=path
+        )
     if path and not path.parent.is_dir():
         raise InputError("its folder does not exist", "Make the folder first", file=path)

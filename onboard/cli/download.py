@@ -10,13 +10,15 @@ import click
 
 from onboard.cli.common import PATH, Result, reporting, warn
 from onboard.cli.serve import token_option
-from onboard.config.errors import InputError, show
+from onboard.formats.errors import InputError, show
 
 if TYPE_CHECKING:
     from onboard.logs.runs import RunInfo
     from onboard.web.remote import Remote
 
-cert_option = click.option("--cert", type=PATH, help="Trust this certificate, and no other, for https://.")
+cert_option = click.option(
+    "--cert", type=PATH, help="Trust this certificate, and no other, for https://."
+)
 
 
 @click.command("list")
@@ -46,7 +48,13 @@ def list_command(source: str, token_file: Path | None, cert: Path | None) -> Res
 @click.argument("url")
 @click.argument("names", nargs=-1, metavar="[RUN]...")
 @click.option("--new", is_flag=True, help="Every run that is not yet wholly here.")
-@click.option("--into", type=PATH, default="logs", show_default=True, help="Each run gets a folder in this one.")
+@click.option(
+    "--into",
+    type=PATH,
+    default="logs",
+    show_default=True,
+    help="Each run gets a folder in this one.",
+)
 @click.option(
     "--patience-s",
     type=click.IntRange(0, 86_400),
@@ -58,7 +66,13 @@ def list_command(source: str, token_file: Path | None, cert: Path | None) -> Res
 @cert_option
 @reporting
 def get_command(
-    url: str, names: tuple[str, ...], new: bool, into: Path, patience_s: int, token_file: Path | None, cert: Path | None
+    url: str,
+    names: tuple[str, ...],
+    new: bool,
+    into: Path,
+    patience_s: int,
+    token_file: Path | None,
+    cert: Path | None,
 ) -> Result:
     """Download runs from a server: those named (7 or run-000007), or else the latest.
 
@@ -73,7 +87,9 @@ def get_command(
     with _connect(url, token_file, cert) as remote:
         runs = remote.runs()
         if new:
-            return _fetch(remote, [run for run in runs if not is_fetched(run, into)], into, patience_s)
+            return _fetch(
+                remote, [run for run in runs if not is_fetched(run, into)], into, patience_s
+            )
         chosen = {run.name: run for run in (_choose(name, runs) for name in names or ["latest"])}
         return _fetch(remote, list(chosen.values()), into, patience_s)
 
@@ -97,7 +113,9 @@ def _choose(name: str, runs: "list[RunInfo]") -> "RunInfo":
     for run in runs:
         if run_number(run.name) == run_number(name):
             return run
-    raise OSError(f"the server has no run {name}; its runs go from {runs[0].name} to {runs[-1].name}")
+    raise OSError(
+        f"the server has no run {name}; its runs go from {runs[0].name} to {runs[-1].name}"
+    )
 
 
 def _fetch(remote: "Remote", runs: "list[RunInfo]", into: Path, patience_s: int) -> Result:
@@ -141,7 +159,11 @@ def _table(runs: "list[RunInfo]") -> list[str]:
 
     rows = [("run", "started, UTC", "length", "size", "mission", "outcome")]
     for run in runs:
-        marks = {"recording": run.writing, "had a fault": run.fault and run.outcome != "fault", "kept": run.keep}
+        marks = {
+            "recording": run.writing,
+            "had a fault": run.fault and run.outcome != "fault",
+            "kept": run.keep,
+        }
         outcome = ": ".join(filter(None, (run.outcome, run.reason))) or "-"
         rows.append(
             (
@@ -155,6 +177,8 @@ def _table(runs: "list[RunInfo]") -> list[str]:
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>><<", widths, strict=True)).rstrip()
+        "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>><<", widths, strict=True)
+        ).rstrip()
         for row in rows
     ]

@@ -3,11 +3,17 @@
 import click
 
 EXAMPLES = {
-    "init": ["site --vehicle scooter --mission corner", "site --wheelbase-m 1.8 --width-m 1.3 --turning-radius-m 3.9"],
+    "init": [
+        "site --vehicle scooter --mission corner",
+        "site --wheelbase-m 1.8 --width-m 1.3 --turning-radius-m 3.9",
+    ],
     "schema": ["> run.schema.json"],
     "completion": ["bash > ~/.local/share/bash-completion/completions/onboardctl"],
     "demo": ["--log-dir demo-logs"],
-    "sim": ["run.yaml --seed 3 --plot drive.png", "run.yaml --realtime --log-dir logs --set mission.speed_kmh=8"],
+    "sim": [
+        "run.yaml --seed 3 --plot drive.png",
+        "run.yaml --realtime --log-dir logs --set mission.speed_kmh=8",
+    ],
     "check": ["run.yaml --json"],
     "plan": ["run.yaml --plot plan.png", "Case1.csv --plot parking.gif"],
     "streets": ["micro_ev --clearance-m 0.1 --plot streets.png"],
@@ -19,8 +25,16 @@ EXAMPLES = {
     "doctor": ["run.yaml"],
     "install": ["--dry-run", "--can can0 --bitrate 500000"],
     "uninstall": ["--dry-run"],
-    "record": ["run.yaml --width-m 3 --loop", "run.yaml --from-log logs/run-000004 --from-s 20", "run.yaml --sim"],
-    "tune": ["run.yaml --wheels-raised --out raised.yaml", "run.yaml --from-log logs/run-000007", "run.yaml --sim"],
+    "record": [
+        "run.yaml --width-m 3 --loop",
+        "run.yaml --from-log logs/run-000004 --from-s 20",
+        "run.yaml --sim",
+    ],
+    "tune": [
+        "run.yaml --wheels-raised --out raised.yaml",
+        "run.yaml --from-log logs/run-000007",
+        "run.yaml --sim",
+    ],
     "serve": ["--log-dir logs", "--host 0.0.0.0 --token-file token"],
     "logs list": ["logs", "http://localhost:8470"],
     "logs get": ["http://localhost:8470 --new"],
@@ -42,5 +56,8 @@ def add_examples(group: click.Group, above: str = "") -> None:
         if isinstance(command, click.Group):
             add_examples(command, f"{above}{name} ")
         else:
-            lines = (f"  onboardctl {above}{name} {words}".rstrip() for words in EXAMPLES.get(above + name, ()))
+            lines = (
+                f"  onboardctl {above}{name} {words}".rstrip()
+                for words in EXAMPLES.get(above + name, ())
+            )
             command.epilog = "\n".join(["\b", "Examples:", *lines])

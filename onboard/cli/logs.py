@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onboard.cli.common import PATH, Result, reporting, warn
-from onboard.config.errors import InputError, shorten
+from onboard.formats.errors import InputError, shorten
 
 if TYPE_CHECKING:
     from onboard.logs.read import RunLog
@@ -22,8 +22,15 @@ def logs() -> None:
 
 @logs.command("replay")
 @click.argument("run_dir", type=PATH)
-@click.option("--config", type=PATH, metavar="RUN.yaml", help="Use these settings, and show where they first differ.")
-@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override one value of --config.")
+@click.option(
+    "--config",
+    type=PATH,
+    metavar="RUN.yaml",
+    help="Use these settings, and show where they first differ.",
+)
+@click.option(
+    "--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override one value of --config."
+)
 @reporting
 def replay_command(run_dir: Path, config: Path | None, overrides: tuple[str, ...]) -> Result:
     """Feed a log's inputs to the controller again, and compare every output."""
@@ -48,19 +55,25 @@ def _with_other_settings(log: "RunLog", config: Path, overrides: tuple[str, ...]
     from onboard.config.missions import Follow
     from onboard.config.run_file import load_run
     from onboard.logs.replay import changed_settings, compare, with_logged_table
-    from onboard.missions.survey import survey
+    from onboard.missions.validation import survey
 
     run, logged = load_run(config, overrides), log.usable_settings()
     survey(run)
     settings = with_logged_table(run.settings, logged)
     if isinstance(settings.mission, Follow) and settings.mission.table is None:
-        raise run.document.error(("mission", "table"), "missing key", "The log has no table to use in its place")
+        raise run.document.error(
+            ("mission", "table"), "missing key", "The log has no table to use in its place"
+        )
     if logged and type(logged.mission) is not type(settings.mission):
-        raise run.document.error(("mission", "kind"), f"the log is of a '{log.about.mission}' mission", "Use that kind")
+        raise run.document.error(
+            ("mission", "kind"), f"the log is of a '{log.about.mission}' mission", "Use that kind"
+        )
     changed = list(changed_settings(logged, settings)) if logged else []
     result = compare(log, settings)
     if result.searched and any(key.startswith(("mission", "vehicle")) for key in changed):
-        log.warn("the logged plans were used, so what these settings would change in a search is not shown")
+        log.warn(
+            "the logged plans were used, so what these settings would change in a search is not shown"
+        )
     fields, lines = _replayed(log, result)
     if logged:
         lines.append(f"Changed settings: {', '.join(changed) or 'none'}.")
@@ -72,7 +85,10 @@ def _with_other_settings(log: "RunLog", config: Path, overrides: tuple[str, ...]
     else:
         lines.append("Every command would have been the same.")
     firsts = {"first_difference": result.first, "first_command_difference": result.first_command}
-    return Result(fields | {"changed": changed} | {key: it and it._asdict() for key, it in firsts.items()}, lines)
+    return Result(
+        fields | {"changed": changed} | {key: it and it._asdict() for key, it in firsts.items()},
+        lines,
+    )
 
 
 def _replayed(log: "RunLog", result: "Comparison") -> tuple[dict[str, Any], list[str]]:
@@ -83,20 +99,35 @@ def _replayed(log: "RunLog", result: "Comparison") -> tuple[dict[str, Any], list
 
 
 def _described(title: str, difference: "Difference") -> list[str]:
-    rows = [f"  {name}: {shorten(old)} -> {shorten(new)}" for name, (old, new) in difference.values.items()]
-    return [f"{title} is at {difference.time_s:.2f} s, in tick {difference.tick} (logged -> replayed):", *rows]
+    rows = [
+        f"  {name}: {shorten(old)} -> {shorten(new)}"
+        for name, (old, new) in difference.values.items()
+    ]
+    return [
+        f"{title} is at {difference.time_s:.2f} s, in tick {difference.tick} (logged -> replayed):",
+        *rows,
+    ]
 
 
 @logs.command("report")
 @click.argument("run_dirs", metavar="RUN_DIR...", type=PATH, nargs=-1, required=True)
-@click.option("--output", "--out", "-o", type=PATH, help="The HTML file.  [default: the run's name, with .html]")
+@click.option(
+    "--output",
+    "--out",
+    "-o",
+    type=PATH,
+    help="The HTML file.  [default: the run's name, with .html]",
+)
 @reporting
 def report_command(run_dirs: tuple[Path, ...], output: Path | None) -> Result:
     """Explain a run in one HTML file. Further runs are laid over the first."""
-    from onboard.report.page import write_report
+    from onboard.tools.report.page import write_report
 
     if len(run_dirs) > MOST_OVERLAID:
-        raise InputError(f"{len(run_dirs)} runs cannot be told apart in one picture", f"Name up to {MOST_OVERLAID}")
+        raise InputError(
+            f"{len(run_dirs)} runs cannot be told apart in one picture",
+            f"Name up to {MOST_OVERLAID}",
+        )
     file = _output(output, run_dirs, ".html")
     for warning in write_report(run_dirs, file):
         warn(warning)
@@ -111,7 +142,13 @@ def report_command(run_dirs: tuple[Path, ...], output: Path | None) -> Result:
     type=click.Choice(["csv", "candump"]),
     help="A row a tick, or a line a CAN frame.  [default: candump if the output ends in .log, else csv]",
 )
-@click.option("--output", "--out", "-o", type=PATH, help="The file.  [default: the run's name, with .csv or .log]")
+@click.option(
+    "--output",
+    "--out",
+    "-o",
+    type=PATH,
+    help="The file.  [default: the run's name, with .csv or .log]",
+)
 @reporting
 def export_command(run_dir: Path, form: str | None, output: Path | None) -> Result:
     """Write a run as CSV, or its bus traffic as candump would."""
@@ -152,8 +189,14 @@ def recover_command(run_dir: Path) -> Result:
         recovered = recover(RunLog(run_dir).path, schemas())
     except BlockingIOError:
         return Result({}, [], f"{run_dir} is still being written")
-    lines = [f"Recovered {each.ticks} ticks in {each.file}; the original is {each.original.name}" for each in recovered]
-    files = [{"file": str(each.file), "ticks": each.ticks, "original": str(each.original)} for each in recovered]
+    lines = [
+        f"Recovered {each.ticks} ticks in {each.file}; the original is {each.original.name}"
+        for each in recovered
+    ]
+    files = [
+        {"file": str(each.file), "ticks": each.ticks, "original": str(each.original)}
+        for each in recovered
+    ]
     return Result({"recovered": files}, lines or ["Every file is whole."])
 
 

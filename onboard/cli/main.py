@@ -4,7 +4,21 @@ import os
 
 import click
 
-from onboard.cli import can, daemon, desk, doctor, download, init, install, logs, record, sensors, serve, simulate, tune
+from onboard.cli import (
+    can,
+    daemon,
+    doctor,
+    download,
+    init,
+    install,
+    logs,
+    record,
+    sensors,
+    serve,
+    simulate,
+    tune,
+)
+from onboard.cli import offline as desk
 from onboard.cli.common import Commands
 from onboard.cli.examples import add_examples
 

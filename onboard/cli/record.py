@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from onboard.cli.common import PATH, Result, reporting, warn
-from onboard.config.errors import InputError
+from onboard.formats.errors import InputError
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
@@ -25,14 +25,38 @@ ON_DISK_WITHIN_S = 1.5  # the log closes a chunk once a second
 
 @click.command()
 @click.argument("run_file", metavar="RUN.yaml", type=PATH)
-@click.option("--out", type=PATH, default="route.yaml", show_default=True, help="The new run file; a CSV goes beside.")
-@click.option("--width-m", type=float, help="Of the corridor. By default, the body and 0.9 m on each side.")
-@click.option("--loop", is_flag=True, help="Close the route into a lap. Drive on a little past the start.")
-@click.option("--from-log", type=PATH, metavar="RUN_DIR", help="Take the drive from this log, not from the daemon.")
+@click.option(
+    "--out",
+    type=PATH,
+    default="route.yaml",
+    show_default=True,
+    help="The new run file; a CSV goes beside.",
+)
+@click.option(
+    "--width-m", type=float, help="Of the corridor. By default, the body and 0.9 m on each side."
+)
+@click.option(
+    "--loop", is_flag=True, help="Close the route into a lap. Drive on a little past the start."
+)
+@click.option(
+    "--from-log",
+    type=PATH,
+    metavar="RUN_DIR",
+    help="Take the drive from this log, not from the daemon.",
+)
 @click.option("--from-s", type=float, default=0.0, help="Begin this long into the log.")
-@click.option("--to-s", type=float, default=math.inf, help="End this long into the log, or into a live recording.")
-@click.option("--sim", "simulated", is_flag=True, help="Have a simulated person drive, to try it at a desk.")
-@click.option("--socket-dir", type=PATH, help="Where the daemon's sockets are, if not where RUN.yaml says.")
+@click.option(
+    "--to-s",
+    type=float,
+    default=math.inf,
+    help="End this long into the log, or into a live recording.",
+)
+@click.option(
+    "--sim", "simulated", is_flag=True, help="Have a simulated person drive, to try it at a desk."
+)
+@click.option(
+    "--socket-dir", type=PATH, help="Where the daemon's sockets are, if not where RUN.yaml says."
+)
 @click.option("--force", is_flag=True, help="Replace the two files if they exist.")
 @reporting
 def record(
@@ -48,10 +72,10 @@ def record(
     force: bool,
 ) -> Result:
     """Make a corridor from a route that you drive by hand. The new run file extends RUN.yaml."""
-    from onboard.config.routes.keys import MOST_WIDTH_M
-    from onboard.config.routes.write import write_route
     from onboard.config.run_file import load_run
+    from onboard.formats.routes.keys import MOST_WIDTH_M
     from onboard.logs.driven import NoRoute, as_loop
+    from onboard.tools.route_files import write_route
 
     run = load_run(run_file)
     body_m = run.settings.vehicle.width_m
@@ -60,7 +84,9 @@ def record(
         remedy = f"Give more than the body's {body_m:g} m, and at most {MOST_WIDTH_M}"
         raise InputError(f"{width_m:g} is out of range", remedy, key="--width-m")
     if not 0 <= from_s < to_s:
-        raise InputError("this is not a span of time", "Give 0 or more, and less than --to-s", key="--from-s")
+        raise InputError(
+            "this is not a span of time", "Give 0 or more, and less than --to-s", key="--from-s"
+        )
     if simulated and from_log:
         raise InputError("--from-log is given too", "Keep one of them", key="--sim")
     _require_free(out, run, force)
@@ -73,8 +99,12 @@ def record(
         line = as_loop(driven.line, width_m) if loop else driven.line
     except NoRoute as why:
         return Result({}, [], str(why))
-    write_route(out, run, line, width_m=width_m, closed=loop, receiver=driven.receiver, source=source)
-    return _reviewed(out, driven, float(abs(line[1:] - line[:-1]).sum() + loop * abs(line[-1] - line[0])))
+    write_route(
+        out, run, line, width_m=width_m, closed=loop, receiver=driven.receiver, source=source
+    )
+    return _reviewed(
+        out, driven, float(abs(line[1:] - line[:-1]).sum() + loop * abs(line[-1] - line[0]))
+    )
 
 
 def _require_free(out: Path, run: "Run", force: bool) -> None:
@@ -83,10 +113,14 @@ def _require_free(out: Path, run: "Run", force: bool) -> None:
     if not out.parent.is_dir():
         raise InputError("its folder does not exist", "Make the folder first", file=out)
     if out.resolve() in run.document.files:
-        raise InputError("the new file would extend this one", "Give another name with --out", file=out)
+        raise InputError(
+            "the new file would extend this one", "Give another name with --out", file=out
+        )
     for file in (out, out.with_suffix(".csv")):
         if file.exists() and not force:
-            raise InputError("it exists already", "Give another name with --out, or add --force", file=file)
+            raise InputError(
+                "it exists already", "Give another name with --out, or add --force", file=file
+            )
 
 
 def _simulated(run: "Run", loop: bool, from_s: float, to_s: float) -> "Driven":
@@ -107,13 +141,23 @@ def _watch(run: "Run", socket_dir: Path | None, to_s: float) -> tuple[Path, tupl
 
     if socket_dir is None and run.hardware and run.hardware.socket_dir:
         socket_dir = Path(run.hardware.socket_dir)
-    log, began_ns, keyboard = Path(ask("status", socket_dir)["log"]), time.monotonic_ns(), [sys.stdin]
+    log, began_ns, keyboard = (
+        Path(ask("status", socket_dir)["log"]),
+        time.monotonic_ns(),
+        [sys.stdin],
+    )
     click.echo(f"Recording in {log}. Drive the route, then press Enter.", err=True)
     shown = None
-    with contextlib.suppress(KeyboardInterrupt, OSError):  # if the daemon goes, its log is still good
+    with contextlib.suppress(
+        KeyboardInterrupt, OSError
+    ):  # if the daemon goes, its log is still good
         while time.monotonic_ns() - began_ns < to_s * 1e9:
             reply = ask("status", socket_dir)
-            notes = [each for each in reply["blockers"] if each not in (ONLY_RECORDS, "the vehicle is moving")]
+            notes = [
+                each
+                for each in reply["blockers"]
+                if each not in (ONLY_RECORDS, "the vehicle is moving")
+            ]
             if notes != shown:
                 click.echo("; ".join(shown := notes) or "The vehicle is located.", err=True)
             if select.select(keyboard, [], [], POLL_S)[0]:
@@ -136,7 +180,10 @@ def _logged(folder: Path, span_ns: tuple[int, int] | None, from_s: float, to_s: 
     if span_ns:
         began_s, to_s = ((each - first.time_ns) / 1e9 for each in span_ns)
         from_s += began_s
-        click.echo(f"To make it again: --from-log {folder} --from-s {max(from_s, 0):.1f} --to-s {to_s:.1f}", err=True)
+        click.echo(
+            f"To make it again: --from-log {folder} --from-s {max(from_s, 0):.1f} --to-s {to_s:.1f}",
+            err=True,
+        )
     try:
         return driven_line(log.settings, itertools.chain([first], ticks), from_s, to_s)
     finally:
@@ -149,15 +196,25 @@ def _reviewed(out: Path, driven: "Driven", length_m: float) -> Result:
     """The new files are read back and planned, so that a route that cannot be driven shows now."""
     from onboard.config.run_file import load_run
     from onboard.logs.driven import MOST_DOUBT_M
-    from onboard.missions.rehearse import rehearse
+    from onboard.missions.offline import plan_offline
     from onboard.sim.scene import scene_of
 
     settings, table = load_run(out).settings, out.with_suffix(".csv")
     if driven.doubt_m > MOST_DOUBT_M:
         warn(f"without good fixes, parts of the route may be {driven.doubt_m:.1f} m off")
-    blocked = rehearse(settings, scene_of(settings).start).reason
+    blocked = plan_offline(settings, scene_of(settings).start).reason
     figures = {"length_m": length_m, "reversed_m": driven.reversed_m, "doubt_m": driven.doubt_m}
     left_out = f", leaving out {driven.reversed_m:.1f} m of reversing" * (driven.reversed_m >= 0.05)
-    lines = [f"Wrote {out} and {table}: {length_m:.1f} m{left_out}.", f"Try it with 'onboardctl sim {out}'."]
-    failure = blocked and f"it cannot be driven as it is: {blocked}. Raise width_m in {out} if there is room"
-    return Result({"run_file": str(out), "route": str(table), **figures}, lines[: 1 if blocked else 2], failure)
+    lines = [
+        f"Wrote {out} and {table}: {length_m:.1f} m{left_out}.",
+        f"Try it with 'onboardctl sim {out}'.",
+    ]
+    failure = (
+        blocked
+        and f"it cannot be driven as it is: {blocked}. Raise width_m in {out} if there is room"
+    )
+    return Result(
+        {"run_file": str(out), "route": str(table), **figures},
+        lines[: 1 if blocked else 2],
+        failure,
+    )

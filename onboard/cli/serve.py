@@ -8,14 +8,26 @@ import click
 from onboard.cli.common import PATH, Result, reporting, warn
 from onboard.daemon.sockets import LIVE_FILE, socket_dirs
 
-token_option = click.option("--token-file", type=PATH, help="A file that holds the token. Or set ONBOARD_TOKEN.")
+token_option = click.option(
+    "--token-file", type=PATH, help="A file that holds the token. Or set ONBOARD_TOKEN."
+)
 
 
 @click.command()
 @click.option("--log-dir", type=PATH, default="logs", show_default=True, help="The folder of runs.")
-@click.option("--live-file", type=PATH, help="The daemon's live.json, if not in its usual socket folder.")
-@click.option("--host", default="127.0.0.1", show_default=True, help="Any address but loopback needs a token.")
-@click.option("--port", type=click.IntRange(0, 65535), default=8470, show_default=True, help="0 takes a free one.")
+@click.option(
+    "--live-file", type=PATH, help="The daemon's live.json, if not in its usual socket folder."
+)
+@click.option(
+    "--host", default="127.0.0.1", show_default=True, help="Any address but loopback needs a token."
+)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8470,
+    show_default=True,
+    help="0 takes a free one.",
+)
 @token_option
 @click.option("--tls-cert", type=PATH, help="Serve HTTPS, with this PEM certificate.")
 @click.option("--tls-key", type=PATH, help="Its private key, if that is in another file.")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from onboard.cli.common import PATH, Result, picture_file, reporting, run_file_argument
-from onboard.cli.desk import require_a_site
+from onboard.cli.offline import require_a_site
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
@@ -23,13 +23,26 @@ DEMO_RUNS = ("parked_car", "k_turn", "platoon")
 
 @click.command()
 @run_file_argument
-@click.option("--seed", type=int, default=0, show_default=True, help="Varies the noise and the simulated vehicle.")
+@click.option(
+    "--seed",
+    type=int,
+    default=0,
+    show_default=True,
+    help="Varies the noise and the simulated vehicle.",
+)
 @click.option("--log-dir", type=PATH, help="Keep the run's log in a new folder in here.")
-@click.option("--realtime", is_flag=True, help="Drive the real daemon, as its own process, on the real clock.")
+@click.option(
+    "--realtime", is_flag=True, help="Drive the real daemon, as its own process, on the real clock."
+)
 @click.option("--plot", type=PATH, help="Draw the drive into this PNG, SVG or PDF file.")
 @reporting
 def sim(
-    run_file: Path, overrides: tuple[str, ...], seed: int, log_dir: Path | None, realtime: bool, plot: Path | None
+    run_file: Path,
+    overrides: tuple[str, ...],
+    seed: int,
+    log_dir: Path | None,
+    realtime: bool,
+    plot: Path | None,
 ) -> Result:
     """Drive a mission on the simulated vehicle."""
     from onboard.config.missions import Record, Tune
@@ -39,19 +52,27 @@ def sim(
     run = load_run(run_file, overrides)
     if plot and isinstance(run.settings.mission, Record | Tune):
         remedy = "Leave out --plot, or add --log-dir and use 'onboardctl logs report'"
-        raise run.document.error(("mission", "kind"), "this kind of mission has no route to draw", remedy)
+        raise run.document.error(
+            ("mission", "kind"), "this kind of mission has no route to draw", remedy
+        )
     require_a_site(run)
     drive, log = (_in_real_time if realtime else _on_virtual_clock)(run, seed, log_dir)
     return _result(run, drive, log, plot)
 
 
 @click.command()
-@click.option("--log-dir", type=PATH, default="logs", show_default=True, help="Where the logs and pictures go.")
+@click.option(
+    "--log-dir",
+    type=PATH,
+    default="logs",
+    show_default=True,
+    help="Where the logs and pictures go.",
+)
 @reporting
 def demo(log_dir: Path) -> Result:
     """Drive the bundled missions with the real daemon against the simulated vehicle."""
-    from onboard.config.bundled import BUNDLED
     from onboard.config.run_file import load_run
+    from onboard.formats.bundled import BUNDLED
 
     results = {}
     for name in DEMO_RUNS:
@@ -108,7 +129,10 @@ def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> 
     outcome, reason, scene, trace, platoon = drive
     figures = score(trace, scene, run.settings.vehicle)
     if figures.least_gap_m <= 0 and figures.distance_m > 0:
-        outcome, reason = "contact", f"the body touched an edge or obstacle (the controller said: {reason})"
+        outcome, reason = (
+            "contact",
+            f"the body touched an edge or obstacle (the controller said: {reason})",
+        )
     lines = [
         f"Simulated drive {outcome}: {reason}.",
         f"  {figures.distance_m:.1f} m in {figures.duration_s:.1f} s, top speed {figures.top_speed_kmh:.1f} km/h, "
@@ -119,9 +143,11 @@ def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> 
     if platoon:
         extra = {"followers_kept": platoon.kept, "peak_pin_offset_m": platoon.peak_offsets_m}
         offsets = ", ".join(f"{1000 * each:.0f}" for each in platoon.peak_offsets_m)
-        lines[1] = f"  {platoon.kept} of {len(platoon.followers)} followers kept; peak pin offsets {offsets} mm"
+        lines[1] = (
+            f"  {platoon.kept} of {len(platoon.followers)} followers kept; peak pin offsets {offsets} mm"
+        )
     if plot:
-        from onboard.pictures.missions import draw_drive
+        from onboard.tools.plots.missions import draw_drive
 
         draw_drive(plot, run.settings, drive)
     files = {name: str(path) for name, path in (("log", log), ("picture", plot)) if path}

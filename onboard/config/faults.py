@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from onboard.config.base import Section
+from onboard.formats.schema import Section
 
 FaultKind = Literal[
     "can_missing", "can_frozen", "can_replayed", "can_corrupt", "bus_off", "tx_full", "foreign_sender",
@@ -21,13 +21,19 @@ USUAL_S = {"late_tick": 0.15, "sigstop": 0.8, "sigkill": 2.0, "off_path": 2.0, "
 
 class Fault(Section, frozen=True, kw_only=True):
     kind: Annotated[FaultKind, Meta(description="What goes wrong.")]
-    at_s: Annotated[float, Meta(ge=0, le=86_400, description="From the start of the simulation, which arms after 1 s.")]
+    at_s: Annotated[
+        float,
+        Meta(
+            ge=0, le=86_400, description="From the start of the simulation, which arms after 1 s."
+        ),
+    ]
     for_s: Annotated[
         Annotated[float, Meta(ge=0.01, le=86_400)] | None,
         Meta(description="Unset: for good, except for stalls, kills, slides and surges."),
     ] = None
     message: Annotated[
-        str | None, Meta(description="For the can_ kinds. Unset: the message with the steering angle.")
+        str | None,
+        Meta(description="For the can_ kinds. Unset: the message with the steering angle."),
     ] = None
     channel: Annotated[int, Meta(ge=0, le=7, description="For ir_stuck.")] = 0
 

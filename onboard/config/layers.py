@@ -4,10 +4,10 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from onboard.config.bundled import named_file
-from onboard.config.convert import convert
-from onboard.config.document import COMMAND_LINE, Document
-from onboard.config.errors import InputError, show
+from onboard.formats.bundled import named_file
+from onboard.formats.convert import convert
+from onboard.formats.document import COMMAND_LINE, Document
+from onboard.formats.errors import InputError, show
 
 MAX_LAYERS = 16
 
@@ -18,11 +18,15 @@ def layered(document: Document, overrides: Sequence[str] = ()) -> Document:
         key, equals, value = override.partition("=")
         if not (equals and value.strip() and all(keys := key.strip().split("."))):
             raise InputError(
-                f"{show(override)} is not key=value", "Write it as in mission.speed_kmh=5", file=COMMAND_LINE
+                f"{show(override)} is not key=value",
+                "Write it as in mission.speed_kmh=5",
+                file=COMMAND_LINE,
             )
         if _through_a_list(merged.data, keys):
             remedy = "Give the whole list, or change the file"
-            raise InputError("one item of a list cannot be set", remedy, file=COMMAND_LINE, key=key.strip())
+            raise InputError(
+                "one item of a list cannot be set", remedy, file=COMMAND_LINE, key=key.strip()
+            )
         layer = Document.parse(f"{json.dumps(keys[-1])}: {value}", COMMAND_LINE).under(keys[:-1])
         merged = _with_vehicle(layer).over(merged)
     return merged

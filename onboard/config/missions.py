@@ -4,11 +4,11 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
 
-from onboard.config.base import Point, Polygon, Pose, Section
-from onboard.config.device import Device
-from onboard.config.errors import InputError
-from onboard.config.pin_table import Correction, PinTable
-from onboard.config.routes.keys import MAX_EDGE_POINTS, Route
+from onboard.formats.errors import InputError
+from onboard.formats.routes.keys import MAX_EDGE_POINTS, Route
+from onboard.formats.schema import Point, Polygon, Pose, Section
+from onboard.platoon.device import Device
+from onboard.platoon.table import Correction, PinTable
 
 MAX_OBSTACLES = 1000
 
@@ -19,48 +19,83 @@ class PlainSvm(Section, frozen=True, kw_only=True):
     """The paper's method: the points as given, both axes divided by `scale_m`, and one gamma."""
 
     gamma: Annotated[float, Meta(ge=1e-6, le=1e6, description="Of the RBF kernel.")]
-    scale_m: Annotated[float, Meta(ge=0.01, le=1e5, description="Both axes are divided by this.")] = 100
+    scale_m: Annotated[
+        float, Meta(ge=0.01, le=1e5, description="Both axes are divided by this.")
+    ] = 100
 
 
 class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corridor"):
     left: Annotated[
-        Edge, Meta(description="[x, y] points in driving order, straight between them. At most 50 km.")
+        Edge,
+        Meta(description="[x, y] points in driving order, straight between them. At most 50 km."),
     ] = ()
     right: Annotated[
-        Edge, Meta(description="Likewise. The rear axle stops at the last points, so the nose ends beyond them.")
+        Edge,
+        Meta(
+            description="Likewise. The rear axle stops at the last points, so the nose ends beyond them."
+        ),
     ] = ()
     route: Annotated[
-        Route | None, Meta(description="In place of left and right: a centre line, cones, GPX or GeoJSON.")
+        Route | None,
+        Meta(description="In place of left and right: a centre line, cones, GPX or GeoJSON."),
     ] = None
-    live_edges: Annotated[bool, Meta(description="The edges come from the input socket instead.")] = False
-    closed: Annotated[bool, Meta(description="Drive one lap from wherever the vehicle is armed.")] = False
+    live_edges: Annotated[
+        bool, Meta(description="The edges come from the input socket instead.")
+    ] = False
+    closed: Annotated[
+        bool, Meta(description="Drive one lap from wherever the vehicle is armed.")
+    ] = False
     obstacles: Annotated[
-        tuple[Polygon, ...], Meta(max_length=MAX_OBSTACLES, description="Polygons, each a list of [x, y] points.")
+        tuple[Polygon, ...],
+        Meta(max_length=MAX_OBSTACLES, description="Polygons, each a list of [x, y] points."),
     ] = ()
     speed_kmh: Annotated[
-        float, Meta(ge=0.5, le=100, description="Held unless a bend, the budget or the end of the road forbids it.")
+        float,
+        Meta(
+            ge=0.5,
+            le=100,
+            description="Held unless a bend, the budget or the end of the road forbids it.",
+        ),
     ]
-    max_lateral_g: Annotated[float, Meta(ge=0.01, le=0.6, description="The comfort budget, as driven.")] = 0.2
-    clearance_m: Annotated[float, Meta(ge=0, le=5, description="From the body to edges and obstacles.")] = 0.25
+    max_lateral_g: Annotated[
+        float, Meta(ge=0.01, le=0.6, description="The comfort budget, as driven.")
+    ] = 0.2
+    clearance_m: Annotated[
+        float, Meta(ge=0, le=5, description="From the body to edges and obstacles.")
+    ] = 0.25
     assist: Annotated[
-        bool, Meta(description="A driver works the pedals, and so answers for the speed and the budget.")
+        bool,
+        Meta(description="A driver works the pedals, and so answers for the speed and the budget."),
     ] = False
-    svm: Annotated[PlainSvm | None, Meta(description="The paper's plain method. Unset: automatic.")] = None
+    svm: Annotated[
+        PlainSvm | None, Meta(description="The paper's plain method. Unset: automatic.")
+    ] = None
     tracker: Annotated[
-        Literal["lqr", "preview"], Meta(description="preview is the paper's driver, which cuts corners.")
+        Literal["lqr", "preview"],
+        Meta(description="preview is the paper's driver, which cuts corners."),
     ] = "lqr"
-    preview_s: Annotated[float, Meta(ge=0.3, le=5, description="How far ahead the preview driver looks.")] = 1.0
+    preview_s: Annotated[
+        float, Meta(ge=0.3, le=5, description="How far ahead the preview driver looks.")
+    ] = 1.0
 
     def __post_init__(self) -> None:
         for key, edge in (("left", self.left), ("right", self.right)):
             fewest = 3 if self.closed else 2
             if self.live_edges and edge:
-                raise InputError("is given, but the edges are live", "Remove it, or set live_edges: false", key=key)
+                raise InputError(
+                    "is given, but the edges are live",
+                    "Remove it, or set live_edges: false",
+                    key=key,
+                )
             if not self.live_edges and len(set(edge)) < fewest:
                 remedy = "List [x, y] points in driving order, name a CSV file, give a route, or set live_edges: true"
                 raise InputError(f"needs at least {fewest} different points", remedy, key=key)
         if self.live_edges and self.closed:
-            raise InputError("live edges cannot be closed", "Remove it; a message marks the last edges", key="closed")
+            raise InputError(
+                "live edges cannot be closed",
+                "Remove it; a message marks the last edges",
+                key="closed",
+            )
 
 
 class Slow(Section, frozen=True, kw_only=True, tag_field="kind"):
@@ -68,13 +103,19 @@ class Slow(Section, frozen=True, kw_only=True, tag_field="kind"):
 
     clearance_m: Annotated[float, Meta(ge=0, le=5, description="From the body to the walls.")] = 0.1
     max_reversals: Annotated[
-        Annotated[int, Meta(ge=0, le=1000)] | None, Meta(description="Refuse a plan with more reverse strokes.")
+        Annotated[int, Meta(ge=0, le=1000)] | None,
+        Meta(description="Refuse a plan with more reverse strokes."),
     ] = None
     speed_kmh: Annotated[float, Meta(ge=0.2, le=6, description="The creeping speed.")] = 2
-    use_fixes: Annotated[bool, Meta(description="Use pose fixes if any come. None are needed.")] = True
-    assist: Annotated[bool, Meta(description="A driver works the pedals and the gear, and is prompted.")] = False
+    use_fixes: Annotated[bool, Meta(description="Use pose fixes if any come. None are needed.")] = (
+        True
+    )
+    assist: Annotated[
+        bool, Meta(description="A driver works the pedals and the gear, and is prompted.")
+    ] = False
     open_loop: Annotated[
-        bool, Meta(description="The paper's drive: planned angles and distances, with no correction.")
+        bool,
+        Meta(description="The paper's drive: planned angles and distances, with no correction."),
     ] = False
 
 
@@ -85,20 +126,29 @@ class Corner(Slow, frozen=True, kw_only=True, tag="corner"):
     turn: Annotated[Literal["left", "right"], Meta(description="Which way the exit road leads.")]
     entry_width_m: Annotated[Width, Meta(description="From wall to wall.")]
     exit_width_m: Annotated[Width, Meta(description="From wall to wall.")]
-    place: Annotated[Pose, Meta(description="The outer corner, and the heading of the entry road.")] = Pose(
-        x_m=0, y_m=0, heading_deg=90
-    )
+    place: Annotated[
+        Pose, Meta(description="The outer corner, and the heading of the entry road.")
+    ] = Pose(x_m=0, y_m=0, heading_deg=90)
     start: Annotated[
-        Pose | None, Meta(description="Unset: the middle of the entry road, three lengths before the inner corner.")
+        Pose | None,
+        Meta(
+            description="Unset: the middle of the entry road, three lengths before the inner corner."
+        ),
     ] = None
-    most_clearance: Annotated[bool, Meta(description="Keep as far from the walls as max_reversals allows.")] = False
-    method: Annotated[Literal["fewest", "paper"], Meta(description="paper is the backward full-lock construction.")] = (
-        "fewest"
-    )
+    most_clearance: Annotated[
+        bool, Meta(description="Keep as far from the walls as max_reversals allows.")
+    ] = False
+    method: Annotated[
+        Literal["fewest", "paper"],
+        Meta(description="paper is the backward full-lock construction."),
+    ] = "fewest"
 
 
 class Manoeuvre(Slow, frozen=True, kw_only=True, tag="manoeuvre"):
-    start: Annotated[Pose, Meta(description="Where it begins. In a chain, it begins where the last mission ended.")]
+    start: Annotated[
+        Pose,
+        Meta(description="Where it begins. In a chain, it begins where the last mission ended."),
+    ]
     goal: Annotated[Pose, Meta(description="Where it ends.")]
     obstacles: Annotated[
         tuple[Polygon, ...], Meta(max_length=MAX_OBSTACLES, description="Polygons, convex or not.")
@@ -107,14 +157,21 @@ class Manoeuvre(Slow, frozen=True, kw_only=True, tag="manoeuvre"):
 
 class Follow(Section, frozen=True, kw_only=True, tag_field="kind", tag="follow"):
     device: Annotated[Device, Meta(description="The pin and ring.")]
-    table: Annotated[PinTable | None, Meta(description="From sensors train. The simulator makes its own.")] = None
+    table: Annotated[
+        PinTable | None, Meta(description="From sensors train. The simulator makes its own.")
+    ] = None
     correction: Annotated[
         Correction | None, Meta(description="From sensors correct, to use another device's table.")
     ] = None
     leader_broadcast: Annotated[
-        bool, Meta(description="Feed the leader's demand forward. It needs the platoon keys under hardware.")
+        bool,
+        Meta(
+            description="Feed the leader's demand forward. It needs the platoon keys under hardware."
+        ),
     ] = False
-    speed_kmh: Annotated[float, Meta(ge=0.5, le=40, description="The most that it will follow at.")] = 20
+    speed_kmh: Annotated[
+        float, Meta(ge=0.5, le=40, description="The most that it will follow at.")
+    ] = 20
 
 
 class Record(Section, frozen=True, kw_only=True, tag_field="kind", tag="record"):
@@ -133,12 +190,20 @@ class Tune(Section, frozen=True, kw_only=True, tag_field="kind", tag="tune"):
 class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
     missions: Annotated[
         tuple[Corridor | Corner | Manoeuvre, ...],
-        Meta(min_length=1, max_length=100, description="Driven in order on one arming, with a stop between them."),
+        Meta(
+            min_length=1,
+            max_length=100,
+            description="Driven in order on one arming, with a stop between them.",
+        ),
     ]
 
     def __post_init__(self) -> None:
         if len({mission.assist for mission in self.missions}) > 1:
-            raise InputError("only some of the missions are assisted", "Set 'assist' on all or none", key="missions")
+            raise InputError(
+                "only some of the missions are assisted",
+                "Set 'assist' on all or none",
+                key="missions",
+            )
 
     @property
     def speed_kmh(self) -> float:

@@ -7,10 +7,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 from msgspec.structs import asdict
 
-from onboard.config.base import Section
-from onboard.config.errors import InputError, show
-
-EXTENDED = 1 << 31  # marks a 29-bit id, as in DBC files and SocketCAN
+from onboard.formats.errors import InputError, show
+from onboard.formats.schema import Section
 
 Positive = Annotated[float, Meta(gt=0, le=1e6)]
 
@@ -44,7 +42,9 @@ class Protection(Section, frozen=True, kw_only=True):
     checksum: Checksum | None = None
     constants: dict[str, float] = field(default_factory=dict)
     rate_hz: Annotated[float, Meta(ge=0.5, le=1000)] = 100
-    timeout_s: Annotated[float, Meta(ge=0.02, le=5)] | None = 0.1  # None: a command that its ECU holds for ever
+    timeout_s: Annotated[float, Meta(ge=0.02, le=5)] | None = (
+        0.1  # None: a command that its ECU holds for ever
+    )
     optional: bool = False  # not overdue before it has been heard once
 
     def __post_init__(self) -> None:
@@ -66,22 +66,36 @@ class Link(Section, frozen=True, kw_only=True):
     scale: Annotated[float, Meta(ge=-1e9, le=1e9)] = 1
     unit: Literal["km/h", "mph", "rad", "rad/s"] | None = None
     values: dict[str, float] = field(default_factory=dict)  # from the raw number to ours
-    otherwise: float | None = None  # for raw numbers that `values` lacks; without it they are invalid
+    otherwise: float | None = (
+        None  # for raw numbers that `values` lacks; without it they are invalid
+    )
     invalid: tuple[int, ...] = ()  # raw numbers
     unsigned: bool = False  # a speed that takes its sign from the gear
 
     def __post_init__(self) -> None:
         if abs(self.scale) < 1e-9:
-            raise InputError("a scale of zero carries nothing", "Give the factor, or -1 to change sign", key="scale")
-        if len({name.partition(".")[0] for name in self._names}) > 1 or len(set(self._names)) < len(self._names):
+            raise InputError(
+                "a scale of zero carries nothing",
+                "Give the factor, or -1 to change sign",
+                key="scale",
+            )
+        if len({name.partition(".")[0] for name in self._names}) > 1 or len(set(self._names)) < len(
+            self._names
+        ):
             raise InputError("these must be different signals of one message", key="signal")
         for raw in self.values:
             if not re.fullmatch(r"-?(0|[1-9]\d{0,19})|0x[\da-fA-F]{1,16}", raw, re.ASCII):
-                raise InputError(f"{show(raw)} is not a whole number", "Write 'raw number: our value'", key="values")
+                raise InputError(
+                    f"{show(raw)} is not a whole number",
+                    "Write 'raw number: our value'",
+                    key="values",
+                )
         if self.values and (self.scale != 1 or self.unit or len(self._names) > 1):
             raise InputError("a value map takes one signal, and no scale or unit", key="values")
         if self.otherwise is not None and not self.values:
-            raise InputError("this belongs to a value map", "Add 'values', or remove it", key="otherwise")
+            raise InputError(
+                "this belongs to a value map", "Add 'values', or remove it", key="otherwise"
+            )
 
     @property
     def _names(self) -> tuple[str, ...]:
@@ -101,7 +115,9 @@ class Link(Section, frozen=True, kw_only=True):
 
     def factor(self, command: bool) -> float:
         """Our value for a signal's value of one."""
-        return (UNITS[self.unit][1] if self.unit else 1) * (1 / self.scale if command else self.scale)
+        return (UNITS[self.unit][1] if self.unit else 1) * (
+            1 / self.scale if command else self.scale
+        )
 
 
 class Links(Section, frozen=True, kw_only=True):
@@ -109,7 +125,10 @@ class Links(Section, frozen=True, kw_only=True):
     def links(self) -> dict[str, Link]:
         """What is mapped, by key. Plain text is short for a link with only `signal`."""
         mapped = {key: each for key, each in asdict(self).items() if isinstance(each, str | Link)}
-        return {key: Link(signal=each) if isinstance(each, str) else each for key, each in mapped.items()}
+        return {
+            key: Link(signal=each) if isinstance(each, str) else each
+            for key, each in mapped.items()
+        }
 
 
 class Reads(Links, frozen=True, kw_only=True):
@@ -147,12 +166,25 @@ class Commands(Links, frozen=True, kw_only=True):
     prompt_m: str | Link | None = None
 
     def __post_init__(self) -> None:
-        if sum(each is not None for each in (self.eps_current_a, self.eps_torque, self.steering_wheel_deg)) != 1:
-            raise InputError("a port has one steering command", "Give eps_current_a, eps_torque or steering_wheel_deg")
+        if (
+            sum(
+                each is not None
+                for each in (self.eps_current_a, self.eps_torque, self.steering_wheel_deg)
+            )
+            != 1
+        ):
+            raise InputError(
+                "a port has one steering command",
+                "Give eps_current_a, eps_torque or steering_wheel_deg",
+            )
         if self.eps_enable and self.eps_switch:
-            raise InputError("eps_enable does this already", "Keep one of the two", key="eps_switch")
+            raise InputError(
+                "eps_enable does this already", "Keep one of the two", key="eps_switch"
+            )
         if self.steering_wheel_deg and not (self.eps_enable or self.eps_switch):
-            raise InputError("an angle alone could never let go of the wheel", "Add eps_enable or eps_switch")
+            raise InputError(
+                "an angle alone could never let go of the wheel", "Add eps_enable or eps_switch"
+            )
         if (self.speed_mps or self.accel_mps2 or self.gear) and not self.drive_enable:
             raise InputError("these commands could never let go of the drive", "Add drive_enable")
 
@@ -191,7 +223,13 @@ class Port(PortFile, frozen=True, kw_only=True):
 
     @property
     def steering(self) -> Literal["current", "torque", "angle"]:
-        return "angle" if self.commands.steering_wheel_deg else "torque" if self.commands.eps_torque else "current"
+        return (
+            "angle"
+            if self.commands.steering_wheel_deg
+            else "torque"
+            if self.commands.eps_torque
+            else "current"
+        )
 
     @property
     def offers_drive(self) -> bool:

@@ -6,18 +6,23 @@ from pathlib import Path
 from cantools.database.can import Message, Signal
 from msgspec.structs import asdict, replace
 
-from onboard.config.base import Section
-from onboard.config.bundled import named_file
-from onboard.config.convert import convert
-from onboard.config.dbc import Dbc, bits_of, parse_dbc
-from onboard.config.document import Document, KeyPath
-from onboard.config.errors import did_you_mean, show
-from onboard.config.port import EXTENDED, UNITS, Link, Port, PortFile, Protection
+from onboard.config.port import UNITS, Link, Port, PortFile, Protection
+from onboard.formats.bundled import named_file
+from onboard.formats.can_frame import EXTENDED
+from onboard.formats.convert import convert
+from onboard.formats.dbc import Dbc, bits_of, parse_dbc
+from onboard.formats.document import Document, KeyPath
+from onboard.formats.errors import did_you_mean, show
+from onboard.formats.schema import Section
 
 # The only values that these take. A map for a command must have a raw number for each.
 LEVELS = {"gear": {-1, 0, 1}, "prompt": {-1, 0, 1}, "eps_enable": {0, 1}, "drive_enable": {0, 1}}
 # Each steering command's limit.
-STEERING = {"eps_current_a": "max_current_a", "eps_torque": "max_current_a", "steering_wheel_deg": "max_wheel_deg"}
+STEERING = {
+    "eps_current_a": "max_current_a",
+    "eps_torque": "max_current_a",
+    "steering_wheel_deg": "max_wheel_deg",
+}
 
 
 class PortChoice(Section, frozen=True, kw_only=True):
@@ -42,7 +47,9 @@ def load_port(path: Path, dbc: Path | None = None) -> Port:
         remedy = f"Write 'port: {{name: {path.stem}, dbc: FILE}}' in the run file, or give --dbc to 'can decode'"
         raise document.error(("dbc",), "this port needs the vehicle's DBC file", remedy)
     files = [dbc or named_file(document, ("dbc",), port.dbc)]
-    source = Dbc(files + ([named_file(document, ("extra_dbc",), port.extra_dbc)] if port.extra_dbc else []))
+    source = Dbc(
+        files + ([named_file(document, ("extra_dbc",), port.extra_dbc)] if port.extra_dbc else [])
+    )
     used = _used_signals(document, port, source.signals)
     text, warnings = source.extract(used)
     messages = {message.name: message for message in parse_dbc(text).messages}
@@ -50,8 +57,12 @@ def load_port(path: Path, dbc: Path | None = None) -> Port:
         _check_protection(document, port.messages[name], message)
     for at, link in _links(port):
         _check_link(document, at, link, port, messages[link.message])
-    loaded = replace(port, dbc=text, extra_dbc="", messages={name: port.messages[name] for name in used})
-    ids = sorted(message.frame_id | EXTENDED * message.is_extended_frame for message in messages.values())
+    loaded = replace(
+        port, dbc=text, extra_dbc="", messages={name: port.messages[name] for name in used}
+    )
+    ids = sorted(
+        message.frame_id | EXTENDED * message.is_extended_frame for message in messages.values()
+    )
     return Port(**asdict(loaded), ids=tuple(ids), warnings=(*warnings, *_cautions(port, set(used))))
 
 
@@ -67,31 +78,43 @@ def _links(port: PortFile) -> Iterator[tuple[tuple[str, str], Link]]:
             yield (block, key), link
 
 
-def _used_signals(document: Document, port: PortFile, known: dict[str, list[str]]) -> dict[str, set[str]]:
+def _used_signals(
+    document: Document, port: PortFile, known: dict[str, list[str]]
+) -> dict[str, set[str]]:
     used: dict[str, set[str]] = {}
     read = {link.message for link in port.reads.links.values()}
 
     def use(at: KeyPath, message: str, signals: list[str]) -> None:
         if message not in known:
-            raise document.error(at, f"the DBC has no message {show(message)}", did_you_mean(message, known))
+            raise document.error(
+                at, f"the DBC has no message {show(message)}", did_you_mean(message, known)
+            )
         if message not in port.messages:
             raise document.error(at, f"{message} is not under 'messages'", "Add it there")
         if at[0] == "commands" and message in read:
-            raise document.error(at, f"{message} is also read", "A message has one sender; command another")
+            raise document.error(
+                at, f"{message} is also read", "A message has one sender; command another"
+            )
         taken = used.setdefault(message, set())
         for signal in signals:
             if signal not in known[message]:
                 remedy = did_you_mean(signal, known[message]) if signal else "Write MESSAGE.SIGNAL"
                 raise document.error(at, f"{message} has no signal {show(signal)}", remedy)
             if signal in taken and at[0] != "reads":
-                raise document.error(at, f"{message}.{signal} is used twice", "Give each signal one job")
+                raise document.error(
+                    at, f"{message}.{signal} is used twice", "Give each signal one job"
+                )
             taken.add(signal)
 
     for at, link in _links(port):
         use(at, link.message, link.signals)
     for message in port.commands.switches:
         if message in used:
-            raise document.error(("commands", "eps_switch"), f"{message} has another job", "Name a message of its own")
+            raise document.error(
+                ("commands", "eps_switch"),
+                f"{message} has another job",
+                "Name a message of its own",
+            )
         use(("commands", "eps_switch"), message, [])
     for message in list(used):
         use(("messages", message), message, port.messages[message].signals)
@@ -100,46 +123,74 @@ def _used_signals(document: Document, port: PortFile, known: dict[str, list[str]
 
 def _check_protection(document: Document, protection: Protection, message: Message) -> None:
     at, signal = ("messages", message.name), message.get_signal_by_name
-    if protection.counter and (signal(protection.counter).length < 2 or signal(protection.counter).is_float):
+    if protection.counter and (
+        signal(protection.counter).length < 2 or signal(protection.counter).is_float
+    ):
         raise document.error(
-            (*at, "counter"), f"{protection.counter} cannot count", "Name an integer of 2 bits or more"
+            (*at, "counter"),
+            f"{protection.counter} cannot count",
+            "Name an integer of 2 bits or more",
         )
     for name, value in protection.constants.items():
         if not _fits(signal(name), value):
-            raise document.error((*at, "constants", name), f"{value:g} does not fit the signal", "Check the DBC")
+            raise document.error(
+                (*at, "constants", name), f"{value:g} does not fit the signal", "Check the DBC"
+            )
     if (checksum := protection.checksum) and checksum.signal:
         bits = sorted(bits_of(signal(checksum.signal)))
         if bits[0] % checksum.bits or bits != list(range(bits[0], bits[0] + checksum.bits)):
             problem = f"{checksum.signal} is not one whole {'byte' if checksum.bits == 8 else 'half-byte'}"
-            raise document.error((*at, "checksum"), problem, f"Name the signal that holds {checksum.kind}")
+            raise document.error(
+                (*at, "checksum"), problem, f"Name the signal that holds {checksum.kind}"
+            )
     elif checksum:
         taken = {bit // 8 for each in message.signals for bit in bits_of(each)}
         if checksum.bits != 8 or checksum.byte not in set(range(message.length)) - taken:
             problem = f"byte {checksum.byte} of {message.name} is no place for {checksum.kind}"
-            raise document.error((*at, "checksum"), problem, "Name its signal, or a free byte, counting from 0")
+            raise document.error(
+                (*at, "checksum"), problem, "Name its signal, or a free byte, counting from 0"
+            )
 
 
-def _check_link(document: Document, at: tuple[str, str], link: Link, port: PortFile, message: Message) -> None:
+def _check_link(
+    document: Document, at: tuple[str, str], link: Link, port: PortFile, message: Message
+) -> None:
     (block, key), protection = at, port.messages[message.name]
     signals = [message.get_signal_by_name(name) for name in link.signals]
     if link.unit and not key.endswith(UNITS[link.unit][0]):
-        raise document.error((*at, "unit"), f"{link.unit} does not suit {key}", "Remove it, and use 'scale'")
+        raise document.error(
+            (*at, "unit"), f"{link.unit} does not suit {key}", "Remove it, and use 'scale'"
+        )
     if link.unsigned and at != ("reads", "speed_mps"):
-        raise document.error((*at, "unsigned"), "only the speed that is read takes its sign from the gear", "Remove it")
+        raise document.error(
+            (*at, "unsigned"),
+            "only the speed that is read takes its sign from the gear",
+            "Remove it",
+        )
     for raw in (*link.table, *link.invalid):
         if not any(raw_range(each)[0] <= raw < 1 << each.length for each in signals):
-            raise document.error(at, f"the signal can never be {raw}", "Give the raw number, before the DBC's factor")
+            raise document.error(
+                at, f"the signal can never be {raw}", "Give the raw number, before the DBC's factor"
+            )
     if key == "gear" and not {*link.values.values(), link.otherwise or 0} <= LEVELS[key]:
-        raise document.error((*at, "values"), "a gear is 1 (forward), -1 (reverse) or 0", "Map to those")
+        raise document.error(
+            (*at, "values"), "a gear is 1 (forward), -1 (reverse) or 0", "Map to those"
+        )
     if block == "commands":
         _check_command(document, at, link, port, signals)
     elif protection.timeout_s is None:
-        raise document.error(("messages", message.name, "timeout_s"), "a reading must time out", "Give a time")
+        raise document.error(
+            ("messages", message.name, "timeout_s"), "a reading must time out", "Give a time"
+        )
     elif protection.optional and key in ("steering_wheel_deg", "speed_mps", "emergency_stop"):
-        raise document.error(("messages", message.name, "optional"), f"{key} cannot be optional", "Remove this")
+        raise document.error(
+            ("messages", message.name, "optional"), f"{key} cannot be optional", "Remove this"
+        )
 
 
-def _check_command(document: Document, at: tuple[str, str], link: Link, port: PortFile, signals: list[Signal]) -> None:
+def _check_command(
+    document: Document, at: tuple[str, str], link: Link, port: PortFile, signals: list[Signal]
+) -> None:
     key = at[1]
     if link.values:
         if key not in LEVELS or not LEVELS[key] <= set(link.values.values()):
@@ -151,7 +202,11 @@ def _check_command(document: Document, at: tuple[str, str], link: Link, port: Po
     for value in sorted(LEVELS.get(key, {-limit, limit})):
         for signal in signals:
             if not _fits(signal, value / link.factor(command=True)):
-                remedy = "Map it with 'values'" if key in LEVELS else "Check the scale, the limit and the signal's sign"
+                remedy = (
+                    "Map it with 'values'"
+                    if key in LEVELS
+                    else "Check the scale, the limit and the signal's sign"
+                )
                 raise document.error(at, f"{signal.name} cannot carry the value {value:g}", remedy)
 
 

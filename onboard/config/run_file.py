@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec.structs import asdict, replace
 
-from onboard.config.bundled import named_file
-from onboard.config.convert import convert
-from onboard.config.device import load_device
-from onboard.config.document import Document, KeyPath
-from onboard.config.errors import InputError
-from onboard.config.geo import GnssReceiver, Origin
 from onboard.config.layers import layered
 from onboard.config.missions import Record
-from onboard.config.pin_table import load_correction, load_table, require_fit
 from onboard.config.port_file import named_port
-from onboard.config.routes.resolve import Resolver
+from onboard.config.routes import Resolver
 from onboard.config.settings import Hardware, RunFile, Settings
-from onboard.config.tpcap import TPCAP_VEHICLE, read_tpcap
 from onboard.config.vehicle import Vehicle, defaults_for_size
+from onboard.formats.bundled import named_file
+from onboard.formats.convert import convert
+from onboard.formats.document import Document, KeyPath
+from onboard.formats.errors import InputError
+from onboard.formats.geo import GnssReceiver, Origin
+from onboard.formats.tpcap import TPCAP_VEHICLE, read_tpcap
+from onboard.platoon.device import load_device
+from onboard.platoon.table import load_correction, load_table, require_fit
 
 PATHS = ("ir_port", "nmea_port", "socket_dir", "log_dir", "platoon_key_file")
 
@@ -39,7 +39,9 @@ class Run(NamedTuple):
 
 
 def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
-    document = layered(_tpcap(path) if path.suffix.lower() == ".csv" else Document.load(path), overrides)
+    document = layered(
+        _tpcap(path) if path.suffix.lower() == ".csv" else Document.load(path), overrides
+    )
     data = document.data
     routes = Resolver(document, _stated_origin(document))
     if isinstance(data, dict):
@@ -48,7 +50,9 @@ def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
         if "vehicle" in data:
             data["vehicle"] = vehicle_from(document, data["vehicle"], ("vehicle",))
         if isinstance(data.get("sim"), dict) and isinstance(data["sim"].get("vehicle"), dict):
-            data["sim"] = data["sim"] | {"vehicle": vehicle_from(document, data["sim"]["vehicle"], ("sim", "vehicle"))}
+            data["sim"] = data["sim"] | {
+                "vehicle": vehicle_from(document, data["sim"]["vehicle"], ("sim", "vehicle"))
+            }
         if isinstance(data.get("mission"), dict):
             data["mission"] = _mission(document, data["mission"], ("mission",), routes)
     fields = asdict(convert(document, data, RunFile))
@@ -61,7 +65,9 @@ def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
     elif hardware and hardware.nmea_port:
         remedy = "Add 'receiver' with the antenna's place and the map's origin, or remove this"
         raise document.error(("hardware", "nmea_port"), "there is no 'receiver' to read it", remedy)
-    return Run(Settings(**fields), hardware and _anchored(document, hardware), document, path, overrides)
+    return Run(
+        Settings(**fields), hardware and _anchored(document, hardware), document, path, overrides
+    )
 
 
 def load_vehicle(name: str) -> Vehicle:
@@ -76,7 +82,9 @@ def without_paths(run: Run) -> dict[str, Any]:
     del resolved["port"]["dbc"]
     if run.hardware:
         resolved["hardware"] = {
-            key: value for key, value in msgspec.to_builtins(run.hardware).items() if key not in PATHS
+            key: value
+            for key, value in msgspec.to_builtins(run.hardware).items()
+            if key not in PATHS
         }
     return resolved
 
@@ -102,22 +110,33 @@ def _port(document: Document, name: object) -> object:
 
 def vehicle_from(document: Document, value: Any, at: KeyPath) -> Vehicle:
     if isinstance(value, dict):
-        sizes = (value.get(key) for key in ("wheelbase_m", "front_overhang_m", "rear_overhang_m", "width_m"))
+        sizes = (
+            value.get(key)
+            for key in ("wheelbase_m", "front_overhang_m", "rear_overhang_m", "width_m")
+        )
         # A size that is wrong gets a stand-in here, so that the error below is about that size and not a default.
-        usable = (size if isinstance(size, int | float) and 0 <= size <= 8 else 1.0 for size in sizes)
+        usable = (
+            size if isinstance(size, int | float) and 0 <= size <= 8 else 1.0 for size in sizes
+        )
         value = defaults_for_size(*usable) | value
     return convert(document, value, Vehicle, at)
 
 
-def _mission(document: Document, mission: dict[str, Any], at: KeyPath, routes: Resolver) -> dict[str, Any]:
+def _mission(
+    document: Document, mission: dict[str, Any], at: KeyPath, routes: Resolver
+) -> dict[str, Any]:
     """The mission with the files that it names read in."""
 
     def file(key: str, folder: str = "") -> Path:
-        return named_file(document, (*at, key), convert(document, mission[key], str, (*at, key)), folder)
+        return named_file(
+            document, (*at, key), convert(document, mission[key], str, (*at, key)), folder
+        )
 
     if mission.get("kind") == "chain" and isinstance(parts := mission.get("missions"), list):
         parts = [
-            _mission(document, part, (*at, "missions", index), routes) if isinstance(part, dict) else part
+            _mission(document, part, (*at, "missions", index), routes)
+            if isinstance(part, dict)
+            else part
             for index, part in enumerate(parts)
         ]
         return mission | {"missions": parts}

@@ -4,12 +4,12 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from onboard.config.base import Polygon, Pose, Section
 from onboard.config.faults import Fault
-from onboard.config.geo import GnssReceiver, Quality
 from onboard.config.missions import Mission
 from onboard.config.port import Port
 from onboard.config.vehicle import Vehicle
+from onboard.formats.geo import GnssReceiver, Quality
+from onboard.formats.schema import Polygon, Pose, Section
 
 TICK_NS = 10_000_000
 TICK_S = TICK_NS / 1e9
@@ -18,10 +18,14 @@ Timeout = Annotated[float, Meta(ge=0.05, le=10)]
 
 
 class Safety(Section, frozen=True, kw_only=True):
-    ir_timeout_s: Annotated[Timeout, Meta(description="The longest silence of the IR board.")] = 0.15
+    ir_timeout_s: Annotated[Timeout, Meta(description="The longest silence of the IR board.")] = (
+        0.15
+    )
     ir_stuck_s: Annotated[
         Timeout | None,
-        Meta(description="The longest that one sensor's reading may stay exactly the same. null turns the check off."),
+        Meta(
+            description="The longest that one sensor's reading may stay exactly the same. null turns the check off."
+        ),
     ] = 1.0
     fix_timeout_s: Annotated[
         float,
@@ -32,7 +36,10 @@ class Safety(Section, frozen=True, kw_only=True):
         ),
     ] = 10
     perception_timeout_s: Annotated[
-        Timeout | None, Meta(description="Unset: 1 s with live edges, else none. Set it if you rely on live obstacles.")
+        Timeout | None,
+        Meta(
+            description="Unset: 1 s with live edges, else none. Set it if you rely on live obstacles."
+        ),
     ] = None
     max_path_error_m: Annotated[
         float, Meta(ge=0.05, le=5, description="Further off the path than this is a fault.")
@@ -45,7 +52,11 @@ class Surprise(Section, frozen=True, kw_only=True):
     polygon: Annotated[Polygon, Meta(description="[x, y] points.")]
     seen_within_m: Annotated[
         float,
-        Meta(ge=0, le=500, description="Perception reports it from this distance. At 0 only the IR sensors see it."),
+        Meta(
+            ge=0,
+            le=500,
+            description="Perception reports it from this distance. At 0 only the IR sensors see it.",
+        ),
     ] = 0
 
 
@@ -57,12 +68,18 @@ class FixQuality(Section, frozen=True, kw_only=True):
 
 
 class Sim(Section, frozen=True, kw_only=True):
-    start: Annotated[Pose | None, Meta(description="Where the true vehicle stands. Unset: the mission's start.")] = None
+    start: Annotated[
+        Pose | None, Meta(description="Where the true vehicle stands. Unset: the mission's start.")
+    ] = None
     vehicle: Annotated[
-        Vehicle | None, Meta(description="The true steering and drive, if the settings are wrong about them.")
+        Vehicle | None,
+        Meta(description="The true steering and drive, if the settings are wrong about them."),
     ] = None
     plant_spread: Annotated[
-        float, Meta(ge=0, le=0.5, description="How far the true vehicle's dynamics may be off the settings.")
+        float,
+        Meta(
+            ge=0, le=0.5, description="How far the true vehicle's dynamics may be off the settings."
+        ),
     ] = 0.15
     course: Annotated[
         Literal["circle", "lane_change", "slalom", "pulse", "launch"],
@@ -74,25 +91,41 @@ class Sim(Section, frozen=True, kw_only=True):
         Meta(description="How a platoon's followers are calibrated."),
     ] = "own"
     fixes: Annotated[bool, Meta(description="Whether pose fixes are sent.")] = True
-    fix_quality: Annotated[tuple[FixQuality, ...], Meta(max_length=100, description="For a run with a receiver.")] = ()
+    fix_quality: Annotated[
+        tuple[FixQuality, ...], Meta(max_length=100, description="For a run with a receiver.")
+    ] = ()
     odometer_error: Annotated[
         Annotated[float, Meta(ge=0, le=0.2)] | None,
-        Meta(description="Exactly this share, with a sign that the seed picks. Unset: drawn by the seed."),
+        Meta(
+            description="Exactly this share, with a sign that the seed picks. Unset: drawn by the seed."
+        ),
     ] = None
     steer_offset_deg: Annotated[
-        Annotated[float, Meta(ge=0, le=10)] | None, Meta(description="Likewise, of the road wheels.")
+        Annotated[float, Meta(ge=0, le=10)] | None,
+        Meta(description="Likewise, of the road wheels."),
     ] = None
     start_error_m: Annotated[
-        float, Meta(ge=0, le=2, description="The true start is this far off, in a direction that the seed picks.")
+        float,
+        Meta(
+            ge=0,
+            le=2,
+            description="The true start is this far off, in a direction that the seed picks.",
+        ),
     ] = 0
     start_error_deg: Annotated[float, Meta(ge=0, le=30, description="And turned by this much.")] = 0
-    wall_error_m: Annotated[float, Meta(ge=0, le=0.5, description="Each of a corner's four walls is this far off.")] = 0
+    wall_error_m: Annotated[
+        float, Meta(ge=0, le=0.5, description="Each of a corner's four walls is this far off.")
+    ] = 0
     driver_error_m: Annotated[
-        float, Meta(ge=0, le=0.5, description="In assist mode, the driver stops at most this early or late.")
+        float,
+        Meta(
+            ge=0, le=0.5, description="In assist mode, the driver stops at most this early or late."
+        ),
     ] = 0.04
     faults: Annotated[tuple[Fault, ...], Meta(max_length=100, description="To inject.")] = ()
     surprises: Annotated[
-        tuple[Surprise, ...], Meta(max_length=100, description="Obstacles that the mission does not list.")
+        tuple[Surprise, ...],
+        Meta(max_length=100, description="Obstacles that the mission does not list."),
     ] = ()
 
 
@@ -102,7 +135,8 @@ class Settings(Section, frozen=True, kw_only=True):
     mission: Annotated[Mission, Meta(description="What to drive.")]
     port: Annotated[Port, Meta(description="The vehicle's CAN signals.")]
     receiver: Annotated[
-        GnssReceiver | None, Meta(description="Where pose fixes come from. Unset: the input socket alone.")
+        GnssReceiver | None,
+        Meta(description="Where pose fixes come from. Unset: the input socket alone."),
     ] = None
     safety: Annotated[Safety, Meta(description="Timeouts and limits.")] = Safety()
     sim: Annotated[Sim, Meta(description="Used by the simulator only.")] = Sim()
@@ -110,39 +144,55 @@ class Settings(Section, frozen=True, kw_only=True):
 
 class Can(Section, frozen=True, kw_only=True):
     interface: Annotated[str, Meta(description="Any python-can interface.")] = "socketcan"
-    channel: Annotated[str | int, Meta(description="Its channel: a network interface, or a device for slcan.")] = "can0"
+    channel: Annotated[
+        str | int, Meta(description="Its channel: a network interface, or a device for slcan.")
+    ] = "can0"
     bitrate: Annotated[
         Annotated[int, Meta(ge=10_000, le=8_000_000)] | None,
         Meta(description="In bit/s, for interfaces that set it themselves."),
     ] = None
-    options: Annotated[dict[str, str | int | float | bool], Meta(description="Passed on to python-can.")] = {}  # noqa: RUF012
+    options: Annotated[
+        dict[str, str | int | float | bool], Meta(description="Passed on to python-can.")
+    ] = {}  # noqa: RUF012
 
 
 class Hardware(Section, frozen=True, kw_only=True):
     can: Annotated[Can, Meta(description="The bus.")] = Can()
     ir_port: Annotated[
-        str | None, Meta(description="The IR board's serial port. A name in /dev/serial/by-id survives replugging.")
+        str | None,
+        Meta(
+            description="The IR board's serial port. A name in /dev/serial/by-id survives replugging."
+        ),
     ] = None
-    nmea_port: Annotated[str | None, Meta(description="The satellite receiver's serial port.")] = None
-    nmea_baud: Annotated[int, Meta(ge=4800, le=921_600, description="Its baud rate. USB ignores it.")] = 115_200
+    nmea_port: Annotated[str | None, Meta(description="The satellite receiver's serial port.")] = (
+        None
+    )
+    nmea_baud: Annotated[
+        int, Meta(ge=4800, le=921_600, description="Its baud rate. USB ignores it.")
+    ] = 115_200
     socket_dir: Annotated[
-        str | None, Meta(description="Unset: /run/onboard if that is writable, else a folder of the user's.")
+        str | None,
+        Meta(description="Unset: /run/onboard if that is writable, else a folder of the user's."),
     ] = None
-    log_dir: Annotated[str | None, Meta(description="Unset: systemd's LogsDirectory, else logs.")] = None
-    log_quota_mb: Annotated[int, Meta(ge=10, le=100000000, description="The oldest logs are deleted beyond this.")] = (
-        2000
-    )
-    platoon_listen: Annotated[str | None, Meta(description="This vehicle's IPv4 address:port for the broadcast.")] = (
-        None
-    )
+    log_dir: Annotated[
+        str | None, Meta(description="Unset: systemd's LogsDirectory, else logs.")
+    ] = None
+    log_quota_mb: Annotated[
+        int, Meta(ge=10, le=100000000, description="The oldest logs are deleted beyond this.")
+    ] = 2000
+    platoon_listen: Annotated[
+        str | None, Meta(description="This vehicle's IPv4 address:port for the broadcast.")
+    ] = None
     platoon_peers: Annotated[
-        tuple[str, ...], Meta(max_length=16, description="For a leader: its followers' address:port.")
+        tuple[str, ...],
+        Meta(max_length=16, description="For a leader: its followers' address:port."),
     ] = ()
-    platoon_key_file: Annotated[str | None, Meta(description="The platoon's shared key, of 32 characters or more.")] = (
-        None
-    )
+    platoon_key_file: Annotated[
+        str | None, Meta(description="The platoon's shared key, of 32 characters or more.")
+    ] = None
     cpu: Annotated[
-        Annotated[int, Meta(ge=0, le=1023)] | None, Meta(description="The loop's core. Unset: the last one.")
+        Annotated[int, Meta(ge=0, le=1023)] | None,
+        Meta(description="The loop's core. Unset: the last one."),
     ] = None
     priority: Annotated[
         int,

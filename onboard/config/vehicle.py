@@ -5,22 +5,40 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from onboard.config.base import G, Section
+from onboard.formats.schema import Section
+from onboard.units import G
 
 
 class Eps(Section, frozen=True, kw_only=True):
     """The power steering, seen from its current command. Angles are the steering wheel's."""
 
     sign: Annotated[Literal[1, -1], Meta(description="-1 if a positive current steers right.")] = 1
-    max_current_a: Annotated[float, Meta(gt=0, le=300, description="The most that is ever asked for.")] = 40
+    max_current_a: Annotated[
+        float, Meta(gt=0, le=300, description="The most that is ever asked for.")
+    ] = 40
     rate_deg_s_per_a: Annotated[
-        float, Meta(ge=0.1, le=1000, description="The wheel's steady turning rate per ampere, beyond friction.")
+        float,
+        Meta(
+            ge=0.1,
+            le=1000,
+            description="The wheel's steady turning rate per ampere, beyond friction.",
+        ),
     ] = 20
-    lag_s: Annotated[float, Meta(ge=0.005, le=1, description="The time constant of reaching that rate.")] = 0.04
-    delay_s: Annotated[float, Meta(ge=0, le=0.5, description="From a command to its first effect.")] = 0.02
-    friction_a: Annotated[float, Meta(ge=0, le=100, description="What it takes to move the wheel while rolling.")] = 2
-    scrub_a: Annotated[float, Meta(ge=0, le=200, description="What the tyres add to that at rest.")] = 8
-    aligning_a_per_g: Annotated[float, Meta(ge=0, le=500, description="What holds the wheel in a bend.")] = 25
+    lag_s: Annotated[
+        float, Meta(ge=0.005, le=1, description="The time constant of reaching that rate.")
+    ] = 0.04
+    delay_s: Annotated[
+        float, Meta(ge=0, le=0.5, description="From a command to its first effect.")
+    ] = 0.02
+    friction_a: Annotated[
+        float, Meta(ge=0, le=100, description="What it takes to move the wheel while rolling.")
+    ] = 2
+    scrub_a: Annotated[
+        float, Meta(ge=0, le=200, description="What the tyres add to that at rest.")
+    ] = 8
+    aligning_a_per_g: Annotated[
+        float, Meta(ge=0, le=500, description="What holds the wheel in a bend.")
+    ] = 25
     backlash_deg: Annotated[
         float, Meta(ge=0, le=20, description="Play between the angle sensor and the road wheels.")
     ] = 0.5
@@ -31,36 +49,51 @@ class IrSensor(Section, frozen=True, kw_only=True):
 
     x_m: Annotated[float, Meta(ge=-20, le=20, description="Forwards.")]
     y_m: Annotated[float, Meta(ge=-5, le=5, description="To the left.")]
-    heading_deg: Annotated[float, Meta(ge=-360, le=360, description="Of its beam, anticlockwise from forwards.")]
+    heading_deg: Annotated[
+        float, Meta(ge=-360, le=360, description="Of its beam, anticlockwise from forwards.")
+    ]
     model: Annotated[
-        Literal["GP2Y0A21", "GP2Y0A41"], Meta(description="The Sharp part: 10 to 80 cm, or 4 to 30 cm.")
+        Literal["GP2Y0A21", "GP2Y0A41"],
+        Meta(description="The Sharp part: 10 to 80 cm, or 4 to 30 cm."),
     ] = "GP2Y0A21"
 
 
 class Vehicle(Section, frozen=True, kw_only=True):
     wheelbase_m: Annotated[float, Meta(ge=0.2, le=8, description="From axle to axle.")]
-    front_overhang_m: Annotated[float, Meta(ge=0, le=4, description="From the front axle to the nose.")]
-    rear_overhang_m: Annotated[float, Meta(ge=0, le=4, description="From the rear axle to the tail.")]
+    front_overhang_m: Annotated[
+        float, Meta(ge=0, le=4, description="From the front axle to the nose.")
+    ]
+    rear_overhang_m: Annotated[
+        float, Meta(ge=0, le=4, description="From the rear axle to the tail.")
+    ]
     width_m: Annotated[float, Meta(ge=0.1, le=3.5, description="Of the body, mirrors included.")]
     max_steer_deg: Annotated[
         float, Meta(ge=5, le=70, description="Road-wheel angle of the bicycle model at full lock.")
     ]
-    steering_ratio: Annotated[float, Meta(ge=0.5, le=40, description="Steering-wheel angle per road-wheel angle.")]
+    steering_ratio: Annotated[
+        float, Meta(ge=0.5, le=40, description="Steering-wheel angle per road-wheel angle.")
+    ]
     steer_centre_deg: Annotated[
         float, Meta(ge=-90, le=90, description="What the wheel's sensor reads straight ahead.")
     ] = 0
-    odometer_scale: Annotated[float, Meta(ge=0.5, le=2, description="The true speed per reported speed.")] = 1
+    odometer_scale: Annotated[
+        float, Meta(ge=0.5, le=2, description="The true speed per reported speed.")
+    ] = 1
     max_steer_rate_deg_s: Annotated[float, Meta(ge=2, le=360, description="Of the road wheels.")]
-    understeer_deg_per_g: Annotated[float, Meta(ge=0, le=15, description="Extra road-wheel angle in a bend.")]
+    understeer_deg_per_g: Annotated[
+        float, Meta(ge=0, le=15, description="Extra road-wheel angle in a bend.")
+    ]
     rear_slip_deg_per_g: Annotated[
         float, Meta(ge=0.5, le=15, description="Slip angle of the rear tyres in a bend.")
     ] = 3.5
     accel_mps2: Annotated[float, Meta(ge=0.05, le=5, description="For gaining speed.")]
     brake_mps2: Annotated[float, Meta(ge=0.05, le=8, description="For planned stops and bends.")]
-    hard_brake_mps2: Annotated[float, Meta(ge=0.05, le=10, description="For faults and sudden obstacles.")]
-    drive_lag_s: Annotated[float, Meta(ge=0.02, le=2, description="The time constant of the drive's acceleration.")] = (
-        0.15
-    )
+    hard_brake_mps2: Annotated[
+        float, Meta(ge=0.05, le=10, description="For faults and sudden obstacles.")
+    ]
+    drive_lag_s: Annotated[
+        float, Meta(ge=0.02, le=2, description="The time constant of the drive's acceleration.")
+    ] = 0.15
     drive_gain_per_s: Annotated[
         float, Meta(ge=0.2, le=20, description="The drive's own acceleration per speed error.")
     ] = 2.5
@@ -112,8 +145,12 @@ def defaults_for_size(
 
     nose, tail, side = wheelbase_m + front_overhang_m, -rear_overhang_m, width_m / 2
     # Near the corners, which meet a wall first, and at the rear axle, which passes nearest to an inner corner.
-    ends = [(x, y * 0.8 * side, heading) for x, heading in ((nose, 0), (tail, 180)) for y in (1, -1)]
-    mounts = ends + [(x, y * side, y * 90) for x in (nose - front_overhang_m / 4, 0) for y in (1, -1)]
+    ends = [
+        (x, y * 0.8 * side, heading) for x, heading in ((nose, 0), (tail, 180)) for y in (1, -1)
+    ]
+    mounts = ends + [
+        (x, y * side, y * 90) for x in (nose - front_overhang_m / 4, 0) for y in (1, -1)
+    ]
     return {
         "steering_ratio": between(10, 16),
         "max_steer_rate_deg_s": between(45, 27),
@@ -121,5 +158,8 @@ def defaults_for_size(
         "accel_mps2": between(0.8, 1.5),
         "brake_mps2": between(0.8, 1.5),
         "hard_brake_mps2": between(2, 5),
-        "ir": [{"x_m": round(x, 4), "y_m": round(y, 4), "heading_deg": heading} for x, y, heading in mounts],
+        "ir": [
+            {"x_m": round(x, 4), "y_m": round(y, 4), "heading_deg": heading}
+            for x, y, heading in mounts
+        ],
     }

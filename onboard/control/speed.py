@@ -1,7 +1,7 @@
 """The wanted speed: the path's profile, read early by the drive's lag, within the vehicle's accelerations."""
 
 from onboard.config.vehicle import Vehicle
-from onboard.planning.path import Path, Place
+from onboard.planning.path import FrenetPoint, Path
 
 CREEP_MPS = 0.04
 
@@ -14,7 +14,7 @@ class SpeedRamp:
     def rest(self) -> None:
         self.speed = self.accel = 0.0
 
-    def follow(self, path: Path, place: Place, dt: float) -> None:
+    def follow(self, path: Path, place: FrenetPoint, dt: float) -> None:
         self._approach(self._allowed(path, place), dt)
 
     def accelerate(self, accel: float, speed: float) -> None:
@@ -24,11 +24,14 @@ class SpeedRamp:
         self.speed = max(speed + accel / gain, 0)
         self.accel = accel - gain * (self.speed - speed)
 
-    def brake(self, path: Path | None, place: Place, hard: bool, dt: float) -> None:
-        gentle = min(self.speed - self._vehicle.brake_mps2 * dt, self._allowed(path, place) if path else self.speed)
+    def brake(self, path: Path | None, place: FrenetPoint, hard: bool, dt: float) -> None:
+        gentle = min(
+            self.speed - self._vehicle.brake_mps2 * dt,
+            self._allowed(path, place) if path else self.speed,
+        )
         self._approach(0 if hard else gentle, dt)
 
-    def _allowed(self, path: Path, place: Place) -> float:
+    def _allowed(self, path: Path, place: FrenetPoint) -> float:
         lag_s, left_m = self._vehicle.drive_lag_s, path.end_s - place.s
         # The last stretch is eased off in proportion to what is left, so that the lag carries us no further.
         easing = max(left_m / (4 * lag_s), CREEP_MPS) if left_m > 0 else 0
@@ -37,6 +40,9 @@ class SpeedRamp:
     def _approach(self, wanted: float, dt: float) -> None:
         slowest = max(self.speed - self._vehicle.hard_brake_mps2 * dt, 0)
         # Acceleration fades out near the wanted speed, or the drive's lag would carry on past it.
-        accel = min(self._vehicle.accel_mps2, max((wanted - self.speed) / (4 * self._vehicle.drive_lag_s), 0.05))
+        accel = min(
+            self._vehicle.accel_mps2,
+            max((wanted - self.speed) / (4 * self._vehicle.drive_lag_s), 0.05),
+        )
         speed = min(max(wanted, slowest), self.speed + accel * dt)
         self.speed, self.accel = speed, (speed - self.speed) / dt

@@ -43,7 +43,11 @@ class Bus:
             raise OSError(os.strerror(code) if (code := _errno(error)) else str(error)) from error
 
     def write(self, frame: CanFrame) -> bool:
-        message = can.Message(arbitration_id=frame.id & ~EXTENDED, is_extended_id=frame.id >= EXTENDED, data=frame.data)
+        message = can.Message(
+            arbitration_id=frame.id & ~EXTENDED,
+            is_extended_id=frame.id >= EXTENDED,
+            data=frame.data,
+        )
         try:
             self._bus.send(message, timeout=0)
         except (can.CanError, OSError) as error:
@@ -68,7 +72,10 @@ class SocketCan(Bus):
     def want(self, ids: Collection[int]) -> None:
         """The kernel filters. Error frames pass whatever the filters are."""
         self._bus.set_filters(
-            [{"can_id": each & ~EXTENDED, "can_mask": 0x1FFFFFFF, "extended": each >= EXTENDED} for each in ids]
+            [
+                {"can_id": each & ~EXTENDED, "can_mask": 0x1FFFFFFF, "extended": each >= EXTENDED}
+                for each in ids
+            ]
         )
 
 
@@ -83,7 +90,9 @@ class _BulkSlcan(slcanBus):
         self.refusals = 0
         self._lines: deque[bytes] = deque()
         self._partial = self._unwritten = b""
-        self._emptied = False  # the last read took all there was, so asking again at once would be wasted
+        self._emptied = (
+            False  # the last read took all there was, so asking again at once would be wasted
+        )
         self._poll: select.poll | None = None
         super().__init__(**options)
 
@@ -156,7 +165,9 @@ class Slcan(Bus):
     _bus: _BulkSlcan
 
     def want(self, ids: Collection[int]) -> None:
-        self._bus.wanted = {b"T%08X" % (each & ~EXTENDED) if each >= EXTENDED else b"T%03X" % each for each in ids}
+        self._bus.wanted = {
+            b"T%08X" % (each & ~EXTENDED) if each >= EXTENDED else b"T%03X" % each for each in ids
+        }
 
     def refused_since(self) -> int:
         refusals, self._bus.refusals = self._bus.refusals, 0
@@ -173,19 +184,25 @@ def open_bus(settings: Can, listen_only: bool) -> Bus:
         options["bitrate"] = settings.bitrate
     try:
         if settings.interface == "slcan":
-            return Slcan(_BulkSlcan(**{"sleep_after_open": 0} | options | {"listen_only": listen_only}))
+            return Slcan(
+                _BulkSlcan(**{"sleep_after_open": 0} | options | {"listen_only": listen_only})
+            )
         if settings.interface == "socketcan":
             _require_running(str(settings.channel))
         bus = can.Bus(interface=settings.interface, ignore_config=True, **options)
     except Exception as error:  # each of python-can's backends fails in its own way
-        raise OSError(f"cannot open {settings.interface} channel {settings.channel}: {_cause(error)}") from error
+        raise OSError(
+            f"cannot open {settings.interface} channel {settings.channel}: {_cause(error)}"
+        ) from error
     return SocketCan(bus) if settings.interface == "socketcan" else Bus(bus)
 
 
 def _require_running(name: str) -> None:
     """A socket binds to a link that is down or bus-off without complaint."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as any_socket:
-        (flags,) = struct.unpack_from("H", fcntl.ioctl(any_socket, SIOCGIFFLAGS, struct.pack("40s", name.encode())), 16)
+        (flags,) = struct.unpack_from(
+            "H", fcntl.ioctl(any_socket, SIOCGIFFLAGS, struct.pack("40s", name.encode())), 16
+        )
     if not flags & IFF_RUNNING:
         raise OSError("it is bus-off" if flags & IFF_UP else "it is down")
 

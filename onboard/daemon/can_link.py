@@ -9,7 +9,9 @@ from onboard.vehicle.messages import EXTENDED, CanFrame
 
 MAX_FRAMES_PER_TICK = 500  # over 100 ms of a saturated 500 kbit/s bus
 STALE_NS = 100_000_000  # frames that may have waited this long no longer describe the vehicle
-SETTLE_NS = 25_000_000  # old frames held in an adapter arrive after the host's own have been dropped
+SETTLE_NS = (
+    25_000_000  # old frames held in an adapter arrive after the host's own have been dropped
+)
 JAMMED_TICKS = 3  # running, in which a frame was refused
 REMEMBER_NS = 1_000_000_000  # a passing trouble stays on show, and blocks arming, this long
 CAN_ERR_BUSOFF, CAN_ERR_RESTARTED = 0x40, 0x100  # in the id of an error frame
@@ -22,7 +24,9 @@ FLOODED = "CAN frames arrive faster than they can be read"
 class CanLink:
     """Raises OSError if the bus cannot be opened, unless told to `wait`. With `listen_only`, `send` does nothing."""
 
-    def __init__(self, settings: Can, ids: Collection[int], *, listen_only: bool = False, wait: bool = False) -> None:
+    def __init__(
+        self, settings: Can, ids: Collection[int], *, listen_only: bool = False, wait: bool = False
+    ) -> None:
         self.unsent = 0
         self._name, self._listen_only, self._ids = settings.channel, listen_only, frozenset(ids)
         self._plugged = Plugged(lambda: open_bus(settings, listen_only), wait)
@@ -101,7 +105,9 @@ class CanLink:
                 self._take_error(frame_id)
                 continue
             self._bus_off = False
-            if (frame_id := frame_id | EXTENDED * message.is_extended_id) in self._ids and not message.is_remote_frame:
+            if (
+                frame_id := frame_id | EXTENDED * message.is_extended_id
+            ) in self._ids and not message.is_remote_frame:
                 frames.append(CanFrame(frame_id, bytes(message.data)))
         return frames, unreadable, False
 

@@ -9,18 +9,18 @@ from pathlib import Path
 import can
 
 from firmware_bridge.reader import Reader
-from onboard.config.errors import did_you_mean, show
 from onboard.config.missions import Follow, Record
 from onboard.config.port import Port
 from onboard.config.run_file import Run
 from onboard.config.settings import Hardware, Settings
 from onboard.daemon.can_link import CanLink
 from onboard.daemon.nmea_port import NmeaPort
-from onboard.daemon.platoon_link import Address, PlatoonLink
 from onboard.daemon.plugged import Plugged
 from onboard.daemon.sockets import Sockets, default_socket_dir, waiting
+from onboard.formats.errors import did_you_mean, show
+from onboard.platoon.broadcast import Address, PlatoonLink
+from onboard.platoon.pose.leader import Lead
 from onboard.records import Inputs
-from onboard.sensing.leader import Lead
 from onboard.vehicle.port import messages_of
 
 CAN_REMEDY = "Check its name, and that it is plugged in and up ('ip link' lists SocketCAN's)"
@@ -29,10 +29,14 @@ LISTENING = "listening only; start without --listen-only to drive"
 
 def hardware_of(run: Run) -> Hardware:
     if run.hardware is None:
-        raise run.hardware_error((), "missing key", "Add 'hardware' with 'can' and 'ir_port', or use 'onboardctl sim'")
+        raise run.hardware_error(
+            (), "missing key", "Add 'hardware' with 'can' and 'ir_port', or use 'onboardctl sim'"
+        )
     if (interface := run.hardware.can.interface) not in can.VALID_INTERFACES:
         remedy = did_you_mean(interface, sorted(can.VALID_INTERFACES))
-        raise run.hardware_error(("can", "interface"), f"python-can has no interface {show(interface)}", remedy)
+        raise run.hardware_error(
+            ("can", "interface"), f"python-can has no interface {show(interface)}", remedy
+        )
     return run.hardware
 
 
@@ -61,16 +65,22 @@ def command_ids(port: Port) -> set[int]:
 class Devices:
     """Opening sends no frame. A device that cannot be opened is bad input at its line, unless told to `wait` for it."""
 
-    def __init__(self, run: Run, stack: contextlib.ExitStack, *, listen_only: bool, wait: bool) -> None:
+    def __init__(
+        self, run: Run, stack: contextlib.ExitStack, *, listen_only: bool, wait: bool
+    ) -> None:
         hardware, settings = hardware_of(run), run.settings
         self._run, self._listen_only = run, listen_only
         if needs_ir(settings) and hardware.ir_port is None and not listen_only:
             remedy = "Name the IR board's port, or give the vehicle 'ir: []'"
             raise run.hardware_error(("ir_port",), "missing key", remedy)
         if settings.receiver and hardware.nmea_port is None and not listen_only:
-            raise run.hardware_error(("nmea_port",), "missing key", "Name the receiver's port, or remove 'receiver'")
+            raise run.hardware_error(
+                ("nmea_port",), "missing key", "Name the receiver's port, or remove 'receiver'"
+            )
         self.socket_dir = socket_dir_of(hardware)
-        with self._blaming(("socket_dir",), "Stop that daemon, or choose another folder", f"{self.socket_dir}: "):
+        with self._blaming(
+            ("socket_dir",), "Stop that daemon, or choose another folder", f"{self.socket_dir}: "
+        ):
             self.sockets = stack.enter_context(contextlib.closing(Sockets(self.socket_dir)))
         with self._blaming(("can", "channel"), CAN_REMEDY):
             self.can = CanLink(hardware.can, settings.port.ids, listen_only=listen_only, wait=wait)
@@ -78,7 +88,9 @@ class Devices:
         self._ir: Plugged[Reader] | None = None
         if ir_port := hardware.ir_port:
             with self._blaming(("ir_port",), ""):
-                self._ir = stack.enter_context(contextlib.closing(Plugged(lambda: Reader(ir_port), wait)))
+                self._ir = stack.enter_context(
+                    contextlib.closing(Plugged(lambda: Reader(ir_port), wait))
+                )
         self._nmea: Plugged[NmeaPort] | None = None
         if nmea_port := hardware.nmea_port:
             with self._blaming(("nmea_port",), ""):
@@ -86,7 +98,9 @@ class Devices:
                 stack.callback(self._nmea.close)
         self._platoon: Plugged[PlatoonLink] | None = None
         if (hardware.platoon_peers or needs_platoon(settings)) and not listen_only:
-            self._platoon = stack.enter_context(contextlib.closing(self._platoon_link(hardware, wait)))
+            self._platoon = stack.enter_context(
+                contextlib.closing(self._platoon_link(hardware, wait))
+            )
         self.serve(settings)
 
     def lacking(self, settings: Settings) -> str:
@@ -108,7 +122,10 @@ class Devices:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [f"another device sends our command 0x{each:X}; keep it off this bus" for each in self._rivals]
+        warnings = [
+            f"another device sends our command 0x{each:X}; keep it off this bus"
+            for each in self._rivals
+        ]
         if self.can.unsent:
             warnings.append(f"{self.can.unsent} CAN frames could not be sent")
         if self._platoon and not self._platoon.device:
@@ -131,7 +148,9 @@ class Devices:
             datagrams=tuple(waiting(self.sockets.input)),
             lead=platoon.receive(now_ns) if platoon else None,
             unreadable_can=unreadable,
-            trouble=tuple(filter(None, (LISTENING * self._listen_only, self.can.trouble, ir_trouble))),
+            trouble=tuple(
+                filter(None, (LISTENING * self._listen_only, self.can.trouble, ir_trouble))
+            ),
         )
 
     def broadcast(self, lead: Lead) -> None:
@@ -158,12 +177,17 @@ class Devices:
         return b""
 
     def _platoon_link(self, hardware: Hardware, wait: bool) -> Plugged[PlatoonLink]:
-        with self._blaming(("platoon_key_file",), "Make one with 'openssl rand -hex 32', and copy it to each vehicle"):
+        with self._blaming(
+            ("platoon_key_file",),
+            "Make one with 'openssl rand -hex 32', and copy it to each vehicle",
+        ):
             if len(key := Path(hardware.platoon_key_file or os.devnull).read_bytes().strip()) < 32:
                 raise OSError("the broadcast needs a key file of at least 32 characters")
         with self._blaming(("platoon_peers",), "Write each as in 192.0.2.7:5005"):
             peers = [_address(peer) for peer in hardware.platoon_peers]
-        with self._blaming(("platoon_listen",), "Give one of this computer's addresses, as in 192.0.2.1:5005"):
+        with self._blaming(
+            ("platoon_listen",), "Give one of this computer's addresses, as in 192.0.2.1:5005"
+        ):
             listen = _address(hardware.platoon_listen or "")
             return Plugged(lambda: PlatoonLink(listen, peers, key), wait)
 
@@ -172,7 +196,9 @@ class Devices:
         try:
             yield
         except OSError as error:
-            raise self._run.hardware_error(at, f"{prefix}{error.strerror or error}", remedy) from None
+            raise self._run.hardware_error(
+                at, f"{prefix}{error.strerror or error}", remedy
+            ) from None
 
 
 def _address(text: str) -> Address:

@@ -10,16 +10,16 @@ from typing import Any, cast
 import msgspec
 from msgspec.structs import asdict, replace
 
-from onboard.config.errors import InputError
 from onboard.config.run_file import Run
 from onboard.daemon.devices import Devices, hardware_of, log_dir_of
-from onboard.daemon.job import Job, Loader, Order, order_for
 from onboard.daemon.realtime import ask_for_real_time, deadlines, freeze_memory
-from onboard.daemon.sockets import LIVE_FILE, Question, questions
+from onboard.daemon.session import Loader, RunSpec, Session, order_for
+from onboard.daemon.sockets import LIVE_FILE, OperatorRequest, questions
 from onboard.daemon.systemd import Notifier
+from onboard.formats.errors import InputError
+from onboard.platoon.pose.leader import Lead
 from onboard.records import Inputs, Outputs, Status
 from onboard.safety.states import Request, State
-from onboard.sensing.leader import Lead
 
 RESTING = (State.STANDBY, State.FAULT)
 LOADING = "another run file is being loaded"
@@ -33,7 +33,7 @@ class Daemon:
         self.job = self._start(order)
         stack.callback(lambda: self.job.close())
         self._loader = stack.enter_context(contextlib.closing(Loader(self._start)))
-        self._loading: Question | None = None
+        self._loading: OperatorRequest | None = None
         self._refusals = ask_for_real_time(self._hardware.cpu, self._hardware.priority)
         self._leaving = False
         self.ticks = self._worst_late_us = 0
@@ -44,7 +44,11 @@ class Daemon:
             signal.signal(number, self._leave)
         for warning in (*self.job.order.warnings, *self._refusals):
             print(f"warning: {warning}", file=sys.stderr)
-        print(f"standby: sockets in {self._devices.socket_dir}, log in {self.job.folder}", file=sys.stderr, flush=True)
+        print(
+            f"standby: sockets in {self._devices.socket_dir}, log in {self.job.folder}",
+            file=sys.stderr,
+            flush=True,
+        )
         for deadline_ns in deadlines():
             outputs = self._tick(deadline_ns)
             if self._leaving and not outputs.can and outputs.status.state in RESTING:
@@ -75,7 +79,7 @@ class Daemon:
         self._notifier.tick_completed(now_ns, _headline(outputs.status))
         return outputs
 
-    def _inputs(self, now_ns: int, asked: list[Question]) -> Inputs:
+    def _inputs(self, now_ns: int, asked: list[OperatorRequest]) -> Inputs:
         inputs = self._devices.read(now_ns)
         words = [question.word for question in asked] + ["stop"] * self._leaving
         return replace(
@@ -85,7 +89,7 @@ class Daemon:
             trouble=inputs.trouble + self.job.trouble + (LOADING,) * bool(self._loading),
         )
 
-    def _attend(self, question: Question, status: Status) -> None:
+    def _attend(self, question: OperatorRequest, status: Status) -> None:
         if question.file is None:
             self._answer(question, status)
         elif status.state in RESTING and not self._loading:
@@ -93,14 +97,25 @@ class Daemon:
             self._loader.load(question.file)
         else:
             os.close(question.file)
-            self._answer(question, status, refused=LOADING if self._loading else "the vehicle is being driven")
+            self._answer(
+                question,
+                status,
+                refused=LOADING if self._loading else "the vehicle is being driven",
+            )
 
-    def _start(self, order: Order) -> Job:
+    def _start(self, order: RunSpec) -> Session:
         if lacking := self._devices.lacking(order.settings):
-            raise InputError(f"it needs {lacking}, which the daemon was started without", "Restart the daemon with it")
-        return Job(order, self._hardware, log_dir_of(self._hardware), self._devices.socket_dir / LIVE_FILE)
+            raise InputError(
+                f"it needs {lacking}, which the daemon was started without",
+                "Restart the daemon with it",
+            )
+        return Session(
+            order, self._hardware, log_dir_of(self._hardware), self._devices.socket_dir / LIVE_FILE
+        )
 
-    def _finish_loading(self, question: Question, result: Job | str, status: Status) -> None:
+    def _finish_loading(
+        self, question: OperatorRequest, result: Session | str, status: Status
+    ) -> None:
         self._loading = None
         if isinstance(result, str):
             self._answer(question, status, refused=result)
@@ -111,7 +126,7 @@ class Daemon:
         freeze_memory()
         self._answer(question, status, refused="", hardware=self._hardware)
 
-    def _answer(self, question: Question, status: Status, **more: Any) -> None:
+    def _answer(self, question: OperatorRequest, status: Status, **more: Any) -> None:
         if not question.sender:
             return
         job, lost = self.job, self.job.recorder.lost
@@ -125,12 +140,16 @@ class Daemon:
             "log": os.fsencode(job.folder).decode(errors="replace"),
         }
         with contextlib.suppress(OSError):  # the asker has given up
-            self._devices.sockets.operator.sendto(msgspec.json.encode(report | more), question.sender)
+            self._devices.sockets.operator.sendto(
+                msgspec.json.encode(report | more), question.sender
+            )
 
 
 def _headline(status: Status) -> str:
     blockers = [blocker for blocker in status.blockers if blocker not in status.reason]
-    return ": ".join(filter(None, (status.state, "; ".join(filter(None, (status.reason, *blockers))))))
+    return ": ".join(
+        filter(None, (status.state, "; ".join(filter(None, (status.reason, *blockers)))))
+    )
 
 
 def run_daemon(run: Run, listen_only: bool = False) -> Daemon:

@@ -22,7 +22,10 @@ class NmeaPort:
         try:
             self._port = serial.Serial(path, baud, timeout=0, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
-            reason = _REASONS.get(getattr(error, "errno", None) or 0, f"it is not a serial port that takes {baud} baud")
+            reason = _REASONS.get(
+                getattr(error, "errno", None) or 0,
+                f"it is not a serial port that takes {baud} baud",
+            )
             raise OSError(f"cannot open the receiver at {path}: {reason}") from error
 
     def read(self) -> bytes:

@@ -20,11 +20,15 @@ def ask_for_real_time(cpu: int | None, priority: int) -> list[str]:
     try:
         os.sched_setaffinity(0, {cpu})
     except OSError as error:
-        refused.append(f"pinning to core {cpu} was refused ({error.strerror}); set hardware.cpu to a core that exists")
+        refused.append(
+            f"pinning to core {cpu} was refused ({error.strerror}); set hardware.cpu to a core that exists"
+        )
     try:
         os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
     except OSError as error:
-        refused.append(f"real-time priority was refused ({error.strerror}); raise LimitRTPRIO or 'ulimit -r'")
+        refused.append(
+            f"real-time priority was refused ({error.strerror}); raise LimitRTPRIO or 'ulimit -r'"
+        )
     if ctypes.CDLL(None, use_errno=True).mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT):
         refused.append(
             f"locking memory was refused ({os.strerror(ctypes.get_errno())}); raise LimitMEMLOCK or 'ulimit -l'"

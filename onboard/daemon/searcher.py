@@ -5,27 +5,31 @@ import threading
 from queue import SimpleQueue
 
 from onboard.config.settings import Settings
-from onboard.missions.searches import Answer, Search, answer
+from onboard.missions.searches import PlanRequest, PlanResult, answer
 
 
 class Searcher:
     """Start it before the loop is pinned and given its priority, so that the thread inherits neither."""
 
     def __init__(self, settings: Settings) -> None:
-        self._asked: SimpleQueue[Search | None] = SimpleQueue()
-        self._answered: SimpleQueue[Answer] = SimpleQueue()
-        sys.setswitchinterval(0.0002)  # how long the loop may wait for the GIL while the thread runs Python
-        self._thread = threading.Thread(target=self._work, args=(settings,), name="search", daemon=True)
+        self._asked: SimpleQueue[PlanRequest | None] = SimpleQueue()
+        self._answered: SimpleQueue[PlanResult] = SimpleQueue()
+        sys.setswitchinterval(
+            0.0002
+        )  # how long the loop may wait for the GIL while the thread runs Python
+        self._thread = threading.Thread(
+            target=self._work, args=(settings,), name="search", daemon=True
+        )
         self._thread.start()
 
     @property
     def trouble(self) -> str:
         return "" if self._thread.is_alive() else "the planner's thread has died"
 
-    def ask(self, search: Search) -> None:
+    def ask(self, search: PlanRequest) -> None:
         self._asked.put(search)
 
-    def answers(self) -> tuple[Answer, ...]:
+    def answers(self) -> tuple[PlanResult, ...]:
         return () if self._answered.empty() else (self._answered.get(),)
 
     def close(self) -> None:
@@ -38,4 +42,6 @@ class Searcher:
             try:
                 self._answered.put(answer(settings, search))
             except Exception as error:  # the mission is waiting, and must hear of it
-                self._answered.put(Answer(search.number, reason=f"the planner failed: {error!r}"))
+                self._answered.put(
+                    PlanResult(search.number, reason=f"the planner failed: {error!r}")
+                )

@@ -26,7 +26,10 @@ def socket_dirs() -> list[Path]:
 
 def default_socket_dir() -> Path:
     folders = socket_dirs()
-    return next((each for each in folders if os.access(each if each.exists() else each.parent, os.W_OK)), folders[-1])
+    return next(
+        (each for each in folders if os.access(each if each.exists() else each.parent, os.W_OK)),
+        folders[-1],
+    )
 
 
 class Sockets:
@@ -35,7 +38,9 @@ class Sockets:
     def __init__(self, folder: Path) -> None:
         with contextlib.ExitStack() as stack:
             folder.mkdir(mode=0o750, parents=True, exist_ok=True)
-            lock = os.open(folder / "lock", os.O_WRONLY | os.O_CREAT, 0o660)  # whoever can open it can hold it
+            lock = os.open(
+                folder / "lock", os.O_WRONLY | os.O_CREAT, 0o660
+            )  # whoever can open it can hold it
             stack.callback(os.close, lock)
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -46,7 +51,9 @@ class Sockets:
 
 
 def _bound(stack: contextlib.ExitStack, path: Path) -> socket.socket:
-    listener = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK))
+    listener = stack.enter_context(
+        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+    )
     path.unlink(missing_ok=True)
     mask = os.umask(0o117)
     try:
@@ -66,25 +73,29 @@ def waiting(listener: socket.socket) -> list[bytes]:
     return datagrams
 
 
-class Question(NamedTuple):
+class OperatorRequest(NamedTuple):
     word: str
     sender: Any
     file: int | None  # the descriptor that came with `load`, which the receiver must close
 
 
-def questions(listener: socket.socket) -> list[Question]:
+def questions(listener: socket.socket) -> list[OperatorRequest]:
     asked = []
     with contextlib.suppress(BlockingIOError):
         for _ in range(MAX_DATAGRAMS_PER_TICK):
             datagram, files, _, sender = socket.recv_fds(listener, 256, 1)
             word = datagram.strip().decode("latin-1")
-            asked.append(Question(word, sender, files.pop() if files and word == "load" else None))
+            asked.append(
+                OperatorRequest(word, sender, files.pop() if files and word == "load" else None)
+            )
             for file in files:
                 os.close(file)
     return asked
 
 
-def ask(word: str, folder: Path | None = None, timeout_s: float = 2, files: Sequence[int] = ()) -> dict[str, Any]:
+def ask(
+    word: str, folder: Path | None = None, timeout_s: float = 2, files: Sequence[int] = ()
+) -> dict[str, Any]:
     """Send a word, and return the daemon's status after it. Raises OSError if none answers."""
     folders = [folder] if folder else socket_dirs()
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as client:
@@ -100,6 +111,10 @@ def ask(word: str, folder: Path | None = None, timeout_s: float = 2, files: Sequ
             except TimeoutError:
                 raise OSError(f"the daemon at {each} does not answer") from None
             except PermissionError:
-                raise OSError(f"not allowed to reach the daemon at {each}; join its group, or use sudo") from None
+                raise OSError(
+                    f"not allowed to reach the daemon at {each}; join its group, or use sudo"
+                ) from None
             return reply
-    raise OSError(f"no daemon is running at {' or '.join(map(str, folders))}; start one with 'onboardctl run'")
+    raise OSError(
+        f"no daemon is running at {' or '.join(map(str, folders))}; start one with 'onboardctl run'"
+    )

@@ -24,14 +24,20 @@ class Notifier:
     def send(self, message: str) -> bool:
         """Whether it went. At boot systemd's queue can be full."""
         try:
-            return self.supervised and bool(self._socket.sendto(message.encode(errors="replace"), self._address))
+            return self.supervised and bool(
+                self._socket.sendto(message.encode(errors="replace"), self._address)
+            )
         except OSError:
             return False
 
     def tick_completed(self, now_ns: int, status: str) -> None:
         """The only thing that feeds the watchdog. What could not be sent is tried again after the next tick."""
         self._ready = self._ready or self.send("READY=1")
-        if self._feed_every_ns and now_ns - self._fed_ns >= self._feed_every_ns and self.send("WATCHDOG=1"):
+        if (
+            self._feed_every_ns
+            and now_ns - self._fed_ns >= self._feed_every_ns
+            and self.send("WATCHDOG=1")
+        ):
             self._fed_ns = now_ns
         if status != self._status and now_ns - self._told_ns >= STATUS_EVERY_NS:
             self._told_ns = now_ns

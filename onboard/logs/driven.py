@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from onboard.config.geo import GnssReceiver
-from onboard.config.routes.widen import Line
 from onboard.config.settings import Settings
+from onboard.formats.geo import GnssReceiver
+from onboard.formats.routes.widen import Line
 from onboard.logs.format import ENGAGED
 from onboard.logs.tick import Tick
-from onboard.sensing.senses import Senses
+from onboard.sensors.state import SensorState
 
 STEP_WHEELBASES = 0.25  # between points
 JUMP_M = 0.5  # more than a vehicle slides, or than a good fix corrects
@@ -53,9 +53,14 @@ class _Trail:
         return kept
 
 
-def driven_line(settings: Settings, ticks: Iterable[Tick], from_s: float = 0, to_s: float = math.inf) -> Driven:
+def driven_line(
+    settings: Settings, ticks: Iterable[Tick], from_s: float = 0, to_s: float = math.inf
+) -> Driven:
     """The pose is estimated afresh, because the log does not say how well it was known. Times count from tick 0."""
-    senses, trail = Senses(settings, use_fixes=True), _Trail(STEP_WHEELBASES * settings.vehicle.wheelbase_m)
+    senses, trail = (
+        SensorState(settings, use_fixes=True),
+        _Trail(STEP_WHEELBASES * settings.vehicle.wheelbase_m),
+    )
     pose, receiver = senses.pose, senses.receiver
     first_ns, last, engaged = None, None, False
     for tick in ticks:
@@ -72,7 +77,9 @@ def driven_line(settings: Settings, ticks: Iterable[Tick], from_s: float = 0, to
         if last is not None and len(trail.points) < 2 and abs(here - last) > JUMP_M:
             trail.points.clear()
         elif last is not None and abs(here - last) > JUMP_M + abs(moved_m):
-            problem = f"the position jumped by {abs(here - last):.1f} m, {time_s:.1f} s into the log"
+            problem = (
+                f"the position jumped by {abs(here - last):.1f} m, {time_s:.1f} s into the log"
+            )
             raise NoRoute(f"{problem}; drive it again, or choose a part with --from-s and --to-s")
         last = here
         if moved_m < 0:
@@ -81,7 +88,10 @@ def driven_line(settings: Settings, ticks: Iterable[Tick], from_s: float = 0, to
             trail.doubt_m = max(trail.doubt_m, 3 * pose.sigma((1, 0)), 3 * pose.sigma((0, 1)))
     if last is None:
         why = receiver.problem(senses.now_s) if receiver else "no pose fix came on the input socket"
-        raise NoRoute("the vehicle was not located in that time" + f": {why}" * (bool(why) and not pose.located))
+        raise NoRoute(
+            "the vehicle was not located in that time"
+            + f": {why}" * (bool(why) and not pose.located)
+        )
     if len(trail.points) < 2 / STEP_WHEELBASES:
         raise NoRoute("the vehicle went less than two wheelbases forwards while it was located")
     origin = receiver.plane.origin if receiver and receiver.plane else None
@@ -93,8 +103,13 @@ def as_loop(line: Line, width_m: float) -> Line:
     """The first lap, with its end bent over to meet its start. The drive may stop a little short, or go on past."""
     along = np.append(0, abs(np.diff(line)).cumsum())
     way = (line[1] - line[0]) / abs(line[1] - line[0])
-    local, facing = (line - line[0]) / way, (np.gradient(line) / way).real > 0.7 * abs(np.gradient(line))
-    behind = facing & (local.real < 0) & (local.real > -2 * width_m) & (abs(local.imag) < width_m / 2)
+    local, facing = (
+        (line - line[0]) / way,
+        (np.gradient(line) / way).real > 0.7 * abs(np.gradient(line)),
+    )
+    behind = (
+        facing & (local.real < 0) & (local.real > -2 * width_m) & (abs(local.imag) < width_m / 2)
+    )
     ends = np.flatnonzero(behind & np.append(local.real[1:] >= 0, True) & (along > 2 * width_m))
     if not len(ends):
         problem = f"the drive does not come back over its start, but ends {abs(line[-1] - line[0]):.1f} m from it"
@@ -103,4 +118,6 @@ def as_loop(line: Line, width_m: float) -> Line:
     # On a bend the start's tangent is not the way back, so a gap is bridged as it is.
     aside = local[end].imag if end < len(line) - 1 else 0
     share = (1 - (along[end] - along[: end + 1]) / min(4 * width_m, along[end] / 2)).clip(0, 1)
-    return np.asarray(line[: end + 1] - 1j * way * aside * share**2 * (3 - 2 * share), dtype=complex)
+    return np.asarray(
+        line[: end + 1] - 1j * way * aside * share**2 * (3 - 2 * share), dtype=complex
+    )

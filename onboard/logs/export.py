@@ -21,7 +21,9 @@ def write_csv(log: RunLog, stream: TextIO) -> int:
     for tick in log.ticks():
         status = flattened(with_defaults(msgspec.to_builtins(tick.outputs.status), defaults))
         cells = [log.seconds(tick.time_ns), *map(status.get, columns), tick.outputs.events]
-        table.writerow([*map(_cell, cells), tick.late_us, tick.compute_us, tick.busy_us, tick.lost_before])
+        table.writerow(
+            [*map(_cell, cells), tick.late_us, tick.compute_us, tick.busy_us, tick.lost_before]
+        )
         rows += 1
     return rows
 
@@ -32,7 +34,10 @@ def write_candump(log: RunLog, stream: TextIO) -> int:
     for tick in log.ticks():
         seconds, microseconds = divmod(tick.time_ns // 1000, 1_000_000)
         for way, batch in (("R", tick.inputs.can), ("T", tick.outputs.can)):
-            stream.writelines(f"({seconds:010}.{microseconds:06}) can0 {frame_text(frame)} {way}\n" for frame in batch)
+            stream.writelines(
+                f"({seconds:010}.{microseconds:06}) can0 {frame_text(frame)} {way}\n"
+                for frame in batch
+            )
             frames += len(batch)
     return frames
 
@@ -47,4 +52,6 @@ def _cell(value: object) -> object:
     if not (isinstance(value, str) and value):
         return value
     parts = "".join(char if char.isprintable() else " " for char in value).split(";")
-    return ";".join(f"'{part}" if part.lstrip(' "').startswith(FORMULA_STARTS) else part for part in parts)
+    return ";".join(
+        f"'{part}" if part.lstrip(' "').startswith(FORMULA_STARTS) else part for part in parts
+    )

@@ -19,7 +19,9 @@ TIMING = ("late_us", "compute_us", "busy_us")
 ENGAGED = ("driving", "stopping")
 
 _EXACT = b'{"exact":"'
-_NOT_FINITE = re.compile(rb"\xcb[\x7f\xff][\xf0-\xff]")  # in MessagePack; a chance match only costs bytes
+_NOT_FINITE = re.compile(
+    rb"\xcb[\x7f\xff][\xf0-\xff]"
+)  # in MessagePack; a chance match only costs bytes
 
 
 class About(msgspec.Struct, frozen=True, kw_only=True):

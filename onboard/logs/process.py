@@ -80,7 +80,9 @@ class Disk:
     def __init__(self, writer: LogWriter) -> None:
         self._writer = writer
         self._ticks: queue.SimpleQueue[tuple[int, bytes] | None] = queue.SimpleQueue()
-        self._bytes_in = self._bytes_out = self._refused = self._failed = 0  # each is changed by one thread only
+        self._bytes_in = self._bytes_out = self._refused = self._failed = (
+            0  # each is changed by one thread only
+        )
         self._stalled, self._error = False, ""
         self._thread = threading.Thread(target=self._write, daemon=True)
         self._thread.start()
@@ -97,7 +99,9 @@ class Disk:
 
     def add(self, number: int, tick: bytes) -> None:
         # Once full, it lets half drain, so that a slow disk leaves a few long gaps and not many short ones.
-        self._stalled = self._bytes_in - self._bytes_out > MAX_WAITING_BYTES / (2 if self._stalled else 1)
+        self._stalled = self._bytes_in - self._bytes_out > MAX_WAITING_BYTES / (
+            2 if self._stalled else 1
+        )
         if self._stalled:
             self._refused += 1
         else:
@@ -124,7 +128,11 @@ class Disk:
                     writer.flush()
             except OSError as error:
                 self._fail(error)
-                retry_s, written_then, self._failed = time.monotonic() + RETRY_S, writer.written, taken - writer.written
+                retry_s, written_then, self._failed = (
+                    time.monotonic() + RETRY_S,
+                    writer.written,
+                    taken - writer.written,
+                )
             if writer.written > written_then:
                 self._error = ""
         try:
@@ -158,7 +166,9 @@ class LiveFile:
         self._path: Line = []
 
     def show(self, ticks: list[_Tick], trouble: str) -> None:
-        self._path = next((tick.outputs.path for tick in reversed(ticks) if tick.outputs.path), self._path)
+        self._path = next(
+            (tick.outputs.path for tick in reversed(ticks) if tick.outputs.path), self._path
+        )
         status = with_defaults(msgspec.msgpack.decode(ticks[-1].outputs.status), self._defaults)
         live = Live(ticks[-1].time_ns / 1e9, self._view.run, status, self._path, trouble)
         with contextlib.suppress(OSError):  # the page then shows that its data is stale
@@ -191,12 +201,24 @@ def _recover(log_dir: Path, header: Header, terminal: Terminal) -> None:
             terminal.say(line)
 
 
-def _serve(orders: Orders, first: list[tuple[int, bytes]], batches: Iterator[list[tuple[int, bytes]]]) -> None:
-    folder, terminal, decoder = Path(os.fsdecode(orders.folder)), Terminal(), msgspec.msgpack.Decoder(_Tick)
+def _serve(
+    orders: Orders, first: list[tuple[int, bytes]], batches: Iterator[list[tuple[int, bytes]]]
+) -> None:
+    folder, terminal, decoder = (
+        Path(os.fsdecode(orders.folder)),
+        Terminal(),
+        msgspec.msgpack.Decoder(_Tick),
+    )
     segment_bytes = int(min(SEGMENT_BYTES, orders.quota_bytes / 8))
     room = orders.quota_bytes - segment_bytes
-    disk = Disk(LogWriter(folder, orders.header, True, segment_bytes, lambda: make_room(folder.parent, room)))
-    recovery = threading.Thread(target=_recover, args=(folder.parent, orders.header, terminal), daemon=True)
+    disk = Disk(
+        LogWriter(
+            folder, orders.header, True, segment_bytes, lambda: make_room(folder.parent, room)
+        )
+    )
+    recovery = threading.Thread(
+        target=_recover, args=(folder.parent, orders.header, terminal), daemon=True
+    )
     recovery.start()
     live = None
     if orders.live_file and orders.view:
@@ -226,7 +248,9 @@ def _serve(orders: Orders, first: list[tuple[int, bytes]], batches: Iterator[lis
 
 def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_IGN)  # the daemon's last ticks, as it stops, belong in the log
+        signal.signal(
+            number, signal.SIG_IGN
+        )  # the daemon's last ticks, as it stops, belong in the log
     os.set_blocking(1, False)
     batches = _batches()
     if first := next(batches, None):

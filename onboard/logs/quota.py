@@ -35,7 +35,9 @@ def make_room(log_dir: Path, most_bytes: float) -> None:
             left[run.name] -= 1
             if not left[run.name] and not run.writing:
                 shutil.rmtree(log_dir / run.name)
-                excess -= run.size - sum(file.size for each in _segments(run).values() for file in each)
+                excess -= run.size - sum(
+                    file.size for each in _segments(run).values() for file in each
+                )
         if excess <= 0:
             return
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from onboard.config.errors import InputError
 from onboard.config.settings import TICK_NS, Settings
+from onboard.formats.errors import InputError
 from onboard.logs.format import MAGIC, RUN, TICK, About, exact_form
 from onboard.logs.recover import about_in, beginning_of
 from onboard.logs.runs import is_being_written, read_summary, segments_of
@@ -27,7 +27,9 @@ class RunLog:
         self.warnings: list[str] = []
         about, self._settings, _ = beginning_of(self.files)
         if about is None and not any(map(_may_be_ours, self.files)):
-            raise InputError("this is not a log of ours", "Name the folder of one run", file=self.files[0])
+            raise InputError(
+                "this is not a log of ours", "Name the folder of one run", file=self.files[0]
+            )
         self.about = about or About()
         self._zero_ns = self.about.first_tick_ns
 
@@ -39,7 +41,9 @@ class RunLog:
             return msgspec.json.decode(self._settings, type=Settings)
         except (ValueError, InputError) as error:
             problem = f"this build cannot use the run's settings ({error})"
-            raise InputError(problem, f"It was recorded by version {self.about.software}", file=self.path) from None
+            raise InputError(
+                problem, f"It was recorded by version {self.about.software}", file=self.path
+            ) from None
 
     def usable_settings(self) -> Settings | None:
         """None, with a warning, where `settings` would raise."""
@@ -59,7 +63,10 @@ class RunLog:
 
     def ticks(self) -> Iterator[Tick]:
         """Each tick's `lost_before` counts all that are missing before it, whatever the cause."""
-        from_json, from_msgpack = msgspec.json.Decoder(Tick).decode, msgspec.msgpack.Decoder(Tick).decode
+        from_json, from_msgpack = (
+            msgspec.json.Decoder(Tick).decode,
+            msgspec.msgpack.Decoder(Tick).decode,
+        )
         expected, last_ns, gaps = 0, None, 0
         for number, time_ns, message in self._messages():
             try:
@@ -68,10 +75,14 @@ class RunLog:
                 self.warn(f"some ticks cannot be read by this build ({error})")
                 continue
             if self._zero_ns is None:
-                self._zero_ns = time_ns - number * TICK_NS  # the header is lost, and perhaps the first ticks
+                self._zero_ns = (
+                    time_ns - number * TICK_NS
+                )  # the header is lost, and perhaps the first ticks
             if number != expected:
                 if (missing := (number - expected) & 0xFFFFFFFF) >= 1 << 31:
-                    self.warn("some ticks are out of order and were skipped; does the folder mix runs or copies?")
+                    self.warn(
+                        "some ticks are out of order and were skipped; does the folder mix runs or copies?"
+                    )
                     continue
                 gaps += 1
                 if gaps <= MOST_WARNINGS:
@@ -92,7 +103,9 @@ class RunLog:
         if self.path.is_dir() and not is_being_written(self.path):
             lasted_s = read_summary(self.path).duration_s
             if lasted_s > read_s + 0.015:
-                self.warn(f"the run lasted {lasted_s:.2f} s, and what came after {read_s:.2f} s is missing")
+                self.warn(
+                    f"the run lasted {lasted_s:.2f} s, and what came after {read_s:.2f} s is missing"
+                )
 
     def _messages(self) -> Iterator[tuple[int, int, bytes]]:
         for file in self.files:
@@ -113,8 +126,14 @@ class RunLog:
             if last_ns is not None:
                 read = f"its whole chunks were read, and the last ends at {self.seconds(last_ns):.2f} s"
             if not is_sound(data):
-                growing = file == self.files[-1] and not is_finished(data) and is_being_written(file.parent)
-                self.warn(f"{file} is {'still being written' if growing else 'cut or damaged'}; {read}")
+                growing = (
+                    file == self.files[-1]
+                    and not is_finished(data)
+                    and is_being_written(file.parent)
+                )
+                self.warn(
+                    f"{file} is {'still being written' if growing else 'cut or damaged'}; {read}"
+                )
             elif recovered:
                 self.warn(f"{file} was recovered after it was cut or damaged; {read}")
 

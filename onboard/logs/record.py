@@ -44,12 +44,22 @@ def _header(settings: Settings, simulated: bool, real_time: bool) -> Header:
 class DirectRecorder:
     """For the virtual clock, where waiting for the disk does no harm."""
 
-    def __init__(self, folder: Path, settings: Settings, segment_bytes: int = SEGMENT_BYTES) -> None:
+    def __init__(
+        self, folder: Path, settings: Settings, segment_bytes: int = SEGMENT_BYTES
+    ) -> None:
         self._writer = LogWriter(folder, _header(settings, True, False), False, segment_bytes)
         self._lock, self._ticks = claim(folder), 0
 
-    def add(self, now_ns: int, inputs: Inputs, outputs: Outputs, timing_us: tuple[int, int, int] = (0, 0, 0)) -> None:
-        self._writer.add(self._ticks, msgspec.msgpack.encode(Tick(now_ns, inputs, outputs, *timing_us)))
+    def add(
+        self,
+        now_ns: int,
+        inputs: Inputs,
+        outputs: Outputs,
+        timing_us: tuple[int, int, int] = (0, 0, 0),
+    ) -> None:
+        self._writer.add(
+            self._ticks, msgspec.msgpack.encode(Tick(now_ns, inputs, outputs, *timing_us))
+        )
         self._ticks += 1
 
     def close(self) -> None:
@@ -62,7 +72,13 @@ class DirectRecorder:
 class PipedRecorder:
     """Hands ticks to a writer process without ever waiting. If it falls far behind, ticks are lost and counted."""
 
-    def __init__(self, folder: Path, settings: Settings, quota_mb: float = 2000, live_file: Path | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        settings: Settings,
+        quota_mb: float = 2000,
+        live_file: Path | None = None,
+    ) -> None:
         simulated = bool(os.environ.get(SIMULATED))
         orders = Orders(
             os.fsencode(folder.absolute()),
@@ -72,9 +88,15 @@ class PipedRecorder:
             top_view(settings, folder.name, simulated) if live_file else None,
             status_defaults(),
         )
-        (its_input, self._pipe), (self._news, its_output), lock = os.pipe(), os.pipe(), claim(folder)
+        (its_input, self._pipe), (self._news, its_output), lock = (
+            os.pipe(),
+            os.pipe(),
+            claim(folder),
+        )
         command = [sys.executable, "-P", "-m", "onboard.logs.process"]
-        self._writer = subprocess.Popen(command, stdin=its_input, stdout=its_output, pass_fds=[lock])
+        self._writer = subprocess.Popen(
+            command, stdin=its_input, stdout=its_output, pass_fds=[lock]
+        )
         for descriptor in (its_input, its_output, lock):
             os.close(descriptor)
         os.set_blocking(self._pipe, False)
@@ -104,9 +126,15 @@ class PipedRecorder:
         """Why ticks are being lost just now, or nothing."""
         if not self.working:
             return "the log writer has died; nothing is being recorded"
-        return "the log writer has stalled, so ticks are not being recorded" if self._dropped else self._its_trouble
+        return (
+            "the log writer has stalled, so ticks are not being recorded"
+            if self._dropped
+            else self._its_trouble
+        )
 
-    def add(self, now_ns: int, inputs: Inputs, outputs: Outputs, timing_us: tuple[int, int, int]) -> None:
+    def add(
+        self, now_ns: int, inputs: Inputs, outputs: Outputs, timing_us: tuple[int, int, int]
+    ) -> None:
         tick = Tick(now_ns, inputs, outputs, *timing_us)
         if self.working and len(self._waiting) < self._most_bytes // (2 if self._dropped else 1):
             self._queue(self._ticks, tick)

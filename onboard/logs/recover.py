@@ -9,9 +9,19 @@ from typing import NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from onboard.config.errors import InputError
+from onboard.formats.errors import InputError
 from onboard.logs import runs
-from onboard.logs.format import FORMAT_VERSION, MAGIC, RUN, SETTINGS, TICK, TOPICS, About, Header, Schema
+from onboard.logs.format import (
+    FORMAT_VERSION,
+    MAGIC,
+    RUN,
+    SETTINGS,
+    TICK,
+    TOPICS,
+    About,
+    Header,
+    Schema,
+)
 from onboard.logs.scan import chunks_of, is_sound
 from onboard.logs.segment import Segment
 from onboard.logs.writer import note
@@ -52,9 +62,13 @@ def about_in(message: bytes, file: Path) -> About:
     try:
         about = msgspec.json.decode(message, type=About)
     except ValueError:
-        raise InputError("this is not a log of ours", "Name the folder of one run", file=file) from None
+        raise InputError(
+            "this is not a log of ours", "Name the folder of one run", file=file
+        ) from None
     if about.format_version > FORMAT_VERSION:
-        raise InputError("this log is of a newer format", "Upgrade onboardctl to read it", file=file)
+        raise InputError(
+            "this log is of a newer format", "Upgrade onboardctl to read it", file=file
+        )
     return about
 
 
@@ -82,8 +96,13 @@ def recover_unfinished(log_dir: Path, schemas: dict[str, Schema]) -> Iterator[st
     """For every run that has a segment without an end. Yields a line about each."""
     for folder in runs.run_folders(log_dir):
         try:
-            if not (all(map(_has_an_end, folder.glob("log-*.mcap"))) or runs.is_being_written(folder)):
-                yield from (f"recovered {each.ticks} ticks in {each.file}" for each in recover(folder, schemas))
+            if not (
+                all(map(_has_an_end, folder.glob("log-*.mcap"))) or runs.is_being_written(folder)
+            ):
+                yield from (
+                    f"recovered {each.ticks} ticks in {each.file}"
+                    for each in recover(folder, schemas)
+                )
         except BlockingIOError:
             continue
         except (OSError, InputError) as error:
@@ -133,7 +152,9 @@ def _summarise(folder: Path, files: list[Path], first_unsound: Path, about: Abou
     if summary.started:
         files = files[files.index(first_unsound) :]
     else:
-        summary = runs.Summary(started=about.started, mission=about.mission, simulated=about.simulated)
+        summary = runs.Summary(
+            started=about.started, mission=about.mission, simulated=about.simulated
+        )
     for file in files:
         found = runs.SEGMENT_NAME.fullmatch(file.name)
         for chunk in chunks_of(file.read_bytes()):

@@ -16,7 +16,9 @@ from onboard.logs.schemas import status_defaults
 from onboard.records import Outputs
 from onboard.vehicle.messages import EXTENDED, CanFrame
 
-_pack = msgspec.msgpack.Encoder().encode  # floats as their bits, so NaN equals itself and -0 differs from 0
+_pack = (
+    msgspec.msgpack.Encoder().encode
+)  # floats as their bits, so NaN equals itself and -0 differs from 0
 
 
 class Replay(NamedTuple):
@@ -48,10 +50,15 @@ def compare(log: RunLog, settings: Settings | None = None) -> Comparison:
     """With the log's own settings, or with others. It ends at a gap, after which the controller's state is unknown."""
     result, ticks = Comparison(), log.ticks()
     settings = settings or log.usable_settings()
-    controller, unpack = Controller(settings) if settings else None, msgspec.msgpack.Decoder(Outputs).decode
+    controller, unpack = (
+        Controller(settings) if settings else None,
+        msgspec.msgpack.Decoder(Outputs).decode,
+    )
     for tick in ticks:
         if tick.lost_before or controller is None:
-            log.warn(f"replay needs the settings and every tick, so the last {1 + sum(1 for _ in ticks)} were left out")
+            log.warn(
+                f"replay needs the settings and every tick, so the last {1 + sum(1 for _ in ticks)} were left out"
+            )
             break
         outputs, logged = _pack(controller.step(tick.time_ns, tick.inputs)), _pack(tick.outputs)
         # A float field that was given the integer 0 is read from the log as 0.0, so both go through the same decoding.
@@ -59,7 +66,9 @@ def compare(log: RunLog, settings: Settings | None = None) -> Comparison:
             result.mismatches += 1
             commanded = result.first_command is None and typed.can != tick.outputs.can
             if commanded or result.first is None:
-                difference = Difference(result.ticks, log.seconds(tick.time_ns), dict(_differing(tick.outputs, typed)))
+                difference = Difference(
+                    result.ticks, log.seconds(tick.time_ns), dict(_differing(tick.outputs, typed))
+                )
                 result.first = result.first or difference
                 result.first_command = difference if commanded else None
         result.ticks += 1
@@ -70,9 +79,17 @@ def compare(log: RunLog, settings: Settings | None = None) -> Comparison:
 def with_logged_table(settings: Settings, logged: Settings | None) -> Settings:
     """A simulated follower's run file has no table, since the simulator made one."""
     mission = settings.mission
-    if isinstance(mission, Follow) and mission.table is None and logged and isinstance(logged.mission, Follow):
+    if (
+        isinstance(mission, Follow)
+        and mission.table is None
+        and logged
+        and isinstance(logged.mission, Follow)
+    ):
         return replace(
-            settings, mission=replace(mission, table=logged.mission.table, correction=logged.mission.correction)
+            settings,
+            mission=replace(
+                mission, table=logged.mission.table, correction=logged.mission.correction
+            ),
         )
     return settings
 
@@ -81,7 +98,9 @@ def changed_settings(old: Any, new: Any, key: str = "") -> Iterator[str]:
     """The dotted keys whose values differ."""
     if isinstance(old, msgspec.Struct) and type(old) is type(new):
         for name in old.__struct_fields__:
-            yield from changed_settings(getattr(old, name), getattr(new, name), f"{key}.{name}" if key else name)
+            yield from changed_settings(
+                getattr(old, name), getattr(new, name), f"{key}.{name}" if key else name
+            )
     elif old != new:
         yield key
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from onboard.config.errors import InputError
+from onboard.formats.errors import InputError
 
 RUN_NAME = re.compile(r"run-([0-9]{1,18})")
 SEGMENT_NAME = re.compile(r"log-([0-9]{1,18})\.mcap")
@@ -59,7 +59,11 @@ def list_runs(log_dir: Path) -> list[RunInfo]:
 def run_folders(log_dir: Path) -> list[Path]:
     try:
         with os.scandir(log_dir) as entries:
-            names = [e.name for e in entries if RUN_NAME.fullmatch(e.name) and e.is_dir(follow_symlinks=False)]
+            names = [
+                e.name
+                for e in entries
+                if RUN_NAME.fullmatch(e.name) and e.is_dir(follow_symlinks=False)
+            ]
     except FileNotFoundError:
         return []
     return [log_dir / name for name in sorted(names, key=run_number)]
@@ -70,7 +74,10 @@ def run_number(name: str) -> int:
 
 
 def run_info(folder: Path) -> RunInfo:
-    writing, files = is_being_written(folder), []  # asked first, so that the sizes of a finished run are final
+    writing, files = (
+        is_being_written(folder),
+        [],
+    )  # asked first, so that the sizes of a finished run are final
     with os.scandir(folder) as entries:
         for entry in entries:
             if not entry.name.startswith(".") and entry.is_file(follow_symlinks=False):
@@ -104,7 +111,9 @@ def new_run_folder(log_dir: Path) -> Path:
                 (folder := log_dir / f"run-{number:06}").mkdir()
                 return folder
     except OSError as error:
-        raise InputError(f"cannot keep logs here: {error.strerror}", "Choose a writable folder", file=log_dir) from None
+        raise InputError(
+            f"cannot keep logs here: {error.strerror}", "Choose a writable folder", file=log_dir
+        ) from None
 
 
 def segment_name(number: int) -> str:
@@ -113,9 +122,13 @@ def segment_name(number: int) -> str:
 
 def segments_of(run: Path) -> list[Path]:
     """The files of a run's folder in order, or the one file that is named."""
-    files = [run] if run.is_file() else sorted(file for file in run.glob("*.mcap") if file.is_file())
+    files = (
+        [run] if run.is_file() else sorted(file for file in run.glob("*.mcap") if file.is_file())
+    )
     if not files:
-        raise InputError("no .mcap file is here", "Name the folder of one run, such as logs/run-000001", file=run)
+        raise InputError(
+            "no .mcap file is here", "Name the folder of one run, such as logs/run-000001", file=run
+        )
     return files
 
 
@@ -131,7 +144,10 @@ def claim(folder: Path) -> int:
 
     Raises BlockingIOError if it is marked already.
     """
-    descriptor, give_up = os.open(folder, os.O_RDONLY | os.O_DIRECTORY), time.monotonic() + CLAIM_WITHIN_S
+    descriptor, give_up = (
+        os.open(folder, os.O_RDONLY | os.O_DIRECTORY),
+        time.monotonic() + CLAIM_WITHIN_S,
+    )
     while True:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

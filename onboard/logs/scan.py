@@ -53,12 +53,20 @@ def is_sound(data: bytes) -> bool:
 
 
 def chunks_of(data: bytes) -> Iterator[Chunk]:
-    topics, decompressor, at = dict(enumerate(TOPICS, 1)), zstandard.ZstdDecompressor(), _BEFORE.size
+    topics, decompressor, at = (
+        dict(enumerate(TOPICS, 1)),
+        zstandard.ZstdDecompressor(),
+        _BEFORE.size,
+    )
     while (found := data.find(_SIGNATURE, at)) >= 0:
         at = found + len(_SIGNATURE)
         size, crc = _BEFORE.unpack_from(data, found - _BEFORE.size)
         end = at + 8 + int.from_bytes(data[at : at + 8], "little")
-        if end > len(data) or size > MAX_CHUNK_BYTES or not data.startswith(zstandard.FRAME_HEADER, at + 8):
+        if (
+            end > len(data)
+            or size > MAX_CHUNK_BYTES
+            or not data.startswith(zstandard.FRAME_HEADER, at + 8)
+        ):
             continue
         try:
             packed = memoryview(data)[at + 8 : end]
@@ -82,7 +90,9 @@ def _parsed(content: bytes, topics: dict[int, str]) -> Chunk:
         at = start + length
         if opcode == MESSAGE:
             channel, sequence, time_ns = _MESSAGE.unpack_from(content, start)
-            chunk.messages.append((topics.get(channel, ""), sequence, time_ns, content[start + _MESSAGE.size : at]))
+            chunk.messages.append(
+                (topics.get(channel, ""), sequence, time_ns, content[start + _MESSAGE.size : at])
+            )
         elif opcode == SCHEMA:
             name, _, text = _fields(content, start + 2, 3)
             by_id[content[start : start + 2]] = Schema(name.decode(), text)

@@ -43,10 +43,16 @@ def schemas() -> dict[str, Schema]:
         RUN: ("onboard.Run", _described(inspect.type_info(About))),
         SETTINGS: ("onboard.Settings", _described(inspect.type_info(Settings))),
         TICK: ("onboard.Tick", _described(inspect.type_info(Tick))),
-        PLOT: ("onboard.Plot", {"type": "object", "properties": {name: {"type": "number"} for name in _plotted()}}),
+        PLOT: (
+            "onboard.Plot",
+            {"type": "object", "properties": {name: {"type": "number"} for name in _plotted()}},
+        ),
         EVENTS: ("foxglove.Log", _described(inspect.type_info(_FoxgloveLog))),
     }
-    return {topic: Schema(name, msgspec.json.encode(schema)) for topic, (name, schema) in described.items()}
+    return {
+        topic: Schema(name, msgspec.json.encode(schema))
+        for topic, (name, schema) in described.items()
+    }
 
 
 def status_defaults() -> dict[str, Any]:
@@ -57,20 +63,29 @@ def status_columns() -> dict[str, inspect.Type]:
     """The names that `flattened` can give a status, with their types."""
     number = inspect.FloatType()
     return flattened(
-        _fields(inspect.type_info(Status)) | {"currents_a": [number] * 4, "ranges_m": [number] * IR_CHANNELS}
+        _fields(inspect.type_info(Status))
+        | {"currents_a": [number] * 4, "ranges_m": [number] * IR_CHANNELS}
     )
 
 
 def _plotted() -> list[str]:
     numeric = inspect.FloatType | inspect.IntType | inspect.BoolType
-    return ["engaged", *(name for name, kind in status_columns().items() if isinstance(kind, numeric)), *TIMING]
+    return [
+        "engaged",
+        *(name for name, kind in status_columns().items() if isinstance(kind, numeric)),
+        *TIMING,
+    ]
 
 
 def _fields(kind: inspect.Type) -> Any:
     if isinstance(kind, inspect.UnionType):
         kinds = [each for each in kind.types if not isinstance(each, inspect.NoneType)]
         return _fields(kinds[0]) if len(kinds) == 1 else kind
-    return {field.name: _fields(field.type) for field in kind.fields} if isinstance(kind, inspect.StructType) else kind
+    return (
+        {field.name: _fields(field.type) for field in kind.fields}
+        if isinstance(kind, inspect.StructType)
+        else kind
+    )
 
 
 def _defaults(kind: inspect.Type) -> dict[str, Any]:
@@ -86,11 +101,20 @@ def _defaults(kind: inspect.Type) -> dict[str, Any]:
 def _described(kind: inspect.Type) -> dict[str, Any] | None:
     if isinstance(kind, inspect.StructType):
         fields = {field.encode_name: _described(field.type) for field in kind.fields}
-        return {"type": "object", "properties": {name: schema for name, schema in fields.items() if schema}}
+        return {
+            "type": "object",
+            "properties": {name: schema for name, schema in fields.items() if schema},
+        }
     if isinstance(kind, inspect.LiteralType):
         return {"type": "string" if isinstance(kind.values[0], str) else "integer"}
     if isinstance(kind, inspect.VarTupleType | inspect.TupleType):
-        first, *rest = map(_described, kind.item_types if isinstance(kind, inspect.TupleType) else [kind.item_type])
+        first, *rest = map(
+            _described, kind.item_types if isinstance(kind, inspect.TupleType) else [kind.item_type]
+        )
         plain = first and first["type"] != "array" and "contentEncoding" not in first
-        return {"type": "array", "items": first} if plain and all(each == first for each in rest) else None
+        return (
+            {"type": "array", "items": first}
+            if plain and all(each == first for each in rest)
+            else None
+        )
     return _SCALARS.get(type(kind))

@@ -18,7 +18,9 @@ class Segment:
         self._writer = Writer(self._stream, chunk_size=1 << 40, enable_data_crcs=True)
         self._writer.start()
         about = header.about
-        self._writer.add_metadata("onboard", {"format_version": str(about.format_version), "software": about.software})
+        self._writer.add_metadata(
+            "onboard", {"format_version": str(about.format_version), "software": about.software}
+        )
         for topic in TOPICS:
             schema = header.schemas[topic]
             self._writer.register_channel(

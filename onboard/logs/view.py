@@ -23,13 +23,23 @@ def top_view(settings: Settings, run: str, simulated: bool = False) -> TopView:
     solids: list[Array] = []
     for mission in parts:
         if isinstance(mission, missions.Corridor):
-            edges += [np.array(edge + edge[: mission.closed]) for edge in (mission.left, mission.right) if edge]
+            edges += [
+                np.array(edge + edge[: mission.closed])
+                for edge in (mission.left, mission.right)
+                if edge
+            ]
             solids += map(np.array, mission.obstacles)
         elif isinstance(mission, missions.Corner | missions.Manoeuvre):
             solids += solids_of(mission, reach_m=wall_reach_m(settings))
         elif isinstance(mission, missions.Follow):
-            ring_m, slots = vehicle.front_m + mission.device.ring.ahead_of_nose_m, mission.device.sensors
-            mounts = [Mount(ring_m + slot.x_mm / 1000, slot.y_mm / 1000, slot.heading_deg) for slot in slots]
+            ring_m, slots = (
+                vehicle.front_m + mission.device.ring.ahead_of_nose_m,
+                mission.device.sensors,
+            )
+            mounts = [
+                Mount(ring_m + slot.x_mm / 1000, slot.y_mm / 1000, slot.heading_deg)
+                for slot in slots
+            ]
     return TopView(
         run,
         kind_of(settings),
@@ -45,7 +55,11 @@ def thinned(points: Array, most: int = MOST_POINTS) -> Line:
     """At most so many of the points, to the millimetre. Those that bend the line least go first."""
     while len(points) > most:
         line = points[:, 0] + 1j * points[:, 1]
-        before, here, after = line[:-2:2], line[1:-1:2], line[2::2]  # every other point, so no neighbours go at once
+        before, here, after = (
+            line[:-2:2],
+            line[1:-1:2],
+            line[2::2],
+        )  # every other point, so no neighbours go at once
         areas = abs(((here - before) * (after - before).conj()).imag)
         going = areas.argsort(kind="stable")[: min(len(points) - most, len(areas) // 2 + 1)]
         points = np.delete(points, 2 * going + 1, axis=0)

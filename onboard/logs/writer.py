@@ -10,7 +10,18 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from onboard.logs.format import CHUNK_NS, ENGAGED, EVENTS, PLOT, PLOT_NS, TICK, TIMING, Header, flattened, tick_as_json
+from onboard.logs.format import (
+    CHUNK_NS,
+    ENGAGED,
+    EVENTS,
+    PLOT,
+    PLOT_NS,
+    TICK,
+    TIMING,
+    Header,
+    flattened,
+    tick_as_json,
+)
 from onboard.logs.runs import SUMMARY, Summary, replace_file, segment_name, sync_folder
 from onboard.logs.segment import Segment
 
@@ -34,7 +45,9 @@ class LogWriter:
         self._folder, self._header, self._durable = folder, header, durable
         self._segment_bytes, self._make_room = segment_bytes, make_room
         about = header.about
-        self._summary = Summary(started=about.started, mission=about.mission, simulated=about.simulated)
+        self._summary = Summary(
+            started=about.started, mission=about.mission, simulated=about.simulated
+        )
         self._segment: Segment | None = None
         self._number = self._full_at = 0  # of the segment, and the size that ends it
         self._chunk_ns = self._plot_ns = self._last_ns = 0
@@ -77,21 +90,34 @@ class LogWriter:
             self._chunk_ns = time_ns
         if lost := number - self._next:
             tick["lost_before"] = lost
-            segment.add(EVENTS, time_ns, _event(time_ns, WARNING, f"{lost} ticks were not recorded"))
+            segment.add(
+                EVENTS, time_ns, _event(time_ns, WARNING, f"{lost} ticks were not recorded")
+            )
         segment.add(TICK, time_ns, tick_as_json(tick, packed), number)
         if time_ns // PLOT_NS != self._plot_ns // PLOT_NS:
             self._plot_ns = time_ns
             segment.add(PLOT, time_ns, _plot(tick))
         status = outputs["status"]
         for event in outputs.get("events", ()):
-            segment.add(EVENTS, time_ns, _event(time_ns, ERROR if status.get("outcome") == "fault" else INFO, event))
+            segment.add(
+                EVENTS,
+                time_ns,
+                _event(time_ns, ERROR if status.get("outcome") == "fault" else INFO, event),
+            )
             self._summarised_s = -math.inf
         self._next, self._in_chunk, self._last_ns = number + 1, self._in_chunk + 1, time_ns
-        note(self._summary, status, (time_ns - (self._header.about.first_tick_ns or 0)) / 1e9, self._number)
+        note(
+            self._summary,
+            status,
+            (time_ns - (self._header.about.first_tick_ns or 0)) / 1e9,
+            self._number,
+        )
 
     def _begin_segment(self, time_ns: int) -> Segment:
         if self._header.about.first_tick_ns is None:
-            self._header = replace(self._header, about=replace(self._header.about, first_tick_ns=time_ns))
+            self._header = replace(
+                self._header, about=replace(self._header.about, first_tick_ns=time_ns)
+            )
         self._make_room()
         self._segment = Segment(self._folder / segment_name(self._number + 1), self._header)
         self._number, self._first_of_segment = self._number + 1, self._next
@@ -107,7 +133,11 @@ class LogWriter:
         if self._segment is None:
             return
         self._segment.close_chunk()
-        self.written, self._in_chunk, self._next_on_disk = self.written + self._in_chunk, 0, self._next
+        self.written, self._in_chunk, self._next_on_disk = (
+            self.written + self._in_chunk,
+            0,
+            self._next,
+        )
         if self._durable and sync:
             self._segment.sync()
             self._synced_s = time.monotonic()
@@ -126,10 +156,17 @@ class LogWriter:
             replace_file(self._folder / SUMMARY, msgspec.json.encode(self._summary), self._durable)
 
     def _abandon(self) -> None:
-        segment, self._segment, self._next, self._in_chunk = self._segment, None, self._next_on_disk, 0
+        segment, self._segment, self._next, self._in_chunk = (
+            self._segment,
+            None,
+            self._next_on_disk,
+            0,
+        )
         if segment:
             segment.abandon()
-            if self._next == self._first_of_segment:  # it holds no tick, and a full disk would collect many such
+            if (
+                self._next == self._first_of_segment
+            ):  # it holds no tick, and a full disk would collect many such
                 (self._folder / segment_name(self._number)).unlink(missing_ok=True)
                 self._number -= 1
 
@@ -146,14 +183,29 @@ def note(summary: Summary, status: dict[str, Any], time_s: float, segment: int) 
 def _plot(tick: dict[str, Any]) -> bytes:
     status = tick["outputs"]["status"]
     values = (
-        {"engaged": status["state"] in ENGAGED} | flattened(status) | {key: tick[key] for key in TIMING if key in tick}
+        {"engaged": status["state"] in ENGAGED}
+        | flattened(status)
+        | {key: tick[key] for key in TIMING if key in tick}
     )
-    numbers = {key: value for key, value in values.items() if isinstance(value, int | float) and math.isfinite(value)}
-    return msgspec.json.encode({key: round(value, 4 if key.endswith("_rad") else 3) for key, value in numbers.items()})
+    numbers = {
+        key: value
+        for key, value in values.items()
+        if isinstance(value, int | float) and math.isfinite(value)
+    }
+    return msgspec.json.encode(
+        {key: round(value, 4 if key.endswith("_rad") else 3) for key, value in numbers.items()}
+    )
 
 
 def _event(time_ns: int, level: int, text: str) -> bytes:
     stamp = dict(zip(("sec", "nsec"), divmod(time_ns, 1_000_000_000), strict=True))
     return msgspec.json.encode(
-        {"timestamp": stamp, "level": level, "message": text, "name": "onboard", "file": "", "line": 0}
+        {
+            "timestamp": stamp,
+            "level": level,
+            "message": text,
+            "name": "onboard",
+            "file": "",
+            "line": 0,
+        }
     )

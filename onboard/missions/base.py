@@ -4,38 +4,42 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from onboard.control.driver import Direct
-from onboard.missions.searches import Answer, Search
+from onboard.control.motion import Setpoint
+from onboard.missions.searches import PlanRequest, PlanResult
 from onboard.planning.path import Path
-from onboard.sensing.senses import Senses
+from onboard.sensors.state import SensorState
 
 
-class Needs(NamedTuple):
+class Requirements(NamedTuple):
     """What a mission cannot do without. The monitors stop the vehicle when one of these falls silent."""
 
     ir: bool
     every_ir_channel: bool = True
-    fixes_within_m: float | None = None  # how well the position must be known; None if fixes are not needed
+    fixes_within_m: float | None = (
+        None  # how well the position must be known; None if fixes are not needed
+    )
     perception: bool = False
     drive: bool = True  # false where a driver works the pedals and the gear
 
 
-class Ending(NamedTuple):
+class Disengagement(NamedTuple):
     """Why a drive ends."""
 
     outcome: str  # completed, blocked, obstacle, stopped, takeover or fault
     reason: str
 
 
-class Demand(NamedTuple):
+class MissionOutput(NamedTuple):
     path: Path | None = None  # None while there is nothing to drive
-    ending: Ending | None = None
+    ending: Disengagement | None = None
     note: str = ""  # what the operator should know; without a path, why the vehicle cannot be armed
     hold: bool = False  # stop, and stay at rest
     lookout_m: float = math.inf  # an obstacle further on than this is not yet a reason to stop
-    search: Search | None = None
-    direct: Direct | None = None  # in place of a path
-    current_a: float | None = None  # in place of either: try this EPS current, with the vehicle held at rest
+    search: PlanRequest | None = None
+    direct: Setpoint | None = None  # in place of a path
+    current_a: float | None = (
+        None  # in place of either: try this EPS current, with the vehicle held at rest
+    )
 
     @property
     def ready(self) -> bool:
@@ -44,7 +48,9 @@ class Demand(NamedTuple):
 
 class Mission(Protocol):
     @property
-    def needs(self) -> Needs: ...
+    def needs(self) -> Requirements: ...
 
-    def step(self, senses: Senses, answers: Sequence[Answer], driving: bool) -> Demand:
+    def step(
+        self, senses: SensorState, answers: Sequence[PlanResult], driving: bool
+    ) -> MissionOutput:
         """Called every tick. While not driving, it prepares to start from where the vehicle stands."""

@@ -31,4 +31,7 @@ def _part(settings: Settings, index: int) -> Mission:
 
 def uses_fixes(mission: missions.Mission) -> bool:
     parts = missions.parts(mission)
-    return any(not isinstance(part, missions.Slow) or (part.use_fixes and not part.open_loop) for part in parts)
+    return any(
+        not isinstance(part, missions.Slow) or (part.use_fixes and not part.open_loop)
+        for part in parts
+    )

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from onboard.missions.base import Demand, Needs
-from onboard.missions.searches import Answer
-from onboard.sensing.senses import Senses
+from onboard.missions.base import MissionOutput, Requirements
+from onboard.missions.searches import PlanResult
+from onboard.sensors.state import SensorState
 
 ONLY_RECORDS = "this run only records; drive by hand, and make the route with 'onboardctl record'"
 
@@ -12,7 +12,9 @@ ONLY_RECORDS = "this run only records; drive by hand, and make the route with 'o
 class RecordMission:
     """It never has a path, so it can never be armed."""
 
-    needs = Needs(ir=False, fixes_within_m=0.5, drive=False)
+    needs = Requirements(ir=False, fixes_within_m=0.5, drive=False)
 
-    def step(self, senses: Senses, answers: Sequence[Answer], driving: bool) -> Demand:
-        return Demand(note=ONLY_RECORDS)
+    def step(
+        self, senses: SensorState, answers: Sequence[PlanResult], driving: bool
+    ) -> MissionOutput:
+        return MissionOutput(note=ONLY_RECORDS)

@@ -32,6 +32,9 @@ def creeping(leg: Strokes, speed: float) -> Path:
     poses = leg.rows(max(0.05, leg.length / MAX_ROWS))
     direction, rows = int(poses[0, 4]), np.zeros((len(poses), PATH_COLUMNS))
     rows[:, :2], rows[:, HEADING] = poses[:, :2], poses[:, 2] + math.pi * (direction < 0)
-    rows[:, CURVATURE], rows[1:, S] = direction * poses[:, 3], np.hypot(*np.diff(poses[:, :2], axis=0).T).cumsum()
+    rows[:, CURVATURE], rows[1:, S] = (
+        direction * poses[:, 3],
+        np.hypot(*np.diff(poses[:, :2], axis=0).T).cumsum(),
+    )
     rows[:, SPEED] = np.sqrt(2 * BRAKE_MPS2 * (rows[-1, S] - rows[:, S])).clip(max=speed)
     return Path(rows, direction=direction)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cython_kernels import paths
+from cython_kernels.corridor import paths
 from onboard.planning.columns import CURVATURE, HEADING, SPEED, S, X, Y
 from onboard.vehicle.geometry import Array
 
@@ -14,7 +14,7 @@ class NoPath(Exception):
     """The input is valid, but no path was found. The message says why."""
 
 
-class Place(NamedTuple):
+class FrenetPoint(NamedTuple):
     """Where a point is along a path."""
 
     s: float
@@ -34,9 +34,9 @@ class Path:
     def end_s(self) -> float:
         return self.rows.item(-1, S)
 
-    def locate(self, x: float, y: float) -> Place:
+    def locate(self, x: float, y: float) -> FrenetPoint:
         self.row, s, offset, heading = paths.locate(self.rows, x, y, self.row)
-        return Place(s, offset, heading)
+        return FrenetPoint(s, offset, heading)
 
     def at(self, column: int, s: float) -> float:
         return paths.sample(self.rows, column, s)

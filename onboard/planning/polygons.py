@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cython_kernels.collision import wall_gaps
+from cython_kernels.manoeuvre.collision import wall_gaps
 from onboard.planning.strokes import Body, Pose
 from onboard.vehicle.geometry import Array
 
@@ -42,7 +42,9 @@ class Sides(NamedTuple):
         """Which polygons have the point inside them."""
         x0, y0, x1, y1 = (self.ends - (x, y, x, y)).T
         passes_to_the_right = ((y0 > 0) != (y1 > 0)) & ((x0 * y1 > x1 * y0) == (y1 > y0))
-        return (np.bincount(self.polygon[passes_to_the_right], minlength=count) % 2).astype(np.bool_)
+        return (np.bincount(self.polygon[passes_to_the_right], minlength=count) % 2).astype(
+            np.bool_
+        )
 
 
 class Contact(NamedTuple):
@@ -53,7 +55,9 @@ class Contact(NamedTuple):
 def following(polygon: NDArray[np.intp]) -> NDArray[np.intp]:
     """For rows sorted by their polygon, the next row round the same polygon."""
     after = np.arange(1, len(polygon) + 1)
-    after[np.flatnonzero(np.diff(polygon, append=-1))] = np.flatnonzero(np.diff(polygon, prepend=-1))
+    after[np.flatnonzero(np.diff(polygon, append=-1))] = np.flatnonzero(
+        np.diff(polygon, prepend=-1)
+    )
     return after
 
 
@@ -66,7 +70,9 @@ def contact(body: Body, pose: Pose, obstacles: Sequence[Array]) -> Contact | Non
     """The first obstacle that the body touches or lies inside."""
     for index in map(int, np.flatnonzero(_gaps(body, pose, obstacles) < TOUCHING_M)):
         outline = Sides.of([obstacles[index]], pose[:2]).ends
-        return Contact(index, bool(wall_gaps(outline, body[:3], (0, 0, pose[2])).min() >= TOUCHING_M))
+        return Contact(
+            index, bool(wall_gaps(outline, body[:3], (0, 0, pose[2])).min() >= TOUCHING_M)
+        )
     return None
 
 
@@ -77,7 +83,9 @@ def has_extent(polygon: Array) -> bool:
         return False
     furthest = points[np.argmax(abs(points))]
     rounding = 4 * float(np.spacing(np.abs(polygon).max(), dtype=np.float64))
-    return bool(abs((points * furthest.conjugate()).imag).max() > max(rounding, 1e-9) * abs(furthest))
+    return bool(
+        abs((points * furthest.conjugate()).imag).max() > max(rounding, 1e-9) * abs(furthest)
+    )
 
 
 def crossing_sides(polygon: Array) -> tuple[int, int] | None:
@@ -97,9 +105,16 @@ def crossing_sides(polygon: Array) -> tuple[int, int] | None:
         i += first
         apart = (j > i + 1) & (j - i < count - 1)
         i, j = i[apart], j[apart]
-        one, other = _straddle(begin[i], end[i], begin[j], end[j]), _straddle(begin[j], end[j], begin[i], end[i])
+        one, other = (
+            _straddle(begin[i], end[i], begin[j], end[j]),
+            _straddle(begin[j], end[j], begin[i], end[i]),
+        )
         for k in np.flatnonzero((one <= 0) & (other <= 0)):
-            if (one[k] and other[k]) or _cross_at_vertex(begin, i[k], j[k]) or _cross_at_vertex(begin, j[k], i[k]):
+            if (
+                (one[k] and other[k])
+                or _cross_at_vertex(begin, i[k], j[k])
+                or _cross_at_vertex(begin, j[k], i[k])
+            ):
                 return int(names[i[k]]), int(names[j[k]])
     return None
 
@@ -116,7 +131,9 @@ def _complex(polygon: Array) -> NDArray[np.complex128]:
 def _straddle(*ends: NDArray[np.complex128]) -> Array:
     """-1 where the second side's ends lie on both sides of the first's line, 0 where one is on it, else 1."""
     a, b, c, d = ends
-    return np.asarray(np.sign(((b - a).conj() * (c - a)).imag) * np.sign(((b - a).conj() * (d - a)).imag))
+    return np.asarray(
+        np.sign(((b - a).conj() * (c - a)).imag) * np.sign(((b - a).conj() * (d - a)).imag)
+    )
 
 
 def _cross_at_vertex(ring: NDArray[np.complex128], vertex: int, side: int) -> bool:

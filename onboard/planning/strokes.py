@@ -50,7 +50,9 @@ class Strokes(NamedTuple):
     @property
     def reversals(self) -> int:
         """The count of reverse strokes: forward, back, forward is 1."""
-        return sum(backwards for backwards, _ in itertools.groupby(arc.length < 0 for arc in self.arcs))
+        return sum(
+            backwards for backwards, _ in itertools.groupby(arc.length < 0 for arc in self.arcs)
+        )
 
     @property
     def length(self) -> float:
@@ -58,7 +60,9 @@ class Strokes(NamedTuple):
 
     def joints(self) -> list[Pose]:
         """The start, and the end of each arc."""
-        return list(itertools.accumulate(self.arcs, lambda pose, arc: arc.end(pose), initial=self.start))
+        return list(
+            itertools.accumulate(self.arcs, lambda pose, arc: arc.end(pose), initial=self.start)
+        )
 
     def rows(self, step: float = ROW_M) -> Array:
         """x, y, heading, curvature and direction (+1 or -1), at most `step` apart, with a row at every joint."""

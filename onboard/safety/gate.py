@@ -2,28 +2,35 @@
 
 import math
 
-from onboard.config.base import G
 from onboard.config.settings import TICK_S, Settings
 from onboard.control.tracking import SteerTarget
-from onboard.safety.monitors import AT_REST_MPS
-from onboard.sensing.senses import Senses
+from onboard.safety.inputs import AT_REST_MPS
+from onboard.sensors.state import SensorState
+from onboard.units import G
 from onboard.vehicle.geometry import clip, curvature_for, steer_for
 from onboard.vehicle.port import Command
 
 GRIP_MPS2 = 7.0  # no target angle may ask for more than tyres give on dry asphalt
 JERK_MPS3 = 10.0  # nor change faster than an emergency lane change does
 SPARE_MPS2 = 2.0  # the servo may brace for this much more than the target angle gives, for steering that is off centre
-SPARE_CURRENT = 1.5  # over what the limits above take, for an EPS that is weaker than its settings say
-RISE_S, RISE_S_PER_MPS = 0.05, 0.005  # from no current to full; a step would hammer the column, or jerk the vehicle
+SPARE_CURRENT = (
+    1.5  # over what the limits above take, for an EPS that is weaker than its settings say
+)
+RISE_S, RISE_S_PER_MPS = (
+    0.05,
+    0.005,
+)  # from no current to full; a step would hammer the column, or jerk the vehicle
 SPARE_SPEED = 1.1  # over the mission's, for an odometer that reads high
 CRAWL_MPS = 0.1  # the limits divide by the speed, and are those of this one at any lower
-RELEASE_TICKS = 5  # "let go" is said this often, in case a frame is lost; then the bus is left alone
+RELEASE_TICKS = (
+    5  # "let go" is said this often, in case a frame is lost; then the bus is left alone
+)
 
 
 class Gate:
     """Each tick: `target` if engaged, then `admit`."""
 
-    def __init__(self, settings: Settings, senses: Senses) -> None:
+    def __init__(self, settings: Settings, senses: SensorState) -> None:
         self._vehicle, self._port, self._senses = settings.vehicle, settings.port.limits, senses
         self._top_speed = SPARE_SPEED * settings.mission.speed_kmh / 3.6
         self.current_a = 0.0  # as last sent
@@ -36,7 +43,9 @@ class Gate:
         if not math.isfinite(sum(wanted)):
             wanted = SteerTarget(self._angle)
         max_rate = self._max_rate(speed)
-        self._angle += clip(clip(wanted.angle, self._max_angle(speed)) - self._angle, max_rate * TICK_S)
+        self._angle += clip(
+            clip(wanted.angle, self._max_angle(speed)) - self._angle, max_rate * TICK_S
+        )
         moving = abs(self._senses.pose.motion.speed)
         given = moving**2 * curvature_for(self._vehicle, self._angle, moving)
         accel = min(max(wanted.lateral_accel, given - SPARE_MPS2), given + SPARE_MPS2)
@@ -49,7 +58,9 @@ class Gate:
             return release if self._releases >= 0 else None
         self._releases = RELEASE_TICKS
         if not math.isfinite(sum(wanted)):
-            wanted = Command(drive_enable=wanted.drive_enable, accel_mps2=-self._vehicle.hard_brake_mps2)
+            wanted = Command(
+                drive_enable=wanted.drive_enable, accel_mps2=-self._vehicle.hard_brake_mps2
+            )
         return self._driving(self._steering(wanted, wanted.eps_enable and steering_works))
 
     def _steering(self, wanted: Command, enabled: bool) -> Command:
@@ -57,12 +68,20 @@ class Gate:
             self.current_a = self._limited(wanted.eps_current_a)
         else:  # so that steering sets off again from where the wheel is, without a step
             self._angle, self.current_a = self._senses.pose.motion.steer, 0.0
-        wheel_deg = math.degrees(clip(self._angle, self._max_angle(CRAWL_MPS))) * self._vehicle.steering_ratio
-        return wanted._replace(eps_enable=enabled, eps_current_a=self.current_a, steering_wheel_deg=wheel_deg)
+        wheel_deg = (
+            math.degrees(clip(self._angle, self._max_angle(CRAWL_MPS)))
+            * self._vehicle.steering_ratio
+        )
+        return wanted._replace(
+            eps_enable=enabled, eps_current_a=self.current_a, steering_wheel_deg=wheel_deg
+        )
 
     def _driving(self, wanted: Command) -> Command:
         vehicle, speed = self._vehicle, min(max(wanted.speed_mps, 0), self._top_speed)
-        accel = min(max(wanted.accel_mps2, -vehicle.hard_brake_mps2), vehicle.accel_mps2 * (speed < self._top_speed))
+        accel = min(
+            max(wanted.accel_mps2, -vehicle.hard_brake_mps2),
+            vehicle.accel_mps2 * (speed < self._top_speed),
+        )
         if abs(self._senses.pose.motion.speed) <= AT_REST_MPS:
             self._gear = wanted.gear
         elif wanted.gear != self._gear:  # the gear changes at rest only
@@ -89,11 +108,22 @@ class Gate:
         speed, steer = self._speed(), self._senses.pose.motion.steer
         if abs(steer) > self._max_angle(speed) and wanted * steer > 0:
             wanted = 0  # past its limit, the wheel is pushed no further
-        turning = math.degrees(self._max_rate(speed)) * self._vehicle.steering_ratio / eps.rate_deg_s_per_a
-        holding = eps.friction_a + eps.scrub_a / (1 + speed**2) + eps.aligning_a_per_g * GRIP_MPS2 / G
-        most = min(eps.max_current_a, port.max_current_a or math.inf, SPARE_CURRENT * (turning + holding))
+        turning = (
+            math.degrees(self._max_rate(speed))
+            * self._vehicle.steering_ratio
+            / eps.rate_deg_s_per_a
+        )
+        holding = (
+            eps.friction_a + eps.scrub_a / (1 + speed**2) + eps.aligning_a_per_g * GRIP_MPS2 / G
+        )
+        most = min(
+            eps.max_current_a, port.max_current_a or math.inf, SPARE_CURRENT * (turning + holding)
+        )
         rate = eps.max_current_a / (RISE_S + RISE_S_PER_MPS * speed)
-        rise, fall = (min(rate, limit or math.inf) * TICK_S for limit in (port.rise_a_per_s, port.fall_a_per_s))
+        rise, fall = (
+            min(rate, limit or math.inf) * TICK_S
+            for limit in (port.rise_a_per_s, port.fall_a_per_s)
+        )
         # A step that passes through zero is a fall, and what lies beyond zero is a rise too.
         lowest = max(now - fall, -rise) if now > 0 else now - rise
         highest = min(now + fall, rise) if now < 0 else now + rise

@@ -15,7 +15,9 @@ class Proximity:
         self._vehicle = vehicle
         self._ticks = 0
 
-    def obstacle(self, ranges_m: Sequence[float | None], direction: int, curvature: float, travel_m: float) -> str:
+    def obstacle(
+        self, ranges_m: Sequence[float | None], direction: int, curvature: float, travel_m: float
+    ) -> str:
         """Describes what the body would meet within `travel_m`, or is empty."""
         for channel, range_m in enumerate(ranges_m):
             if range_m is not None and self._in_the_way(
@@ -23,11 +25,15 @@ class Proximity:
             ):
                 self._ticks += 1
                 where = "ahead" if direction > 0 else "behind"
-                return f"IR sensor {channel} sees an obstacle {range_m:.2f} m {where}" * (self._ticks >= CONFIRM_TICKS)
+                return f"IR sensor {channel} sees an obstacle {range_m:.2f} m {where}" * (
+                    self._ticks >= CONFIRM_TICKS
+                )
         self._ticks = 0
         return ""
 
-    def _in_the_way(self, sensor: IrSensor, range_m: float, direction: int, curvature: float, travel_m: float) -> bool:
+    def _in_the_way(
+        self, sensor: IrSensor, range_m: float, direction: int, curvature: float, travel_m: float
+    ) -> bool:
         beam = math.radians(sensor.heading_deg)
         if direction * math.cos(beam) < FACING:
             return False

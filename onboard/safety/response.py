@@ -2,19 +2,26 @@
 
 import math
 
-from onboard.config.base import G
 from onboard.config.settings import Settings
-from onboard.sensing.senses import Senses
-from onboard.vehicle.geometry import Motion, curvature_for, steer_for
+from onboard.sensors.state import SensorState
+from onboard.units import G
+from onboard.vehicle.geometry import VehicleState, curvature_for, steer_for
 
-LOOSE_RAD = math.radians(3)  # the angle error that counts as not following: this, or what is worth LOOSE_MPS2
+LOOSE_RAD = math.radians(
+    3
+)  # the angle error that counts as not following: this, or what is worth LOOSE_MPS2
 LOOSE_MPS2 = 1.0
 AWAY_RAD_S = math.radians(1.5)  # the road wheels turn this fast, at least, when they run away
 STUCK_RAD_S = math.radians(0.7)  # and slower than this when they are stuck
-STRAIN_SHARE, STRAIN_LOADS = 0.5, 1.5  # past both, of the EPS's current and of its load, the wheel must move
+STRAIN_SHARE, STRAIN_LOADS = (
+    0.5,
+    1.5,
+)  # past both, of the EPS's current and of its load, the wheel must move
 RATE_SHARE = 0.3  # of each tick's turning rate goes into the smoothed one
 AWAY_S, STUCK_S = 0.06, 0.4  # how long either must last, beyond the EPS's own delay and lag
-CENTRE_RAD = math.radians(3)  # how far off the steering's centre may be before the turn counts as wrong
+CENTRE_RAD = math.radians(
+    3
+)  # how far off the steering's centre may be before the turn counts as wrong
 YAW_NOISE_RAD_S, WRONG_TURN_S = 0.04, 0.3
 OVERSPEED_SHARE, OVERSPEED_MPS, OVERSPEED_S = 1.15, 0.3, 0.1
 
@@ -45,11 +52,15 @@ class ResponseMonitor:
         self._rate, self._running_away = 0.0, False
         self.steering_fault, self._eps_failed = "", False  # once set, they stay
 
-    def steering_works(self, senses: Senses) -> bool:
+    def steering_works(self, senses: SensorState) -> bool:
         """Without its angle, or with a failed EPS, any current could be the wrong one."""
-        return not (self.steering_fault or self._eps_failed or "steering_wheel_deg" in senses.bus.missing)
+        return not (
+            self.steering_fault or self._eps_failed or "steering_wheel_deg" in senses.bus.missing
+        )
 
-    def faults(self, senses: Senses, target: float, current_a: float, offset_m: float) -> list[str]:
+    def faults(
+        self, senses: SensorState, target: float, current_a: float, offset_m: float
+    ) -> list[str]:
         self._eps_failed |= bool(senses.readings.eps_fault)
         if self.steering_works(senses):
             self.steering_fault = self._steering(senses, target, current_a)
@@ -63,13 +74,15 @@ class ResponseMonitor:
             faults.append(f"the vehicle is going too fast, at {speed * 3.6:.1f} km/h")
         return faults
 
-    def _steering(self, senses: Senses, target: float, current_a: float) -> str:
+    def _steering(self, senses: SensorState, target: float, current_a: float) -> str:
         vehicle, motion, now_s = self._vehicle, senses.pose.motion, senses.now_s
         speed, error = abs(motion.speed), target - motion.steer
         if self._steer is not None:
             self._rate += RATE_SHARE * ((motion.steer - self._steer) / senses.period_s - self._rate)
         self._steer, closing = motion.steer, math.copysign(1, error) * self._rate
-        loose = abs(error) > min(LOOSE_RAD, steer_for(vehicle, LOOSE_MPS2 / max(speed**2, 0.01), speed))
+        loose = abs(error) > min(
+            LOOSE_RAD, steer_for(vehicle, LOOSE_MPS2 / max(speed**2, 0.01), speed)
+        )
         unmoved = loose and closing < STUCK_RAD_S
         stuck, heeded = unmoved or self._straining(motion, current_a), speed >= self._min_speed
         # A runaway that reaches the end stop moves no further, but is one still.
@@ -80,14 +93,22 @@ class ResponseMonitor:
         if self._stuck(heeded and stuck, now_s):
             return "the steering does not follow its command: it is jammed, or its angle is frozen"
         expected = motion.speed * curvature_for(vehicle, motion.steer, motion.speed)
-        allowed = abs(expected) / 2 + speed * curvature_for(vehicle, CENTRE_RAD, speed) + YAW_NOISE_RAD_S
+        allowed = (
+            abs(expected) / 2 + speed * curvature_for(vehicle, CENTRE_RAD, speed) + YAW_NOISE_RAD_S
+        )
         if self._wrong_turn(abs(motion.yaw_rate - expected) > allowed, now_s):
             return "the vehicle does not turn as its steering says: a skid, or a sensor's sign is reversed"
         return ""
 
-    def _straining(self, motion: Motion, current_a: float) -> bool:
+    def _straining(self, motion: VehicleState, current_a: float) -> bool:
         """A wheel can jam close to its target, and the motor would then stall at a high current for good."""
         eps = self._vehicle.eps
-        load_a = eps.friction_a + eps.scrub_a + eps.aligning_a_per_g * abs(motion.speed * motion.yaw_rate) / G
-        pushing = self._sends_current and abs(current_a) > max(STRAIN_SHARE * eps.max_current_a, STRAIN_LOADS * load_a)
+        load_a = (
+            eps.friction_a
+            + eps.scrub_a
+            + eps.aligning_a_per_g * abs(motion.speed * motion.yaw_rate) / G
+        )
+        pushing = self._sends_current and abs(current_a) > max(
+            STRAIN_SHARE * eps.max_current_a, STRAIN_LOADS * load_a
+        )
         return pushing and abs(self._rate) < STUCK_RAD_S

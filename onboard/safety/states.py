@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import Literal
 
-from onboard.missions.base import Ending
+from onboard.missions.base import Disengagement
 
 Request = Literal["arm", "stop"]
 
@@ -24,10 +24,12 @@ class State(StrEnum):
     FAULT = "fault"
 
 
-class Supervisor:
+class StateMachine:
     def __init__(self) -> None:
         self.state = State.STANDBY
-        self.ending: Ending | None = None  # of the drive that is stopping, or of the last one
+        self.ending: Disengagement | None = (
+            None  # of the drive that is stopping, or of the last one
+        )
         self.refusal = ""  # why the last request to arm failed
         self._switch_on: bool | None = None
         self._rest_ticks = 0
@@ -50,16 +52,24 @@ class Supervisor:
         return ["arm" if on else "stop"] if changed else []
 
     def update(
-        self, requests: Sequence[Request], blockers: Sequence[str], ending: Ending | None, at_rest: bool
+        self,
+        requests: Sequence[Request],
+        blockers: Sequence[str],
+        ending: Disengagement | None,
+        at_rest: bool,
     ) -> None:
         if not self.engaged:
             if "arm" in requests:
-                self._arm(["a stop was asked for at the same time"] if "stop" in requests else blockers)
+                self._arm(
+                    ["a stop was asked for at the same time"] if "stop" in requests else blockers
+                )
             return
         if ending is None and "stop" in requests:
-            ending = Ending("stopped", "stopped by the operator")
+            ending = Disengagement("stopped", "stopped by the operator")
         if ending and ending.outcome == "takeover":
-            self.state = State.FAULT if self.ending and self.ending.outcome == "fault" else State.STANDBY
+            self.state = (
+                State.FAULT if self.ending and self.ending.outcome == "fault" else State.STANDBY
+            )
             self.ending = self.ending if self.state is State.FAULT else ending
         elif ending and (self.ending is None or (_urgency(ending) > _urgency(self.ending))):
             self.state, self.ending = State.STOPPING, ending
@@ -74,5 +84,5 @@ class Supervisor:
             self.state, self.ending, self._rest_ticks = State.DRIVING, None, 0
 
 
-def _urgency(ending: Ending) -> int:
+def _urgency(ending: Disengagement) -> int:
     return 2 if ending.outcome == "fault" else int(ending.outcome not in GENTLE)

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from onboard.config.base import G
 from onboard.config.vehicle import Vehicle
+from onboard.units import G
 
 GRIP = 0.9  # tyres on dry asphalt
 
@@ -22,7 +22,11 @@ class Build(NamedTuple):
 def nominal_build(vehicle: Vehicle) -> Build:
     front, rear = 0.46 * vehicle.wheelbase_m, 0.54 * vehicle.wheelbase_m
     return Build(
-        front, rear, front * rear, 1 / (G * (vehicle.rear_slip + vehicle.understeer)), 1 / (G * vehicle.rear_slip)
+        front,
+        rear,
+        front * rear,
+        1 / (G * (vehicle.rear_slip + vehicle.understeer)),
+        1 / (G * vehicle.rear_slip),
     )
 
 
@@ -44,14 +48,22 @@ class Chassis:
         cos, sin = math.cos(steer), math.sin(steer)
         front_lateral = self.sideways + a * self.yaw_rate
         rear_lateral = self.sideways - b * self.yaw_rate
-        front_damping = _damping(front_stiffness, front_lateral * cos - speed * sin, speed * cos + front_lateral * sin)
+        front_damping = _damping(
+            front_stiffness, front_lateral * cos - speed * sin, speed * cos + front_lateral * sin
+        )
         front = dt * G * b / (a + b) * front_damping * cos
         rear = dt * G * a / (a + b) * _damping(rear_stiffness, rear_lateral, speed)
         m11, m12 = 1 + front * cos + rear, front * cos * a - rear * b + dt * speed
         m21, m22 = front * cos * a - rear * b, gyration + front * cos * a * a + rear * b * b
-        r1, r2 = self.sideways + front * speed * sin, gyration * self.yaw_rate + front * a * speed * sin
+        r1, r2 = (
+            self.sideways + front * speed * sin,
+            gyration * self.yaw_rate + front * a * speed * sin,
+        )
         determinant = m11 * m22 - m12 * m21
-        self.sideways, self.yaw_rate = (r1 * m22 - m12 * r2) / determinant, (m11 * r2 - m21 * r1) / determinant
+        self.sideways, self.yaw_rate = (
+            (r1 * m22 - m12 * r2) / determinant,
+            (m11 * r2 - m21 * r1) / determinant,
+        )
         self.front_g = -front_damping * ((self.sideways + a * self.yaw_rate) * cos - speed * sin)
         self.speed, rear_lateral = speed, self.sideways - b * self.yaw_rate
         course = self.heading + self.yaw_rate * dt / 2

@@ -10,12 +10,12 @@ from msgspec.structs import replace
 
 from onboard.config.settings import Settings
 from onboard.controller import Controller
-from onboard.missions.base import Demand
-from onboard.missions.searches import Answer, Search, answer
+from onboard.missions.base import MissionOutput
+from onboard.missions.searches import PlanRequest, PlanResult, answer
 from onboard.planning.columns import CURVATURE
 from onboard.planning.path import Path
 from onboard.records import Inputs, Outputs
-from onboard.sensing.senses import Senses
+from onboard.sensors.state import SensorState
 from onboard.sim.faults import Faults
 
 TROUBLES = {
@@ -32,7 +32,7 @@ class Computer:
     def __init__(self, settings: Settings, faults: Faults) -> None:
         self.controller = Controller(settings)
         self._settings, self._faults = settings, faults
-        self._search: Search | None = None
+        self._search: PlanRequest | None = None
 
     def step(self, now_ns: int, inputs: Inputs) -> tuple[Inputs, Outputs] | None:
         """The inputs as the controller got them, and its outputs; or None if the process did not run."""
@@ -45,7 +45,9 @@ class Computer:
         trouble = tuple(words for kind, words in TROUBLES.items() if kind in faults)
         if answers or trouble or "sigterm" in faults:
             stop = ("stop",) if "sigterm" in faults else ()
-            inputs = replace(inputs, answers=answers, trouble=trouble, requests=(*inputs.requests, *stop))
+            inputs = replace(
+                inputs, answers=answers, trouble=trouble, requests=(*inputs.requests, *stop)
+            )
         with contextlib.ExitStack() as stack:
             self._sabotage(stack)
             outputs = self.controller.step(now_ns, inputs)
@@ -56,17 +58,29 @@ class Computer:
         mission = self.controller.mission
         sound_step = mission.step
 
-        def poisoned(senses: Senses, answers: Sequence[Answer], driving: bool) -> Demand:
+        def poisoned(
+            senses: SensorState, answers: Sequence[PlanResult], driving: bool
+        ) -> MissionOutput:
             demand = sound_step(senses, answers, driving)
-            path = demand.path and Path(demand.path.rows.copy(), demand.path.row, demand.path.direction)
+            path = demand.path and Path(
+                demand.path.rows.copy(), demand.path.row, demand.path.direction
+            )
             if path:
                 path.rows[:, CURVATURE] = math.nan
-            return demand._replace(path=path, direct=demand.direct and demand.direct._replace(accel=math.nan))
+            return demand._replace(
+                path=path, direct=demand.direct and demand.direct._replace(accel=math.nan)
+            )
 
         if "mission_exception" in self._faults:
-            stack.enter_context(mock.patch.object(mission, "step", side_effect=RuntimeError("an injected fault")))
+            stack.enter_context(
+                mock.patch.object(mission, "step", side_effect=RuntimeError("an injected fault"))
+            )
         elif "non_finite" in self._faults:
             stack.enter_context(mock.patch.object(mission, "step", poisoned))
         if "clock_jump" in self._faults:
             jumped_s = time.time() + CLOCK_JUMP_S
-            stack.enter_context(mock.patch.multiple(time, time=lambda: jumped_s, time_ns=lambda: int(jumped_s * 1e9)))
+            stack.enter_context(
+                mock.patch.multiple(
+                    time, time=lambda: jumped_s, time_ns=lambda: int(jumped_s * 1e9)
+                )
+            )

@@ -10,11 +10,11 @@ from msgspec.structs import replace
 from onboard.config.settings import TICK_NS, Settings
 from onboard.controller import Controller
 from onboard.missions.strokes import PLANNING
+from onboard.platoon.sim.fleet import Platoon
 from onboard.records import Inputs, Outputs, Status
 from onboard.safety.states import State
 from onboard.sim.computer import Computer
 from onboard.sim.faults import Faults
-from onboard.sim.platoon import Platoon
 from onboard.sim.scene import Scene
 from onboard.sim.world import World, world_for
 from onboard.vehicle.geometry import Array
@@ -95,9 +95,13 @@ class Simulation:
         faults.begin_tick(self.time_s)
         inputs = faults.incoming(self.world.tick(now_ns, faults.outgoing(self.sent)))
         inputs = replace(inputs, requests=("arm",)) if self._arm else inputs
-        stepped = self._computer.step(now_ns, self.tamper(self.time_s, inputs) if self.tamper else inputs)
+        stepped = self._computer.step(
+            now_ns, self.tamper(self.time_s, inputs) if self.tamper else inputs
+        )
         self.sent = stepped[1].can if stepped else ()
-        self._arm = stepped is not None and self.operator.wants_to_arm(self.time_s, stepped[1].status)
+        self._arm = stepped is not None and self.operator.wants_to_arm(
+            self.time_s, stepped[1].status
+        )
         return stepped and (now_ns, *stepped)
 
     def ticks(self) -> Iterator[tuple[int, Inputs, Outputs]]:

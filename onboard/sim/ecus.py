@@ -10,7 +10,7 @@ from onboard.sim.eps import SCRUB_FADES_MPS
 from onboard.sim.plant import Plant
 from onboard.vehicle.geometry import clip
 from onboard.vehicle.messages import CanFrame
-from onboard.vehicle.port import Command, Receiver, Sender
+from onboard.vehicle.port import CanPacker, CanParser, Command
 
 
 class PositionLoop:
@@ -46,7 +46,7 @@ class Ecus:
         self.arm_switch = self.brake = self.emergency_stop = self.eps_fault = False
         self.driver_torque_nm = 0.0
         port = settings.port
-        self._heard, self._sender = Receiver(port, port.commands), Sender(port, port.reads)
+        self._heard, self._sender = CanParser(port, port.commands), CanPacker(port, port.reads)
         self._position = PositionLoop(settings.vehicle.eps) if port.steering == "angle" else None
         self._steered_by = "steering_wheel_deg" if self._position else "eps_current_a"
         self._always_enabled = "eps_enable" in self._heard.missing
@@ -66,7 +66,11 @@ class Ecus:
             command = command._replace(eps_enable=True)
         if loop := self._position:
             target = command.steering_wheel_deg
-            current = loop.current(target, self._angle, self._speed) if command.eps_enable else loop.rest()
+            current = (
+                loop.current(target, self._angle, self._speed)
+                if command.eps_enable
+                else loop.rest()
+            )
             command = command._replace(eps_current_a=current)
         if self.brake or self.emergency_stop or ("speed_mps" in missing and command.drive_enable):
             command = command._replace(drive_enable=True, speed_mps=0, accel_mps2=-self._hard_brake)
@@ -80,7 +84,8 @@ class Ecus:
             "eps_fault": self.eps_fault,
             "speed_mps": chassis.speed * (plant.odometer_scale + noise(0, 0.002)),
             "yaw_rate_deg_s": clip(
-                math.degrees(chassis.yaw_rate) * self._gyro_scale + self._gyro_bias + noise(0, 0.1), 300
+                math.degrees(chassis.yaw_rate) * self._gyro_scale + self._gyro_bias + noise(0, 0.1),
+                300,
             ),
             "gear": plant.gear,
             "driver_torque_nm": self.driver_torque_nm + noise(0, 0.1),

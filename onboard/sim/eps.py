@@ -23,10 +23,16 @@ class Column:
     def step(self, current_a: float, speed: float, front_g: float) -> None:
         eps = self.eps
         self._on_the_way.append(clip(current_a, eps.max_current_a))
-        torque = self.polarity * eps.sign * self._on_the_way.popleft() - eps.aligning_a_per_g * front_g
+        torque = (
+            self.polarity * eps.sign * self._on_the_way.popleft() - eps.aligning_a_per_g * front_g
+        )
         # The tyres resist only once the play has been taken up.
-        engaged = (self.angle - self.rack) * math.copysign(1, self._rate or torque) >= eps.backlash_deg / 2 - 1e-9
-        friction = eps.friction_a + self.scrubs * engaged * eps.scrub_a * math.exp(-abs(speed) / SCRUB_FADES_MPS)
+        engaged = (self.angle - self.rack) * math.copysign(
+            1, self._rate or torque
+        ) >= eps.backlash_deg / 2 - 1e-9
+        friction = eps.friction_a + self.scrubs * engaged * eps.scrub_a * math.exp(
+            -abs(speed) / SCRUB_FADES_MPS
+        )
         if self.jammed or (self._rate == 0 and abs(torque) <= BREAKAWAY * friction):
             self._rate = 0.0
             return

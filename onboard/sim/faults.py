@@ -14,7 +14,7 @@ from onboard.records import Inputs
 from onboard.sim.ecus import Ecus
 from onboard.sim.plant import Plant
 from onboard.vehicle.messages import CanFrame
-from onboard.vehicle.port import Command, Sender, messages_of
+from onboard.vehicle.port import CanPacker, Command, messages_of
 
 REPLAY_TICKS = 40  # how old replayed frames are
 JUMP_M, SLIDE_MPS, SURGE_MPS2, HAND_NM = 1.5, 0.8, 3.0, 4.0
@@ -24,12 +24,19 @@ class Faults:
     """Call `begin_tick`, then pass each direction's bytes through."""
 
     def __init__(self, settings: Settings, plant: Plant, ecus: Ecus, seed: int) -> None:
-        self._faults, self._plant, self._ecus, self._random = settings.sim.faults, plant, ecus, Random(f"{seed} faults")
+        self._faults, self._plant, self._ecus, self._random = (
+            settings.sim.faults,
+            plant,
+            ecus,
+            Random(f"{seed} faults"),
+        )
         port = settings.port
         self._ids = {message.name: message.id for message in messages_of(port, port.reads)}
         self._default_message = port.reads.links["steering_wheel_deg"].message
-        self._stranger, self._decoder = Sender(port, port.commands), frame.Decoder()
-        self._history: dict[int, deque[CanFrame]] = {each: deque(maxlen=REPLAY_TICKS) for each in self._ids.values()}
+        self._stranger, self._decoder = CanPacker(port, port.commands), frame.Decoder()
+        self._history: dict[int, deque[CanFrame]] = {
+            each: deque(maxlen=REPLAY_TICKS) for each in self._ids.values()
+        }
         self._time_s, self._kinds = 0.0, set[str]()
         self._board_sequence = 0
 
@@ -42,7 +49,9 @@ class Faults:
 
     def beginning(self, *kinds: str) -> Iterator[Fault]:
         return (
-            each for each in self._faults if each.kind in kinds and 0 <= round((self._time_s - each.at_s) / TICK_S) < 1
+            each
+            for each in self._faults
+            if each.kind in kinds and 0 <= round((self._time_s - each.at_s) / TICK_S) < 1
         )
 
     def begin_tick(self, time_s: float) -> None:
@@ -51,9 +60,16 @@ class Faults:
         if not (before or self._kinds):
             return
         ecus, plant = self._ecus, self._plant
-        ecus.eps_fault, ecus.brake, ecus.emergency_stop = "eps_fault" in self, "brake" in self, "emergency_stop" in self
+        ecus.eps_fault, ecus.brake, ecus.emergency_stop = (
+            "eps_fault" in self,
+            "brake" in self,
+            "emergency_stop" in self,
+        )
         ecus.driver_torque_nm = HAND_NM * ("driver_torque" in self)
-        plant.column.jammed, plant.column.polarity = "eps_jam" in self, -1 if "steering_reversed" in self else 1
+        plant.column.jammed, plant.column.polarity = (
+            "eps_jam" in self,
+            -1 if "steering_reversed" in self else 1,
+        )
         plant.runaway, plant.surge = "eps_runaway" in self, SURGE_MPS2 * ("overspeed" in self)
         plant.slide = SLIDE_MPS * ("off_path" in self)
 
@@ -88,12 +104,21 @@ class Faults:
         for each in () if "bus_off" in self else frames:
             history, kind = self._history[each.id], harm.get(each.id)
             if kind == "can_corrupt":
-                heard.append(each._replace(data=bytes([each.data[0] ^ 1 << self._random.randrange(8)]) + each.data[1:]))
+                heard.append(
+                    each._replace(
+                        data=bytes([each.data[0] ^ 1 << self._random.randrange(8)]) + each.data[1:]
+                    )
+                )
             elif kind != "can_missing":
-                heard.append(each if not (kind and history) else history[-1 if kind == "can_frozen" else 0])
+                heard.append(
+                    each if not (kind and history) else history[-1 if kind == "can_frozen" else 0]
+                )
             if kind != "can_frozen":
                 history.append(each)
-        return (*heard, *(self._stranger.frames(Command()._asdict()) if "foreign_sender" in self else ()))
+        return (
+            *heard,
+            *(self._stranger.frames(Command()._asdict()) if "foreign_sender" in self else ()),
+        )
 
     def _serial(self, data: bytes) -> bytes:
         frames = self._decoder.feed(data)
@@ -109,7 +134,10 @@ class Faults:
                 frame.Frame(
                     each.sequence - self._board_sequence,
                     each.time_us - self._board_sequence * 10_000,
-                    tuple(0 if channel in stuck else value for channel, value in enumerate(each.millivolts)),
+                    tuple(
+                        0 if channel in stuck else value
+                        for channel, value in enumerate(each.millivolts)
+                    ),
                 )
             )
             for each in frames

@@ -7,7 +7,7 @@ from random import Random
 import msgspec
 
 from onboard.config.settings import Sim
-from onboard.sensing.messages import Fix, Message, Obstacles
+from onboard.sensors.messages import Fix, Message, Obstacles
 
 PERIOD_TICKS = 10  # 10 Hz
 LATE_TICKS = 5  # 50 ms
@@ -17,7 +17,11 @@ DETECTION_SIGMA_M = 0.01
 
 class Feeds:
     def __init__(self, sim: Sim, random: Random, localiser: bool) -> None:
-        self._surprises = {f"surprise {index}": each for index, each in enumerate(sim.surprises) if each.seen_within_m}
+        self._surprises = {
+            f"surprise {index}": each
+            for index, each in enumerate(sim.surprises)
+            if each.seen_within_m
+        }
         self._random, self._fixes = random, localiser
         self._on_the_way: deque[tuple[int, Message]] = deque()
         self._ticks = 0
@@ -40,10 +44,12 @@ class Feeds:
                     stamp_s=now_s,
                     polygons={
                         name: tuple(
-                            (noise(px, DETECTION_SIGMA_M), noise(py, DETECTION_SIGMA_M)) for px, py in each.polygon
+                            (noise(px, DETECTION_SIGMA_M), noise(py, DETECTION_SIGMA_M))
+                            for px, py in each.polygon
                         )
                         for name, each in self._surprises.items()
-                        if min(math.dist((x, y), point) for point in each.polygon) <= each.seen_within_m
+                        if min(math.dist((x, y), point) for point in each.polygon)
+                        <= each.seen_within_m
                     },
                 )
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_bridge import frame
 from onboard.config.vehicle import IrSensor
-from onboard.sensing.ranges import RESPONSES
+from onboard.sensors.ir import RESPONSES
 from onboard.vehicle.geometry import Array
 
 MILLIVOLTS_PER_COUNT = 3300 / 4096
@@ -18,14 +18,23 @@ class _Sensor:
 
     def __init__(self, mount: IrSensor, random: Random) -> None:
         self.mount, self.response = mount, RESPONSES[mount.model]
-        self.gain, self.period_s = random.uniform(0.97, 1.03), self.response.update_s * random.uniform(0.8, 1.2)
+        self.gain, self.period_s = (
+            random.uniform(0.97, 1.03),
+            self.response.update_s * random.uniform(0.8, 1.2),
+        )
         self.due_s, self.millivolts = 0.0, 0
 
     def measure(self, range_m: float, random: Random) -> None:
         near = self.response.near_m
         # Too near, the spot leaves the detector and the voltage falls again: a very near wall reads as far.
-        volts = self.response.volts(near) * range_m / near if range_m < near else self.response.volts(min(range_m, 1.5))
-        counts = round((min(volts, 3.15) * self.gain + random.gauss(0, 0.006)) * 1000 / MILLIVOLTS_PER_COUNT)
+        volts = (
+            self.response.volts(near) * range_m / near
+            if range_m < near
+            else self.response.volts(min(range_m, 1.5))
+        )
+        counts = round(
+            (min(volts, 3.15) * self.gain + random.gauss(0, 0.006)) * 1000 / MILLIVOLTS_PER_COUNT
+        )
         self.millivolts = int(min(max(counts, 0), 4095) * MILLIVOLTS_PER_COUNT)
 
 
@@ -45,8 +54,12 @@ class IrBoard:
         for sensor in self._sensors:
             if time_s >= sensor.due_s:
                 sensor.due_s += sensor.period_s
-                sensor.measure(self._cast(sensor.mount, *pose) if self._near else math.inf, self._random)
-        millivolts = [sensor.millivolts for sensor in self._sensors] + [0] * (frame.CHANNELS - len(self._sensors))
+                sensor.measure(
+                    self._cast(sensor.mount, *pose) if self._near else math.inf, self._random
+                )
+        millivolts = [sensor.millivolts for sensor in self._sensors] + [0] * (
+            frame.CHANNELS - len(self._sensors)
+        )
         return frame.encode(frame.Frame(self._sequence, round(time_s * 1e6), tuple(millivolts)))
 
     def _gather(self, x: float, y: float) -> None:

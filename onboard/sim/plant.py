@@ -20,7 +20,9 @@ EPS_SIZES = [key for key in Eps.__struct_fields__ if key != "sign"]
 class Plant:
     """`plant_spread` is how far the dynamics may be off. What is built more exactly is off by a part of that."""
 
-    def __init__(self, vehicle: Vehicle, start: tuple[float, float, float], sim: Sim, random: Random) -> None:
+    def __init__(
+        self, vehicle: Vehicle, start: tuple[float, float, float], sim: Sim, random: Random
+    ) -> None:
         vehicle, spread = sim.vehicle or vehicle, sim.plant_spread
 
         def off(value: float, part: float = 1) -> float:
@@ -30,7 +32,13 @@ class Plant:
         to_front = off(build.to_front_m)
         rear_slip = off(1 / build.rear_stiffness)
         front_slip = rear_slip + off(1 / build.front_stiffness - 1 / build.rear_stiffness)
-        build = Build(to_front, vehicle.wheelbase_m - to_front, off(build.gyration_m2), 1 / front_slip, 1 / rear_slip)
+        build = Build(
+            to_front,
+            vehicle.wheelbase_m - to_front,
+            off(build.gyration_m2),
+            1 / front_slip,
+            1 / rear_slip,
+        )
         self.chassis = Chassis(build, *start)
         self.odometer_scale = off(1, 0.13)
         self.steer_offset = math.radians(2 * random.uniform(-spread, spread))
@@ -44,9 +52,16 @@ class Plant:
         self.odometer_scale /= vehicle.odometer_scale
         self.steer_offset -= math.radians(vehicle.steer_centre_deg / self.ratio)
         self.gear = 0
-        self.runaway, self.surge, self.slide = False, 0.0, 0.0  # faults: of the EPS; m/s² too much; m/s sideways
+        self.runaway, self.surge, self.slide = (
+            False,
+            0.0,
+            0.0,
+        )  # faults: of the EPS; m/s² too much; m/s sideways
         self._runaway_a = eps.max_current_a / 2
-        self._drive_lag_s, self._hard_brake = off(vehicle.drive_lag_s), 1.3 * vehicle.hard_brake_mps2
+        self._drive_lag_s, self._hard_brake = (
+            off(vehicle.drive_lag_s),
+            1.3 * vehicle.hard_brake_mps2,
+        )
         self._drive_gain, self._accel = off(vehicle.drive_gain_per_s), 0.0
 
     @property
@@ -74,7 +89,9 @@ class Plant:
         if not command.drive_enable:
             return -COAST_MPS2
         wanted = command.speed_mps if command.gear == self.gear else 0
-        accel = command.accel_mps2 + self._drive_gain * (wanted - abs(self.chassis.speed) * self.odometer_scale)
+        accel = command.accel_mps2 + self._drive_gain * (
+            wanted - abs(self.chassis.speed) * self.odometer_scale
+        )
         if wanted == 0:
             return max(min(accel, -0.5), -self._hard_brake)
         return self.surge or clip(accel, self._hard_brake)

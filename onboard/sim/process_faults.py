@@ -18,7 +18,9 @@ def refuse_unreachable(run: Run) -> None:
     for index, fault in enumerate(run.settings.sim.faults):
         if fault.kind in INSIDE_THE_PROCESS:
             problem = f"{fault.kind} cannot be done to the real daemon from outside"
-            raise run.document.error(("sim", "faults", index, "kind"), problem, "Leave out --realtime")
+            raise run.document.error(
+                ("sim", "faults", index, "kind"), problem, "Leave out --realtime"
+            )
 
 
 class ProcessFaults:

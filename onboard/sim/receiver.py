@@ -7,9 +7,9 @@ from random import Random
 
 import pynmea2
 
-from onboard.config.geo import GnssReceiver, Origin, Plane, Quality
 from onboard.config.settings import TICK_S, Sim
-from onboard.sensing.nmea import DAY_S, KNOT_MPS
+from onboard.formats.geo import GnssReceiver, Origin, Plane, Quality
+from onboard.sensors.nmea import DAY_S, KNOT_MPS
 from onboard.sim.faults import JUMP_M
 
 PERIOD_TICKS = 10
@@ -29,8 +29,15 @@ SKIES: dict[Quality, tuple[int, str, float, float, float]] = {
 
 class SatelliteReceiver:
     def __init__(self, settings: GnssReceiver, sim: Sim, random: Random) -> None:
-        self._settings, self._random, self._plane = settings, random, Plane(settings.origin or ANYWHERE)
-        self._faults, self._changes = sim.faults, sorted(sim.fix_quality, key=lambda change: change.at_s)
+        self._settings, self._random, self._plane = (
+            settings,
+            random,
+            Plane(settings.origin or ANYWHERE),
+        )
+        self._faults, self._changes = (
+            sim.faults,
+            sorted(sim.fix_quality, key=lambda change: change.at_s),
+        )
         self._wander_s = random.uniform(15, 100)
         self._late_ticks = (settings.latency_s + random.uniform(-0.01, 0.01)) / TICK_S - 0.5
         self._quality: Quality | None = None
@@ -44,7 +51,9 @@ class SatelliteReceiver:
         if self._ticks % PERIOD_TICKS == 0 and before is not None:
             sentences = self._sentences(antenna, (antenna - before) / TICK_S, pose[2])
             due = self._ticks + self._late_ticks + self._random.choice((0, 0, 1, 2))
-            self._on_the_way.append((due, "".join(each.render(newline=True) for each in sentences).encode()))
+            self._on_the_way.append(
+                (due, "".join(each.render(newline=True) for each in sentences).encode())
+            )
         while self._on_the_way and self._on_the_way[0][0] <= self._ticks:
             self._wire += self._on_the_way.popleft()[1]
         self._antenna, self._ticks = antenna, self._ticks + 1
@@ -55,11 +64,15 @@ class SatelliteReceiver:
         mount = self._settings.antenna
         return complex(*pose[:2]) + complex(mount.x_m, mount.y_m) * cmath.rect(1, pose[2])
 
-    def _sentences(self, antenna: complex, velocity: complex, heading: float) -> list[pynmea2.NMEASentence]:
+    def _sentences(
+        self, antenna: complex, velocity: complex, heading: float
+    ) -> list[pynmea2.NMEASentence]:
         minutes, hundredths = divmod((FIRST_DAY_S * 100 + self._ticks) % (DAY_S * 100), 6000)
         time = f"{minutes // 60:02}{minutes % 60:02}{hundredths / 100:05.2f}"
         time_s = self._ticks * TICK_S
-        faults = {each.kind for each in self._faults if each.at_s <= time_s < each.at_s + each.lasts_s}
+        faults = {
+            each.kind for each in self._faults if each.at_s <= time_s < each.at_s + each.lasts_s
+        }
         if "fixes_lost" in faults:
             return [pynmea2.GGA("GN", "GGA", (time, "", "", "", "", "0", "00", "99.99", *[""] * 6))]
         quality: Quality = "fixed"
@@ -74,19 +87,32 @@ class SatelliteReceiver:
         course = f"{math.degrees(north - cmath.phase(velocity)) % 360:.2f}" * (abs(velocity) > 0.1)
         knots, kmh = f"{abs(velocity) / KNOT_MPS:.3f}", f"{abs(velocity) * 3.6:.3f}"
         sentences = [
-            pynmea2.GGA("GN", "GGA", (time, *place, str(code), "12", "0.8", "40.0", "M", "36.7", "M", "1.0", "0000")),
-            pynmea2.RMC("GN", "RMC", (time, "A", *place, knots, course, "010125", "", "", mode, "V")),
+            pynmea2.GGA(
+                "GN",
+                "GGA",
+                (time, *place, str(code), "12", "0.8", "40.0", "M", "36.7", "M", "1.0", "0000"),
+            ),
+            pynmea2.RMC(
+                "GN", "RMC", (time, "A", *place, knots, course, "010125", "", "", mode, "V")
+            ),
             pynmea2.VTG("GN", "VTG", (course, "T", "", "M", knots, "N", kmh, "K", "D")),
         ]
         if self._settings.heading == "hdt":
-            bearing = self._random.gauss(math.degrees(north - heading), HDT_SIGMA_DEG) + self._settings.hdt_offset_deg
+            bearing = (
+                self._random.gauss(math.degrees(north - heading), HDT_SIGMA_DEG)
+                + self._settings.hdt_offset_deg
+            )
             sentences.append(pynmea2.HDT("GP", "HDT", (f"{bearing % 360:.2f}", "T")))
         return sentences
 
     def _error(self, quality: Quality) -> complex:
         noise_m, wander_m, offset_m = SKIES[quality][2:]
         if quality != self._quality:
-            self._quality, self._offset, self._wander = quality, self._noise(offset_m), self._noise(wander_m)
+            self._quality, self._offset, self._wander = (
+                quality,
+                self._noise(offset_m),
+                self._noise(wander_m),
+            )
         kept = math.exp(-PERIOD_TICKS * TICK_S / self._wander_s)
         self._wander = kept * self._wander + self._noise(wander_m * math.sqrt(1 - kept**2))
         return self._offset + self._wander + self._noise(noise_m)

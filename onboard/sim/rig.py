@@ -21,13 +21,13 @@ from typing import Any
 import msgspec
 
 from onboard.config.missions import Follow
-from onboard.config.pin_table import save
 from onboard.config.run_file import Run
 from onboard.config.settings import TICK_S
-from onboard.daemon.platoon_link import PlatoonLink
 from onboard.daemon.realtime import deadlines
 from onboard.daemon.sockets import INPUT, MAX_DATAGRAM_BYTES, OPERATOR
 from onboard.logs.record import SIMULATED
+from onboard.platoon.broadcast import PlatoonLink
+from onboard.platoon.table import save
 from onboard.records import Status
 from onboard.safety.states import State
 from onboard.sim.drive import Drive, Operator
@@ -63,7 +63,9 @@ class Rig:
         self.world = world_for(run.settings, seed)
         self._faults = Faults(run.settings, self.world.plant, self.world.ecus, seed)
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="onboard-")))
-        self._cables = {name: stack.enter_context(contextlib.ExitStack()) for name in ("can", "ir", "nmea")}
+        self._cables = {
+            name: stack.enter_context(contextlib.ExitStack()) for name in ("can", "ir", "nmea")
+        }
         self.can: SlcanAdapter | None = None
         self.serial: int | None = None
         self.nmea: int | None = None
@@ -72,7 +74,9 @@ class Rig:
         self.status: Status | None = None
         self.log: Path | None = None
         self.time_s = 0.0
-        self._client = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK))
+        self._client = stack.enter_context(
+            socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+        )
         self._client.bind("")
         self._radio: PlatoonLink | None = None
         wiring = {
@@ -87,7 +91,10 @@ class Rig:
         values = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in wiring.items())
         self.arguments = [str(run.path.absolute())]  # what tells `run` or `doctor` of this rig
         self.arguments += [f"--set={each}" for each in (*run.overrides, "hardware=null", *values)]
-        self._options, self._environment = options, os.environ | {SIMULATED: "1"} | dict(environment or {})
+        self._options, self._environment = (
+            options,
+            os.environ | {SIMULATED: "1"} | dict(environment or {}),
+        )
         self._printed = stack.enter_context((self.folder / "printed.txt").open("w+"))
         self._stack = stack
         self.start_daemon()
@@ -212,8 +219,13 @@ class Rig:
             (self.folder / "key").write_text(key := secrets.token_hex())
             with contextlib.closing(PlatoonLink(LOOPBACK, (), b"")) as free:
                 host, port = free.address
-            self._radio = stack.enter_context(contextlib.closing(PlatoonLink(LOOPBACK, [(host, port)], key.encode())))
-            keys |= {"hardware.platoon_listen": f"{host}:{port}", "hardware.platoon_key_file": str(self.folder / "key")}
+            self._radio = stack.enter_context(
+                contextlib.closing(PlatoonLink(LOOPBACK, [(host, port)], key.encode()))
+            )
+            keys |= {
+                "hardware.platoon_listen": f"{host}:{port}",
+                "hardware.platoon_key_file": str(self.folder / "key"),
+            }
         return keys
 
     def _send(self, datagram: bytes, name: str) -> None:
@@ -227,7 +239,9 @@ class Rig:
 
     def _check_alive(self) -> None:
         if self.daemon.poll() is not None:
-            raise DaemonDied(f"the daemon ended with status {self.daemon.returncode}: {self.printed.strip()}")
+            raise DaemonDied(
+                f"the daemon ended with status {self.daemon.returncode}: {self.printed.strip()}"
+            )
 
     def _await_daemon(self) -> None:
         give_up = time.monotonic() + START_WITHIN_S

@@ -10,14 +10,16 @@ import numpy as np
 from onboard.config import missions
 from onboard.config.settings import Settings
 from onboard.missions.searches import solids_of, start_of, wall_reach_m
-from onboard.planning.limits import Limits
-from onboard.planning.road import Road
+from onboard.planning.corridor.limits import Limits
+from onboard.planning.corridor.road import Road
 from onboard.vehicle.geometry import Array
 
 
 class Scene(NamedTuple):
     start: tuple[float, float, float]
-    roads: list[Road]  # their edges must not be touched, but are flat, so the IR sensors do not see them
+    roads: list[
+        Road
+    ]  # their edges must not be touched, but are flat, so the IR sensors do not see them
     solids: list[Array]  # polygons
     time_limit_s: float
 
@@ -33,13 +35,21 @@ def scene_of(settings: Settings, random: Random | None = None) -> Scene:
 
     for mission in parts:
         if isinstance(mission, missions.Corridor):
-            roads.append(road := Road(mission.left, mission.right, mission.closed, Limits(vehicle, mission)))
+            roads.append(
+                road := Road(mission.left, mission.right, mission.closed, Limits(vehicle, mission))
+            )
             starts.append(road.start)
             solids += map(np.array, mission.obstacles)
-            time_limit_s += min(road.lap, len(road.stations)) * road.spacing / min(0.3, mission.speed_kmh / 3.6 / 2)
+            time_limit_s += (
+                min(road.lap, len(road.stations))
+                * road.spacing
+                / min(0.3, mission.speed_kmh / 3.6 / 2)
+            )
         elif isinstance(mission, missions.Corner | missions.Manoeuvre):
             starts.append(start_of(vehicle, mission))
-            solids += solids_of(mission, [off(sim.wall_error_m) for _ in range(4)], wall_reach_m(settings))
+            solids += solids_of(
+                mission, [off(sim.wall_error_m) for _ in range(4)], wall_reach_m(settings)
+            )
             time_limit_s += 3600
     start = starts[0] if starts else (0, 0, 0)
     if random:

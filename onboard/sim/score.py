@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cython_kernels import sweep
-from onboard.config.base import G
+from cython_kernels.corridor import sweep
 from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
 from onboard.planning.columns import GAP, HEADING, PATH_COLUMNS, S
-from onboard.planning.obstacles import NO_WALLS, walls_of
+from onboard.planning.corridor.obstacles import NO_WALLS, walls_of
 from onboard.sim.scene import Scene
+from onboard.units import G
 from onboard.vehicle.geometry import Array
 
 STRIDE = 10  # ticks between the positions that give speed and acceleration
@@ -31,7 +31,11 @@ def speed_and_lateral_g(trace: Array) -> tuple[Array, Array, Array]:
     at, dt = trace[::STRIDE, 1] + 1j * trace[::STRIDE, 2], STRIDE * TICK_S
     velocity, acceleration = (at[2:] - at[:-2]) / (2 * dt), np.diff(at, 2) / dt**2
     speed = abs(velocity)
-    return trace[::STRIDE, 0][1:-1], speed, (acceleration * velocity.conj()).imag / np.maximum(speed, 0.1) / G
+    return (
+        trace[::STRIDE, 0][1:-1],
+        speed,
+        (acceleration * velocity.conj()).imag / np.maximum(speed, 0.1) / G,
+    )
 
 
 def gaps_along(poses: Array, scene: Scene, vehicle: Vehicle) -> Array:
@@ -44,7 +48,10 @@ def gaps_along(poses: Array, scene: Scene, vehicle: Vehicle) -> Array:
     gaps = rows[:, GAP].copy()
     for index, road in enumerate(scene.roads):
         first = int(np.hypot(*(poses[:, :2] - road.start[:2]).T).argmin()) if index else 0
-        station, reach = road.find(*poses[first].tolist()) or 0, 2.5 * (vehicle.front_m + FAR_M) / road.spacing
+        station, reach = (
+            road.find(*poses[first].tolist()) or 0,
+            2.5 * (vehicle.front_m + FAR_M) / road.spacing,
+        )
         sweep.gaps(rows[first:], road.stations, station, road.walls, reach, NO_WALLS, body, FAR_M)
         gaps[first:] = np.minimum(gaps[first:], rows[first:, GAP])
     return gaps

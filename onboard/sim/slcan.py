@@ -23,7 +23,11 @@ class SlcanAdapter:
         frames, replies = [], []
         for line in lines:
             if line[:1] not in (b"t", b"T"):
-                self.mode = line if line == b"C" or (line in (b"O", b"L") and self.mode == b"C") else self.mode
+                self.mode = (
+                    line
+                    if line == b"C" or (line in (b"O", b"L") and self.mode == b"C")
+                    else self.mode
+                )
                 replies.append(b"\r")
                 continue
             self.heard += 1
@@ -46,13 +50,17 @@ class SlcanAdapter:
             )
 
     def _write(self, data: bytes) -> None:
-        with contextlib.suppress(BlockingIOError):  # as a real adapter does, it drops what the host does not take
+        with contextlib.suppress(
+            BlockingIOError
+        ):  # as a real adapter does, it drops what the host does not take
             os.write(self.fd, data)
 
 
 def _frame(line: bytes) -> CanFrame | None:
     digits, flag = (3, 0) if line[:1] == b"t" else (8, EXTENDED)
     with contextlib.suppress(ValueError):
-        if len(data := bytes.fromhex(line[2 + digits :].decode())) == int(line[1 + digits : 2 + digits]):
+        if len(data := bytes.fromhex(line[2 + digits :].decode())) == int(
+            line[1 + digits : 2 + digits]
+        ):
             return CanFrame(int(line[1 : 1 + digits], 16) | flag, data)
     return None

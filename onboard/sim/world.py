@@ -8,6 +8,7 @@ import numpy as np
 
 from onboard.config.missions import Corridor, Follow, parts
 from onboard.config.settings import Settings
+from onboard.platoon.sim.fleet import Platoon
 from onboard.records import Inputs
 from onboard.sim.by_hand import ROLL_M, ROLL_MPS, ByHand, Leg
 from onboard.sim.ecus import Ecus
@@ -15,7 +16,6 @@ from onboard.sim.feeds import Feeds
 from onboard.sim.ir_board import IrBoard
 from onboard.sim.person import Person
 from onboard.sim.plant import Plant
-from onboard.sim.platoon import Platoon
 from onboard.sim.receiver import SatelliteReceiver
 from onboard.sim.scene import Scene, scene_of
 from onboard.vehicle.geometry import sides
@@ -25,22 +25,34 @@ from onboard.vehicle.messages import CanFrame
 class World:
     def __init__(self, settings: Settings, seed: int) -> None:
         # One stream for each part, so that a change to one part leaves the others' draws alone.
-        plant, bus, ir, feeds, scene = (Random(f"{seed} {part}") for part in ("plant", "bus", "ir", "feeds", "scene"))
+        plant, bus, ir, feeds, scene = (
+            Random(f"{seed} {part}") for part in ("plant", "bus", "ir", "feeds", "scene")
+        )
         self.settings = settings
         self.scene: Scene = scene_of(settings, scene)
         self.plant = Plant(settings.vehicle, self.scene.start, settings.sim, plant)
         self.plant.column.scrubs = not getattr(settings.mission, "wheels_raised", False)
         self.ecus = Ecus(settings, bus)
-        self._ir = IrBoard(settings.vehicle.ir, np.vstack([np.empty((0, 4)), *map(sides, self.scene.solids)]), ir)
-        self._feeds = Feeds(settings.sim, feeds, localiser=settings.sim.fixes and not settings.receiver)
+        self._ir = IrBoard(
+            settings.vehicle.ir, np.vstack([np.empty((0, 4)), *map(sides, self.scene.solids)]), ir
+        )
+        self._feeds = Feeds(
+            settings.sim, feeds, localiser=settings.sim.fixes and not settings.receiver
+        )
         self.receiver: SatelliteReceiver | None = None
         self.by_hand: ByHand | None = None  # while set and not done, they drive
         if settings.receiver and settings.sim.fixes:
-            self.receiver = SatelliteReceiver(settings.receiver, settings.sim, Random(f"{seed} receiver"))
-            if settings.receiver.heading == "motion" and isinstance(parts(settings.mission)[0], Corridor):
+            self.receiver = SatelliteReceiver(
+                settings.receiver, settings.sim, Random(f"{seed} receiver")
+            )
+            if settings.receiver.heading == "motion" and isinstance(
+                parts(settings.mission)[0], Corridor
+            ):
                 road = self.scene.roads[0]
                 middle = road.stations[road.find(*self.scene.start) or 0 :, :2] @ np.array([1, 1j])
-                self.by_hand = ByHand(settings.vehicle, self.plant, middle, [Leg(ROLL_M, ROLL_MPS, 0.5)])
+                self.by_hand = ByHand(
+                    settings.vehicle, self.plant, middle, [Leg(ROLL_M, ROLL_MPS, 0.5)]
+                )
         assisted = getattr(parts(settings.mission)[0], "assist", False)
         self.person = Person(settings, scene) if assisted else None
 
@@ -67,4 +79,8 @@ class World:
 
 def world_for(settings: Settings, seed: int) -> World | Platoon:
     """Give the controller the world's own `settings`: a platoon puts its calibration table in."""
-    return Platoon(settings, settings.mission, seed) if isinstance(settings.mission, Follow) else World(settings, seed)
+    return (
+        Platoon(settings, settings.mission, seed)
+        if isinstance(settings.mission, Follow)
+        else World(settings, seed)
+    )

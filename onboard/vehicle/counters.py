@@ -2,7 +2,9 @@
 
 from onboard.config.port import Protection
 
-LATE_STEPS = 2  # a frame this far behind was overtaken on its way, which real gateways and loggers do
+LATE_STEPS = (
+    2  # a frame this far behind was overtaken on its way, which real gateways and loggers do
+)
 REPLAY_HOLD_NS = 1_000_000_000  # long enough for any caller to see, and for an operator to read
 
 
@@ -23,13 +25,18 @@ class Sequence:
         previous, silent_ns = self._previous, now_ns - self._previous_ns
         self._previous, self._previous_ns = count, now_ns
         step = count - self._newest & self._mask
-        if silent_ns > self._timeout_ns:  # the ECU may have restarted, so any count will do but a frozen one
+        if (
+            silent_ns > self._timeout_ns
+        ):  # the ECU may have restarted, so any count will do but a frozen one
             self._newest, self._newest_ns, self._in_replay = count, now_ns, False
             return count != previous
         if self._in_replay and count - previous & self._mask <= LATE_STEPS:
             if now_ns < self.replayed_until_ns or count == previous:
                 return False
-        elif not 0 < step <= self._leap and not 0 < step <= (now_ns - self._newest_ns) * self._steps_per_ns + 1:
+        elif (
+            not 0 < step <= self._leap
+            and not 0 < step <= (now_ns - self._newest_ns) * self._steps_per_ns + 1
+        ):
             if -step & self._mask > LATE_STEPS:
                 self.replayed_until_ns, self._in_replay = now_ns + REPLAY_HOLD_NS, True
             return False

@@ -3,12 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from onboard.config.errors import InputError
 from onboard.config.port import Port
+from onboard.formats.can_logs import Record, Recording
+from onboard.formats.errors import InputError
 from onboard.vehicle.counters import Sequence
 from onboard.vehicle.messages import ProtectedMessage
 from onboard.vehicle.port import messages_of, switches_of, unsigned_speed
-from onboard.vehicle.recordings import Record, Recording
 
 Series = dict[str, list[tuple[float, float]]]  # by name: times and values
 
@@ -37,7 +37,9 @@ class Decoded:
 class _Track:
     def __init__(self, message: ProtectedMessage, series: Series) -> None:
         self.message, self.tally, self._series = message, Tally(), series
-        self._sequence = Sequence(message.counter.mask, message.protection) if message.counter else None
+        self._sequence = (
+            Sequence(message.counter.mask, message.protection) if message.counter else None
+        )
         self._first_s = self._last_s = 0.0
         series.update({name: [] for name, _ in message.codecs})
 
@@ -51,7 +53,9 @@ class _Track:
             tally.bad_constants += damage == "constant"
             return
         if self._sequence and message.counter:
-            tally.out_of_order += not self._sequence.is_new(round(record.time_s * 1e9), message.counter.raw(data))
+            tally.out_of_order += not self._sequence.is_new(
+                round(record.time_s * 1e9), message.counter.raw(data)
+            )
         for name, codec in message.codecs:
             if (value := codec.read(data)) is None:
                 tally.invalid_values += 1
@@ -72,7 +76,9 @@ def decode(recording: Recording, port: Port, bus: str | None) -> Decoded:
     """Without `bus`, the port's messages must all be on one."""
     decoded, buses = Decoded(), Counter[str]()  # every bus, with its number of the port's frames
     commands = messages_of(port, port.commands) + switches_of(port, port.commands)
-    tracks = {message.id: _Track(message, decoded.reads) for message in messages_of(port, port.reads)}
+    tracks = {
+        message.id: _Track(message, decoded.reads) for message in messages_of(port, port.reads)
+    }
     tracks |= {message.id: _Track(message, decoded.commands) for message in commands}
     for record in recording:
         track = tracks.get(record.frame.id)
@@ -81,24 +87,34 @@ def decode(recording: Recording, port: Port, bus: str | None) -> Decoded:
             track.take(record)
     _check_buses(recording, buses, bus)
     if unsigned_speed(port.reads):
-        decoded.reads["speed_mps"] = _signed(decoded.reads["speed_mps"], decoded.reads.get("gear", []))
+        decoded.reads["speed_mps"] = _signed(
+            decoded.reads["speed_mps"], decoded.reads.get("gear", [])
+        )
     decoded.messages = {track.message.name: track.tally for track in tracks.values()}
     return decoded
 
 
 def _check_buses(recording: Recording, buses: Counter[str], bus: str | None) -> None:
     if not buses:
-        raise InputError("it holds no CAN frame", "Name a candump, ASC or BLF file", file=recording.path)
+        raise InputError(
+            "it holds no CAN frame", "Name a candump, ASC or BLF file", file=recording.path
+        )
     if bus is not None and bus not in buses:
         raise InputError(
-            f"it has no bus '{bus}'", f"Give --bus, one of: {', '.join(sorted(buses))}", file=recording.path
+            f"it has no bus '{bus}'",
+            f"Give --bus, one of: {', '.join(sorted(buses))}",
+            file=recording.path,
         )
     if bus is None and len(+buses) > 1:
         problem = f"the port's messages are on several buses: {', '.join(sorted(+buses))}"
-        raise InputError(problem, "Choose one with --bus, or with 'bus' in the port file", file=recording.path)
+        raise InputError(
+            problem, "Choose one with --bus, or with 'bus' in the port file", file=recording.path
+        )
 
 
-def _signed(speeds: list[tuple[float, float]], gears: list[tuple[float, float]]) -> list[tuple[float, float]]:
+def _signed(
+    speeds: list[tuple[float, float]], gears: list[tuple[float, float]]
+) -> list[tuple[float, float]]:
     signed, gear, waiting = [], 0.0, gears[::-1]
     for time_s, speed in speeds:
         while waiting and waiting[-1][0] <= time_s:

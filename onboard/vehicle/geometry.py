@@ -12,7 +12,7 @@ from onboard.config.vehicle import Vehicle
 Array = NDArray[np.float64]
 
 
-class Motion(NamedTuple):
+class VehicleState(NamedTuple):
     """The state of the middle of the rear axle."""
 
     x: float
@@ -37,13 +37,17 @@ def steer_for(vehicle: Vehicle, curvature: float, speed: float) -> float:
 
 
 def curvature_for(vehicle: Vehicle, steer: float, speed: float) -> float:
-    return math.tan(steer) / max(vehicle.wheelbase_m + vehicle.understeer * speed * abs(speed), vehicle.wheelbase_m / 2)
+    return math.tan(steer) / max(
+        vehicle.wheelbase_m + vehicle.understeer * speed * abs(speed), vehicle.wheelbase_m / 2
+    )
 
 
 def to_map(points: Array, x: float, y: float, heading: float) -> Array:
     """Points (n, 2) in the frame of a vehicle at that pose, in the map's frame."""
     cos, sin = math.cos(heading), math.sin(heading)
-    return np.column_stack([x + cos * points[:, 0] - sin * points[:, 1], y + sin * points[:, 0] + cos * points[:, 1]])
+    return np.column_stack(
+        [x + cos * points[:, 0] - sin * points[:, 1], y + sin * points[:, 0] + cos * points[:, 1]]
+    )
 
 
 def outline(vehicle: Vehicle) -> Array:
@@ -57,13 +61,17 @@ def sides(polygon: Array) -> Array:
     return np.hstack([polygon, np.roll(polygon, -1, axis=0)])
 
 
-def compose(frame: tuple[float, float, float], pose: tuple[float, float, float]) -> tuple[float, float, float]:
+def compose(
+    frame: tuple[float, float, float], pose: tuple[float, float, float]
+) -> tuple[float, float, float]:
     """A pose given in a frame, in the map."""
     at = complex(*frame[:2]) + complex(*pose[:2]) * cmath.rect(1, frame[2])
     return at.real, at.imag, frame[2] + pose[2]
 
 
-def relative(frame: tuple[float, float, float], pose: tuple[float, float, float]) -> tuple[float, float, float]:
+def relative(
+    frame: tuple[float, float, float], pose: tuple[float, float, float]
+) -> tuple[float, float, float]:
     """A pose given in the map, in a frame."""
     at = (complex(*pose[:2]) - complex(*frame[:2])) * cmath.rect(1, -frame[2])
     return at.real, at.imag, pose[2] - frame[2]

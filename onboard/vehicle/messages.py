@@ -1,27 +1,24 @@
 """One CAN message with its constants, counter and checksum."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from cantools.database.can import Message
 
 from cython_kernels.can_data import Checksum, Field
-from onboard.config.dbc import bits_of
-from onboard.config.port import EXTENDED, Link, Protection
+from onboard.config.port import Link, Protection
+from onboard.formats.can_frame import EXTENDED, CanFrame
+from onboard.formats.dbc import bits_of
 from onboard.vehicle.signals import codec_for, field_of
 
 __all__ = ["EXTENDED", "CanFrame", "ProtectedMessage"]
 
 
-class CanFrame(NamedTuple):
-    id: int
-    data: bytes
-
-
 class ProtectedMessage:
     """The layout of a message, without state. `links` says which of our values it carries, and how."""
 
-    def __init__(self, message: Message, protection: Protection, links: Mapping[str, Link], command: bool) -> None:
+    def __init__(
+        self, message: Message, protection: Protection, links: Mapping[str, Link], command: bool
+    ) -> None:
         def field(name: str) -> Field:
             return field_of(message.get_signal_by_name(name))
 
@@ -33,7 +30,9 @@ class ProtectedMessage:
         self._blank = bytearray(self.size)
         for name, value in protection.constants.items():
             field(name).write(self._blank, value)
-        self._constants = [(each, each.raw(bytes(self._blank))) for each in map(field, protection.constants)]
+        self._constants = [
+            (each, each.raw(bytes(self._blank))) for each in map(field, protection.constants)
+        ]
         self._checksum = None
         if checksum := protection.checksum:
             signal = checksum.signal and message.get_signal_by_name(checksum.signal)

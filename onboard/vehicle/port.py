@@ -3,15 +3,22 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from onboard.config.dbc import parse_dbc
 from onboard.config.port import Commands, Link, Port, Reads
 from onboard.config.settings import TICK_S
+from onboard.formats.dbc import parse_dbc
 from onboard.vehicle.counters import Sequence
 from onboard.vehicle.messages import CanFrame, ProtectedMessage
 
 NEVER_NS = 1 << 62
-ENABLE_REPEATS = 3  # in case a frame is lost. Repeating for ever would turn on again an EPS that has let go
-ALARMS = {"eps_fault", "driver_torque_nm", "brake", "emergency_stop"}  # a later frame must not hide these
+ENABLE_REPEATS = (
+    3  # in case a frame is lost. Repeating for ever would turn on again an EPS that has let go
+)
+ALARMS = {
+    "eps_fault",
+    "driver_torque_nm",
+    "brake",
+    "emergency_stop",
+}  # a later frame must not hide these
 # What a caller may leave out as a whole. A message waits only for its names in the first group that it carries.
 COMMAND_GROUPS = (
     {"eps_enable", "eps_current_a", "steering_wheel_deg"},
@@ -53,16 +60,24 @@ def messages_of(port: Port, mapping: Reads | Commands) -> list[ProtectedMessage]
     links: dict[str, dict[str, Link]] = {}
     for key, link in mapping.links.items():
         links.setdefault(link.message, {})["eps_current_a" if key == "eps_torque" else key] = link
-    return [_message(port, name, each, isinstance(mapping, Commands)) for name, each in links.items()]
+    return [
+        _message(port, name, each, isinstance(mapping, Commands)) for name, each in links.items()
+    ]
 
 
 def switches_of(port: Port, mapping: Reads | Commands) -> list[ProtectedMessage]:
     """The messages that turn the EPS on and off, in that order, if there are any."""
-    return [_message(port, name, {}, True) for name in mapping.switches] if isinstance(mapping, Commands) else []
+    return (
+        [_message(port, name, {}, True) for name in mapping.switches]
+        if isinstance(mapping, Commands)
+        else []
+    )
 
 
 def _message(port: Port, name: str, links: Mapping[str, Link], command: bool) -> ProtectedMessage:
-    return ProtectedMessage(parse_dbc(port.dbc).get_message_by_name(name), port.messages[name], links, command)
+    return ProtectedMessage(
+        parse_dbc(port.dbc).get_message_by_name(name), port.messages[name], links, command
+    )
 
 
 def unsigned_speed(mapping: Reads | Commands) -> bool:
@@ -75,31 +90,44 @@ class _Watch:
     def __init__(self, message: ProtectedMessage) -> None:
         timeout_s = message.protection.timeout_s
         self.message, self.timeout_ns = message, round(timeout_s * 1e9) if timeout_s else NEVER_NS
-        self.sequence = Sequence(message.counter.mask, message.protection) if message.counter else None
+        self.sequence = (
+            Sequence(message.counter.mask, message.protection) if message.counter else None
+        )
         self.fresh_until_ns = self.refused_ns = -1
         self.refusal = ""
 
 
-class Receiver:
+class CanParser:
     """Keeps the latest valid value of each mapped signal, and which messages cannot be trusted."""
 
     def __init__(self, port: Port, mapping: Reads | Commands) -> None:
         self._watches = {message.id: _Watch(message) for message in messages_of(port, mapping)}
-        self._switches = {each.id: (each, not index) for index, each in enumerate(switches_of(port, mapping))}
+        self._switches = {
+            each.id: (each, not index) for index, each in enumerate(switches_of(port, mapping))
+        }
         self._ours = set(port.ids) - self._watches.keys() if isinstance(mapping, Reads) else set()
-        self._unmapped = set(Readings._fields if isinstance(mapping, Reads) else Command._fields).difference(
-            ["eps_enable"] if self._switches else [], *(watch.message.names for watch in self._watches.values())
+        self._unmapped = set(
+            Readings._fields if isinstance(mapping, Reads) else Command._fields
+        ).difference(
+            ["eps_enable"] if self._switches else [],
+            *(watch.message.names for watch in self._watches.values()),
         )
         self._unsigned_speed = unsigned_speed(mapping)
         self._invalid: set[str] = set()
         self._now_ns = self._review_ns = -1
         self.values: dict[str, float] = {}
-        self.peaks: dict[str, float] = {}  # the largest of each of ALARMS in the last `take`, if not zero
+        self.peaks: dict[
+            str, float
+        ] = {}  # the largest of each of ALARMS in the last `take`, if not zero
         self.corrupt = 0  # frames dropped as damaged or old
         self.foreign = 0  # frames with the id of one of our own commands
-        self.stale: list[str] = []  # messages without a whole, new and valid frame within their timeout
+        self.stale: list[
+            str
+        ] = []  # messages without a whole, new and valid frame within their timeout
         self.replayed: set[str] = set()  # messages whose counter has lately jumped back
-        self.missing = set(self._unmapped)  # values that are not mapped, invalid, or in a stale message
+        self.missing = set(
+            self._unmapped
+        )  # values that are not mapped, invalid, or in a stale message
 
     def take(self, now_ns: int, frames: Iterable[CanFrame]) -> None:
         self._now_ns, self.peaks = now_ns, {}
@@ -113,7 +141,9 @@ class Receiver:
                 if not message.damage(data):
                     self.values["eps_enable"] = on
         if self._unsigned_speed and "speed_mps" in self.values:
-            self.values["speed_mps"] = abs(self.values["speed_mps"]) * (-1 if self.values.get("gear", 0) < 0 else 1)
+            self.values["speed_mps"] = abs(self.values["speed_mps"]) * (
+                -1 if self.values.get("gear", 0) < 0 else 1
+            )
         if now_ns >= self._review_ns:
             self._review(now_ns)
 
@@ -133,7 +163,11 @@ class Receiver:
         if damage := message.damage(data):
             self.corrupt += 1
             return self._refuse(watch, f"its frames are corrupt (wrong {damage})")
-        if watch.sequence and message.counter and not watch.sequence.is_new(now_ns, message.counter.raw(data)):
+        if (
+            watch.sequence
+            and message.counter
+            and not watch.sequence.is_new(now_ns, message.counter.raw(data))
+        ):
             self.corrupt += 1
             return self._refuse(watch, "its counter is frozen, or old frames are being replayed")
         if self._invalid:
@@ -164,11 +198,17 @@ class Receiver:
             for watch in overdue
             if not watch.message.protection.optional or watch.fresh_until_ns >= 0 or watch.refusal
         ]
-        self.missing = self._unmapped.union(self._invalid, *(watch.message.names for watch in overdue))
+        self.missing = self._unmapped.union(
+            self._invalid, *(watch.message.names for watch in overdue)
+        )
         self.replayed = {
-            watch.message.name for watch in watches if watch.sequence and now_ns < watch.sequence.replayed_until_ns
+            watch.message.name
+            for watch in watches
+            if watch.sequence and now_ns < watch.sequence.replayed_until_ns
         }
-        self._review_ns = -1 if self._invalid or self.replayed else min(watch.fresh_until_ns for watch in watches)
+        self._review_ns = (
+            -1 if self._invalid or self.replayed else min(watch.fresh_until_ns for watch in watches)
+        )
 
 
 class _Slot:
@@ -195,9 +235,11 @@ class _Slot:
         return self.message.pack(values, self.count)
 
 
-class Sender:
+class CanPacker:
     def __init__(self, port: Port, mapping: Reads | Commands) -> None:
-        self._slots = [_Slot(message, isinstance(mapping, Commands)) for message in messages_of(port, mapping)]
+        self._slots = [
+            _Slot(message, isinstance(mapping, Commands)) for message in messages_of(port, mapping)
+        ]
         self._switches = [_Slot(message, True) for message in switches_of(port, mapping)]
         self._unsigned_speed = unsigned_speed(mapping)
         self._enabled_ticks = 0

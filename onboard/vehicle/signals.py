@@ -9,12 +9,18 @@ from itertools import count
 from cantools.database.can import Message, Signal
 
 from cython_kernels.can_data import Field
-from onboard.config.dbc import bits_of
 from onboard.config.port import Link
+from onboard.formats.dbc import bits_of
 
 
 def field_of(signal: Signal, factor: float = 1) -> Field:
-    return Field(bits_of(signal), signal.is_signed, signal.is_float, signal.scale * factor, signal.offset * factor)
+    return Field(
+        bits_of(signal),
+        signal.is_signed,
+        signal.is_float,
+        signal.scale * factor,
+        signal.offset * factor,
+    )
 
 
 class Group:
@@ -22,7 +28,9 @@ class Group:
 
     def __init__(self, fields: list[Field], link: Link, command: bool) -> None:
         self._fields, self._command = sorted(fields, key=lambda field: -abs(field.scale)), command
-        self._invalid = [(field, {raw & field.mask for raw in link.invalid}) for field in fields if link.invalid]
+        self._invalid = [
+            (field, {raw & field.mask for raw in link.invalid}) for field in fields if link.invalid
+        ]
         self._terms = fields[:1] if command else fields
 
     def read(self, data: bytes) -> float | None:
@@ -42,7 +50,9 @@ class Group:
             if self._command:
                 field.write(data, value)
             else:
-                field.write(data, value / sum(other.scale == field.scale for other in self._fields[index:]))
+                field.write(
+                    data, value / sum(other.scale == field.scale for other in self._fields[index:])
+                )
                 value -= field.read(bytes(data)) or 0
 
 
@@ -52,17 +62,24 @@ class Table:
     def __init__(self, field: Field, link: Link) -> None:
         self._field, self._otherwise = field, link.otherwise
         listed = {raw & field.mask: ours for raw, ours in link.table.items()}
-        self._ours: dict[int, float | None] = {**listed, **{raw & field.mask: None for raw in link.invalid}}
+        self._ours: dict[int, float | None] = {
+            **listed,
+            **{raw & field.mask: None for raw in link.invalid},
+        }
         self._raw = {ours: raw for raw, ours in reversed(listed.items())}
         if link.otherwise is not None:
-            self._raw.setdefault(link.otherwise, next(raw for raw in count() if raw not in self._ours))
+            self._raw.setdefault(
+                link.otherwise, next(raw for raw in count() if raw not in self._ours)
+            )
 
     def read(self, data: bytes) -> float | None:
         return self._ours.get(self._field.raw(data), self._otherwise)
 
     def write(self, data: bytearray, value: float) -> None:
         """The first raw number that is listed for the nearest value."""
-        nearest = value if value in self._raw else min(self._raw, key=lambda ours: abs(ours - value))
+        nearest = (
+            value if value in self._raw else min(self._raw, key=lambda ours: abs(ours - value))
+        )
         self._field.put(data, self._raw[nearest])
 
 
@@ -70,7 +87,9 @@ Codec = Field | Group | Table
 
 
 def codec_for(message: Message, link: Link, command: bool) -> Codec:
-    fields = [field_of(message.get_signal_by_name(name), link.factor(command)) for name in link.signals]
+    fields = [
+        field_of(message.get_signal_by_name(name), link.factor(command)) for name in link.signals
+    ]
     if link.values:
         return Table(fields[0], link)
     return Group(fields, link, command) if link.invalid or len(fields) > 1 else fields[0]

@@ -26,7 +26,9 @@ async def local_only(request: web.Request, handler: Handler) -> web.StreamRespon
     """A web site can point its own name at 127.0.0.1 (DNS rebinding), but its requests then carry that name."""
     found = re.fullmatch(r"(?:\[([^\]]+)\]|([^:]+))(?::[0-9]+)?", request.headers.get("Host", ""))
     if not found or not is_loopback(found[1] or found[2]):
-        raise web.HTTPForbidden(text="without a token, this server answers only to localhost and 127.0.0.1")
+        raise web.HTTPForbidden(
+            text="without a token, this server answers only to localhost and 127.0.0.1"
+        )
     return await handler(request)
 
 
@@ -39,11 +41,18 @@ def token_only(token: str) -> Middleware:
         if request.path == "/" and _same(request.query.get("token", "").strip(), token):
             response = web.Response(status=303, headers={"Location": "/"})
             response.set_cookie(
-                COOKIE, cookie, max_age=COOKIE_LIFE_S, httponly=True, samesite="Lax", secure=request.secure
+                COOKIE,
+                cookie,
+                max_age=COOKIE_LIFE_S,
+                httponly=True,
+                samesite="Lax",
+                secure=request.secure,
             )
             return response
         scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
-        known = (scheme.lower() == "bearer" and _same(offered, token)) or _same(request.cookies.get(COOKIE, ""), cookie)
+        known = (scheme.lower() == "bearer" and _same(offered, token)) or _same(
+            request.cookies.get(COOKIE, ""), cookie
+        )
         if known or request.path == "/static/page.css":
             return await handler(request)
         return _refusal(request)

@@ -53,19 +53,25 @@ def make_app(log_dir: Path, live_files: Sequence[Path], token: str | None) -> we
 class _Site:
     def __init__(self, store: Store, live: LiveFiles) -> None:
         self._store, self._live, self._reports = store, live, Reports(store)
-        self._static = {file.name: file.read_bytes() for file in STATIC.iterdir() if file.suffix in TYPES}
+        self._static = {
+            file.name: file.read_bytes() for file in STATIC.iterdir() if file.suffix in TYPES
+        }
 
     async def static(self, request: web.Request) -> web.Response:
         name = request.match_info.get("name", "page.html")
         if name not in self._static:
             raise web.HTTPNotFound
-        return web.Response(body=self._static[name], content_type=TYPES[Path(name).suffix], charset="utf-8")
+        return web.Response(
+            body=self._static[name], content_type=TYPES[Path(name).suffix], charset="utf-8"
+        )
 
     async def live(self, request: web.Request) -> web.Response:
         return _json(self._live.read())
 
     async def scene(self, request: web.Request) -> web.Response:
-        return web.Response(body=await asyncio.to_thread(self._live.scene), content_type="application/json")
+        return web.Response(
+            body=await asyncio.to_thread(self._live.scene), content_type="application/json"
+        )
 
     async def runs(self, request: web.Request) -> web.Response:
         last = request.query.get("last", "0")
@@ -116,7 +122,9 @@ async def _disk_errors(request: web.Request, handler: Handler) -> web.StreamResp
     except FileNotFoundError:
         raise web.HTTPNotFound(text="there is no such run or file") from None
     except OSError as error:
-        raise web.HTTPInternalServerError(text=f"the server cannot read its files: {error.strerror}") from None
+        raise web.HTTPInternalServerError(
+            text=f"the server cannot read its files: {error.strerror}"
+        ) from None
 
 
 async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:

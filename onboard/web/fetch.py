@@ -33,9 +33,18 @@ class Fetcher:
     """`progress` is told how many of the current run's bytes are here, and `warn` what the user should know."""
 
     def __init__(
-        self, remote: Remote, patience_s: float, progress: Callable[[int], None], warn: Callable[[str], None]
+        self,
+        remote: Remote,
+        patience_s: float,
+        progress: Callable[[int], None],
+        warn: Callable[[str], None],
     ) -> None:
-        self._remote, self._patience_s, self._progress, self._warn = remote, patience_s, progress, warn
+        self._remote, self._patience_s, self._progress, self._warn = (
+            remote,
+            patience_s,
+            progress,
+            warn,
+        )
         self.received_bytes = 0
         self._done_bytes = 0
 
@@ -49,12 +58,17 @@ class Fetcher:
             if started and started != run.started:
                 raise Failure(ANOTHER_RUN.format(folder))
             # The summary tells later attempts whose folder this is, so it waits for any files of unknown origin.
-            order = sorted(run.files, key=lambda file: (not (folder / file.name).exists(), file.name != SUMMARY))
+            order = sorted(
+                run.files,
+                key=lambda file: (not (folder / file.name).exists(), file.name != SUMMARY),
+            )
             for file in order:
                 try:
                     self._persist(file, folder, may_replace=bool(started))
                 except Gone:
-                    raise Failure(f"{file.name} has just been deleted from the server; ask again") from None
+                    raise Failure(
+                        f"{file.name} has just been deleted from the server; ask again"
+                    ) from None
                 self._done_bytes += file.size
                 self._progress(self._done_bytes)
         return folder
@@ -68,7 +82,11 @@ class Fetcher:
                 return self._update(folder / file.name, part, may_replace)
             except LinkDown as error:
                 if give_up is None or _size(part) > furthest:
-                    give_up, pause_s, furthest = time.monotonic() + self._patience_s, FIRST_PAUSE_S, _size(part)
+                    give_up, pause_s, furthest = (
+                        time.monotonic() + self._patience_s,
+                        FIRST_PAUSE_S,
+                        _size(part),
+                    )
                     if self._patience_s:
                         self._warn(f"{error}; trying again for {self._patience_s:g} s")
                 if time.monotonic() >= give_up:
@@ -78,7 +96,10 @@ class Fetcher:
 
     def _update(self, final: Path, part: Path, may_replace: bool) -> None:
         if final.exists() and not part.exists():
-            with self._remote.download(final.parent.name, final.name, method="HEAD") as offer, final.open("rb") as ours:
+            with (
+                self._remote.download(final.parent.name, final.name, method="HEAD") as offer,
+                final.open("rb") as ours,
+            ):
                 if hashlib.file_digest(ours, "sha256").digest() == offer.sha256:
                     return
             shutil.copyfile(final, part)  # it has most likely grown, and only the rest is needed
@@ -96,9 +117,14 @@ class Fetcher:
     def _complete(self, final: Path, part: Path) -> bool:
         """Adds what `part` lacks, and renames it if the whole is then right."""
         start = max(_size(part) - 1, 0)  # a range cannot be empty, and `part` may lack nothing
-        with self._remote.download(final.parent.name, final.name, start) as download, part.open("a+b") as file:
+        with (
+            self._remote.download(final.parent.name, final.name, start) as download,
+            part.open("a+b") as file,
+        ):
             if download.size - download.start > shutil.disk_usage(final.parent).free:
-                raise Failure(f"there is no room in {final.parent} for {download.size / 1e6:.0f} MB")
+                raise Failure(
+                    f"there is no room in {final.parent} for {download.size / 1e6:.0f} MB"
+                )
             file.truncate(download.start)
             file.seek(0)
             digest = hashlib.file_digest(file, "sha256")

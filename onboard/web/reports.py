@@ -56,7 +56,9 @@ async def _make(folder: Path) -> bytes:
                 os.setpriority(os.PRIO_PROCESS, process.pid, LOWEST_PRIORITY)
             _, printed = await asyncio.wait_for(process.communicate(), GIVE_UP_S)
         except TimeoutError:
-            raise NoReport(f"it took over {GIVE_UP_S} s; download the run and use 'onboardctl logs report'") from None
+            raise NoReport(
+                f"it took over {GIVE_UP_S} s; download the run and use 'onboardctl logs report'"
+            ) from None
         finally:
             if process.returncode is None:
                 process.kill()

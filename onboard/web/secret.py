@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from onboard.config.errors import InputError
+from onboard.formats.errors import InputError
 
 VARIABLE = "ONBOARD_TOKEN"
 MAKE_ONE = "Make one with 'openssl rand -hex 16'"

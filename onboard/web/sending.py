@@ -22,7 +22,9 @@ async def send(request: web.Request, body: Body, name: str) -> web.StreamRespons
     if wanted := _range(request, response.headers["ETag"]):
         start, stop, _ = wanted.indices(body.size)
         if start >= stop:
-            raise web.HTTPRequestRangeNotSatisfiable(headers={"Content-Range": f"bytes */{body.size}"})
+            raise web.HTTPRequestRangeNotSatisfiable(
+                headers={"Content-Range": f"bytes */{body.size}"}
+            )
         response.set_status(206)
         response.headers["Content-Range"] = f"bytes {start}-{stop - 1}/{body.size}"
     if "sha-256" in request.headers.get("Want-Repr-Digest", ""):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from aiohttp import web
 
-from onboard.config.errors import InputError, show
+from onboard.formats.errors import InputError, show
 from onboard.web.access import is_loopback
 from onboard.web.app import make_app
 from onboard.web.secret import MAKE_ONE, VARIABLE
@@ -36,32 +36,46 @@ def tls_context(certificate: Path | None, key: Path | None) -> ssl.SSLContext | 
     except OSError as error:
         why = "they are not a matching pair" if isinstance(error, ssl.SSLError) else error.strerror
         remedy = "Give PEM files, with no password, as --tls-cert and --tls-key"
-        raise InputError(f"cannot use this certificate and its key: {why}", remedy, file=certificate) from None
+        raise InputError(
+            f"cannot use this certificate and its key: {why}", remedy, file=certificate
+        ) from None
     return context
 
 
 @contextlib.asynccontextmanager
-async def serving(log_dir: Path, live_files: Sequence[Path], listener: Listener) -> AsyncIterator[str]:
+async def serving(
+    log_dir: Path, live_files: Sequence[Path], listener: Listener
+) -> AsyncIterator[str]:
     """Yields the server's URL."""
     host, port, token, tls = listener
     if not token and not is_loopback(host):
         remedy = f"Give --token-file or set {VARIABLE}, or use an ssh tunnel. {MAKE_ONE}"
-        raise InputError(f"other computers could reach {show(host)}, so it needs a token", remedy, key="--host")
+        raise InputError(
+            f"other computers could reach {show(host)}, so it needs a token", remedy, key="--host"
+        )
     if log_dir.exists() and not log_dir.is_dir():
-        raise InputError("this is not a folder", "Name the folder that holds the runs", file=log_dir)
+        raise InputError(
+            "this is not a folder", "Name the folder that holds the runs", file=log_dir
+        )
     host = "127.0.0.1" if host.lower() == "localhost" else host
     app = make_app(log_dir, live_files, token)
     # No access log: the pages would fill the journal, and one address holds the token.
-    runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=SHUTDOWN_S)
+    runner = web.AppRunner(
+        app, access_log=None, handler_cancellation=True, shutdown_timeout=SHUTDOWN_S
+    )
     await runner.setup()
     try:
         try:
             await web.TCPSite(runner, host, port, ssl_context=tls).start()
         except (socket.gaierror, UnicodeError):
-            raise InputError(f"{show(host)} is not an address", "Use one of this computer's", key="--host") from None
+            raise InputError(
+                f"{show(host)} is not an address", "Use one of this computer's", key="--host"
+            ) from None
         except OSError as error:
             why = os.strerror(error.errno) if error.errno else error
-            raise OSError(f"cannot listen on {host}, port {port}: {why}; choose another --host or --port") from None
+            raise OSError(
+                f"cannot listen on {host}, port {port}: {why}; choose another --host or --port"
+            ) from None
         yield f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
     finally:
         await runner.cleanup()

@@ -28,7 +28,9 @@ class LiveFiles:
             try:
                 with contextlib.suppress(FileNotFoundError, NotADirectoryError):
                     live = msgspec.json.decode(file.read_bytes(), type=Live)
-                    if live.monotonic_s <= time.monotonic():  # or else it is from before the last boot
+                    if (
+                        live.monotonic_s <= time.monotonic()
+                    ):  # or else it is from before the last boot
                         found[file] = live
             except OSError as error:
                 problem = f"The server cannot read {file}: {error.strerror}."

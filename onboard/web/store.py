@@ -34,7 +34,9 @@ class Snapshot(NamedTuple):
             file.seek(start)
             while start < stop:
                 if not (same and (block := file.read(min(BLOCK_BYTES, stop - start)))):
-                    raise FileNotFoundError(errno.ENOENT, "replaced while it was being read", self.path.name)
+                    raise FileNotFoundError(
+                        errno.ENOENT, "replaced while it was being read", self.path.name
+                    )
                 start += len(block)
                 yield block
 
@@ -54,7 +56,9 @@ class Body:
         for piece in self._pieces:
             first, last = max(start, 0), min(stop, _length(piece))
             if first < last:
-                yield from [piece[first:last]] if isinstance(piece, bytes) else piece.blocks(first, last)
+                yield from (
+                    [piece[first:last]] if isinstance(piece, bytes) else piece.blocks(first, last)
+                )
             start, stop = start - _length(piece), stop - _length(piece)
 
     def sha256(self) -> bytes:
@@ -101,7 +105,13 @@ class Store:
             held = os.read(descriptor, found.st_size) if found.st_size <= HELD_BYTES else None
         finally:
             os.close(descriptor)
-        return Snapshot(path, found.st_ino, found.st_size if held is None else len(held), found.st_mtime_ns, held)
+        return Snapshot(
+            path,
+            found.st_ino,
+            found.st_size if held is None else len(held),
+            found.st_mtime_ns,
+            held,
+        )
 
 
 def _open(path: Path) -> int:

@@ -70,7 +70,9 @@ class Vehicle:
         self.until(lambda: time.monotonic() > end)
 
     def sh(self, command):
-        with subprocess.Popen(command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as job:
+        with subprocess.Popen(
+            command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        ) as job:
             self.until(lambda: job.poll() is not None)
             return job.stdout.read().strip()
 
@@ -101,13 +103,23 @@ class Vehicle:
 
 
 def install():
-    done = subprocess.run(["/opt/onboard/bin/onboardctl", "install", "--can", "vcan0"], capture_output=True, text=True)
-    check("onboardctl install, from the wheel", done.returncode == 0, done.stderr or done.stdout.splitlines()[-1])
+    done = subprocess.run(
+        ["/opt/onboard/bin/onboardctl", "install", "--can", "vcan0"], capture_output=True, text=True
+    )
+    check(
+        "onboardctl install, from the wheel",
+        done.returncode == 0,
+        done.stderr or done.stdout.splitlines()[-1],
+    )
     car = Vehicle()
     car.sh("systemctl start onboard-can@can0")
     link = car.sh("ip -details link show can0")
     wanted = ("ERROR-ACTIVE", "restart-ms 100", "bitrate 500000")
-    check("the link unit sets up an emulated Kvaser card", all(each in link for each in wanted), ", ".join(wanted))
+    check(
+        "the link unit sets up an emulated Kvaser card",
+        all(each in link for each in wanted),
+        ", ".join(wanted),
+    )
 
     good = RUN_FILE.read_text()
     RUN_FILE.write_text(good.replace("speed_kmh", "speed"))
@@ -115,7 +127,9 @@ def install():
     car.wait(5)
     seen = [car.unit(key) for key in ("ActiveState", "ExecMainStatus", "NRestarts")]
     check(
-        "a bad run file causes no restart loop", seen == ["failed", "2", "0"], "{}, exit {}, {} restarts".format(*seen)
+        "a bad run file causes no restart loop",
+        seen == ["failed", "2", "0"],
+        "{}, exit {}, {} restarts".format(*seen),
     )
     RUN_FILE.write_text(good)
     os.sync()
@@ -124,37 +138,60 @@ def install():
 def drive():
     car = Vehicle()
     shown = car.unit("StatusText")
-    check("it starts at boot and waits for its devices", shown.startswith("standby: waiting for the CAN"), shown[:98])
+    check(
+        "it starts at boot and waits for its devices",
+        shown.startswith("standby: waiting for the CAN"),
+        shown[:98],
+    )
     car.plug_in()
     car.until(lambda: car.unit("StatusText") == "standby")
     status = car.status()
-    check("with them it is ready, and has sent nothing", car.heard == 0 and car.unit("NRestarts") == "0")
+    check(
+        "with them it is ready, and has sent nothing",
+        car.heard == 0 and car.unit("NRestarts") == "0",
+    )
     check("it was granted real time", not status["warnings"], "; ".join(status["warnings"]))
 
     for name in ("operator", "input"):
-        said = car.sh(f'setpriv --reuid=nobody --regid=nogroup --clear-groups python3 -c "{REACH.format(name)}"')
+        said = car.sh(
+            f'setpriv --reuid=nobody --regid=nogroup --clear-groups python3 -c "{REACH.format(name)}"'
+        )
         check(f"{name}.sock is closed to other users", "PermissionError" in said)
     user, groups = (
-        car.sh(f"grep ^{key}: /proc/{car.unit('MainPID', 'onboard-serve')}/status") for key in ("Uid", "Groups")
+        car.sh(f"grep ^{key}: /proc/{car.unit('MainPID', 'onboard-serve')}/status")
+        for key in ("Uid", "Groups")
     )
     ours = {"0", car.sh("id -u onboard"), car.sh("id -g onboard")}
-    check("onboard-serve is such a user", "Uid" in user and not ours & {*user.split(), *groups.split()})
+    check(
+        "onboard-serve is such a user",
+        "Uid" in user and not ours & {*user.split(), *groups.split()},
+    )
     car.until(lambda: ":8470" in car.sh("ss -ltn"))
     said = car.sh("onboardctl logs list http://127.0.0.1:8470")
     check("onboard-serve lists this run", Path(status["log"]).name in said, said.splitlines()[-1])
 
     car.get_moving()
     car.wait(2)
-    check("an armed drive", car.status()["state"] == "driving", f"{car.speed * 3.6:.1f} km/h, {car.heard} frames")
+    check(
+        "an armed drive",
+        car.status()["state"] == "driving",
+        f"{car.speed * 3.6:.1f} km/h, {car.heard} frames",
+    )
     pid = int(car.unit("MainPID"))
     os.kill(pid, signal.SIGSTOP)
     frozen = time.monotonic()
     car.until(lambda: not car.world.ecus.command(time.monotonic_ns(), ()).eps_enable)
     let_go_s = time.monotonic() - frozen
-    check("the daemon is frozen, and the EPS lets go", let_go_s < 0.15, f"after {let_go_s * 1000:.0f} ms")
+    check(
+        "the daemon is frozen, and the EPS lets go",
+        let_go_s < 0.15,
+        f"after {let_go_s * 1000:.0f} ms",
+    )
     car.until(lambda: not Path(f"/proc/{pid}").exists())
     killed_s, heard = time.monotonic() - frozen, car.heard
-    check("systemd's watchdog kills it", car.unit("Result") == "watchdog", f"after {killed_s:.1f} s")
+    check(
+        "systemd's watchdog kills it", car.unit("Result") == "watchdog", f"after {killed_s:.1f} s"
+    )
     car.world.ecus.arm_switch = True
     car.until(lambda: car.unit("StatusText") == "standby" and car.unit("NRestarts") == "1")
     car.wait(1)
@@ -163,7 +200,11 @@ def drive():
     car.get_moving()
     car.sh("ip link set vcan0 down")
     car.until(lambda: car.status()["state"] == "fault")
-    check("a link that goes down is a fault", "CAN device" in (reason := car.status()["reason"]), reason)
+    check(
+        "a link that goes down is a fault",
+        "CAN device" in (reason := car.status()["reason"]),
+        reason,
+    )
     car.sh("ip link set vcan0 up")
     car.get_moving()
     check("the link is reopened, and it drives again", car.unit("NRestarts") == "1")

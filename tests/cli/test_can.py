@@ -3,9 +3,9 @@ import json
 import can
 import pytest
 
-from onboard.config.bundled import BUNDLED
 from onboard.config.port_file import load_port
-from onboard.vehicle.port import Readings, Sender
+from onboard.formats.bundled import BUNDLED
+from onboard.vehicle.port import CanPacker, Readings
 
 KONA = """\
 bus: can1
@@ -27,8 +27,13 @@ commands:
 def record(path, ticks=20):
     """Written by python-can, with frames of every other kind among ours. The angle is the tick's number."""
     port = load_port(BUNDLED / "ports/reference.yaml")
-    sender = Sender(port, port.reads)
-    others = [{"is_error_frame": True}, {"is_remote_frame": True}, {"is_fd": True, "data": bytes(12)}, {"data": b"1"}]
+    sender = CanPacker(port, port.reads)
+    others = [
+        {"is_error_frame": True},
+        {"is_remote_frame": True},
+        {"is_fd": True, "data": bytes(12)},
+        {"data": b"1"},
+    ]
     with can.Logger(path) as log:
         for tick in range(ticks):
             when = {"timestamp": 1.7e9 + tick / 100, "channel": 0}
@@ -63,7 +68,7 @@ def test_each_format_gives_the_same_angles(ctl, tmp_path, suffix):
 )
 def test_other_dialects_are_read(ctl, tmp_path, text):
     port = load_port(BUNDLED / "ports/reference.yaml")
-    frame = Sender(port, port.reads).frames(Readings(steering_wheel_deg=1)._asdict())[0]
+    frame = CanPacker(port, port.reads).frames(Readings(steering_wheel_deg=1)._asdict())[0]
     (tmp_path / "drive.txt").write_text(text.format(frame.data[-1]))
     assert decoded(ctl, "drive.txt")["steering_wheel_deg"] == [[2, 1]]
 
@@ -101,7 +106,9 @@ def test_a_cut_file_is_read_up_to_the_cut(ctl, tmp_path, suffix):
     assert "cut short" in result["warnings"][0]
 
 
-@pytest.mark.parametrize("content", [None, b"", b"LOGG", b"LOGG" + bytes(300), bytes(range(256)) * 40])
+@pytest.mark.parametrize(
+    "content", [None, b"", b"LOGG", b"LOGG" + bytes(300), bytes(range(256)) * 40]
+)
 def test_a_file_that_is_no_log_is_bad_input(ctl, tmp_path, content):
     if content is not None:
         (tmp_path / "drive.blf").write_bytes(content)
@@ -115,7 +122,9 @@ def test_a_log_without_the_ports_messages_is_a_failure(ctl, tmp_path):
 
 def test_the_rav4_angle_equals_its_publishers_decoding(ctl, public_data):
     words = public_data / "can/rav4_steering.log", "--port", "toyota"
-    result = decoded(ctl, *words, "--dbc", public_data / "dbc/as_published/toyota_new_mc_pt_generated.dbc")
+    result = decoded(
+        ctl, *words, "--dbc", public_data / "dbc/as_published/toyota_new_mc_pt_generated.dbc"
+    )
     rows = (public_data / "can/reference_steering_angle.csv").read_text().splitlines()[1:]
     wanted = [float(row.split(",")[1]) for row in rows]
     assert [angle for _, angle in result["steering_wheel_deg"]] == pytest.approx(wanted, abs=1e-3)
@@ -124,11 +133,20 @@ def test_the_rav4_angle_equals_its_publishers_decoding(ctl, public_data):
 
 def test_a_kona_log_has_two_buses_and_invalid_angles(ctl, tmp_path, public_data):
     log = public_data / "can/kona_steering.log"
-    words = log, "--port", "kona.yaml", "--dbc", public_data / "dbc/as_published/hyundai_kia_generic.dbc"
+    words = (
+        log,
+        "--port",
+        "kona.yaml",
+        "--dbc",
+        public_data / "dbc/as_published/hyundai_kia_generic.dbc",
+    )
     (tmp_path / "kona.yaml").write_text(KONA)
     results = [decoded(ctl, *words), decoded(ctl, *words, "--bus", "can0")]
     assert sum(each["invalid_values"] for each in results) == 78
-    assert [len(each["steering_wheel_deg"]) + each["invalid_values"] for each in results] == [863, 863]
+    assert [len(each["steering_wheel_deg"]) + each["invalid_values"] for each in results] == [
+        863,
+        863,
+    ]
     assert [len(each["driver_torque_nm"]) for each in results] == [863, 0]
     assert max(abs(angle) for _, angle in results[0]["steering_wheel_deg"]) < 720
     assert results[0]["bad_checksums"] == 0

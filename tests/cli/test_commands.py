@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from sklearn.svm import SVC
 
 from benchmarks.scenes import box, lane, parked_car, winding, write_run
-from onboard.config.bundled import BUNDLED
+from onboard.formats.bundled import BUNDLED
 
 GOOD = """vehicle: micro_ev
 mission:
@@ -51,8 +51,14 @@ def test_bad_input_names_its_line_and_a_remedy(ctl, command, old, new, words):
     ("hardware", "words"),
     [
         ("", "hardware: missing key"),
-        ("hardware: {can: {interface: socketcam}, ir_port: ir}", "run.yaml:7: hardware.can.interface"),
-        ("hardware: {can: {interface: slcan, channel: none}, ir_port: ir}", "run.yaml:7: hardware.can.channel"),
+        (
+            "hardware: {can: {interface: socketcam}, ir_port: ir}",
+            "run.yaml:7: hardware.can.interface",
+        ),
+        (
+            "hardware: {can: {interface: slcan, channel: none}, ir_port: ir}",
+            "run.yaml:7: hardware.can.channel",
+        ),
         ("hardware: {can: {interface: virtual}, ir_port: ir}", "run.yaml:7: hardware.ir_port"),
     ],
 )
@@ -74,7 +80,9 @@ def test_check_resolves_files_to_the_same_settings_as_inline_values(ctl):
     Path("inline.yaml").write_text(GOOD)
     Path("site/left.csv").write_bytes("X;Y\r\n0;1,5\r\n6;1,5\r\n".encode("utf-16"))
     Path("site/car.yaml").write_text((BUNDLED / "vehicles/micro_ev.yaml").read_text())
-    Path("site/run.yaml").write_text(GOOD.replace("[[0, 1.5], [6, 1.5]]", "left.csv").replace("micro_ev", "car.yaml"))
+    Path("site/run.yaml").write_text(
+        GOOD.replace("[[0, 1.5], [6, 1.5]]", "left.csv").replace("micro_ev", "car.yaml")
+    )
     resolved = json.loads(ctl("check", "site/run.yaml", "--json").stdout)
     assert resolved == json.loads(ctl("check", "inline.yaml", "--json").stdout)
     assert len(resolved["vehicle"]["ir"]) == 8
@@ -89,18 +97,23 @@ def test_bundled_and_stored_run_files_are_valid(ctl, file):
 
 def test_the_plain_method_plans_libsvms_boundary(ctl, tmp_path):
     mission = parked_car(0, 99, svm={"gamma": 30, "scale_m": 100})
-    path = np.array(json.loads(ctl("plan", write_run(tmp_path, "sedan", mission), "--json").stdout)["path"])
+    path = np.array(
+        json.loads(ctl("plan", write_run(tmp_path, "sedan", mission), "--json").stdout)["path"]
+    )
     car = np.array(mission["obstacles"][0])
     points = np.r_[mission["left"], car, (car + np.roll(car, 1, axis=0)) / 2, mission["right"]]
     peer = SVC(C=1e6, gamma=30, tol=1e-6).fit(points / 100, np.repeat([-1, 1], [108, 100]))
     for x, y, _ in path[40:-40:10]:
         assert y == pytest.approx(
-            brentq(lambda y, x=x: peer.decision_function([[x / 100, y / 100]])[0], -1.7, 1.7), abs=0.005
+            brentq(lambda y, x=x: peer.decision_function([[x / 100, y / 100]])[0], -1.7, 1.7),
+            abs=0.005,
         )
 
 
 def test_plan_gives_close_rows_from_end_to_end_and_a_picture(ctl, tmp_path):
-    file = write_run(tmp_path, "micro_ev", winding([(10, 0), (4 * np.pi, 1 / 4), (10, 0)], 3, speed_kmh=15))
+    file = write_run(
+        tmp_path, "micro_ev", winding([(10, 0), (4 * np.pi, 1 / 4), (10, 0)], 3, speed_kmh=15)
+    )
     path = np.array(json.loads(ctl("plan", file, "--json", "--plot", "plan.svg").stdout)["path"])
     assert np.hypot(*np.diff(path[:, :2], axis=0).T).max() <= 0.5
     assert path[[0, -1]] == pytest.approx(np.array([[0, 0, 0], [0, 8, np.pi]]), abs=0.4)
@@ -110,7 +123,9 @@ def test_plan_gives_close_rows_from_end_to_end_and_a_picture(ctl, tmp_path):
 @pytest.mark.parametrize("command", ["plan", "sim"])
 def test_a_blocked_road_is_exit_1_with_the_reason(ctl, tmp_path, command):
     result = ctl(
-        command, write_run(tmp_path, "micro_ev", lane(0, 20, 3, obstacles=[box(10, -0.505, 0.505, 1)])), "--json"
+        command,
+        write_run(tmp_path, "micro_ev", lane(0, 20, 3, obstacles=[box(10, -0.505, 0.505, 1)])),
+        "--json",
     )
     assert result.exit_code == 1
     assert "0.60 m too narrow" in json.loads(result.stdout)["reason"]
@@ -118,7 +133,9 @@ def test_a_blocked_road_is_exit_1_with_the_reason(ctl, tmp_path, command):
 
 def test_a_seed_repeats_exactly_and_another_differs(ctl):
     Path("run.yaml").write_text(GOOD)
-    first, again, other = (json.loads(ctl("sim", "run.yaml", "--seed", seed, "--json").stdout) for seed in (1, 1, 2))
+    first, again, other = (
+        json.loads(ctl("sim", "run.yaml", "--seed", seed, "--json").stdout) for seed in (1, 1, 2)
+    )
     assert first == again != other
     assert first["outcome"] == "completed"
 
@@ -126,13 +143,21 @@ def test_a_seed_repeats_exactly_and_another_differs(ctl):
 def test_a_log_opens_in_the_stock_reader_and_replays_whole_or_cut(ctl):
     Path("run.yaml").write_text(GOOD)
     ticks = len(
-        json.loads(ctl("sim", "run.yaml", "--log-dir", "logs", "--plot", "drive.png", "--json").stdout)["trace"]
+        json.loads(
+            ctl("sim", "run.yaml", "--log-dir", "logs", "--plot", "drive.png", "--json").stdout
+        )["trace"]
     )
     file = Path("logs/run-000001/log-000001.mcap")
     with file.open("rb") as stream:
         summary = make_reader(stream).get_summary()
-    assert max(chunk.message_end_time - chunk.message_start_time for chunk in summary.chunk_indexes) <= 1e9
-    assert json.loads(ctl("logs", "replay", file.parent, "--json").stdout) == {"ticks": ticks, "mismatches": 0}
+    assert (
+        max(chunk.message_end_time - chunk.message_start_time for chunk in summary.chunk_indexes)
+        <= 1e9
+    )
+    assert json.loads(ctl("logs", "replay", file.parent, "--json").stdout) == {
+        "ticks": ticks,
+        "mismatches": 0,
+    }
     file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
     cut = ctl("logs", "replay", file.parent, "--json")
     assert (cut.exit_code, "cut or damaged" in cut.stderr) == (0, True)
@@ -165,7 +190,10 @@ def test_a_mistake_on_the_command_line_is_named_in_json(ctl, words, reason):
 @pytest.mark.parametrize(("at_s", "log"), [(2, "run-000001"), (0.5, "run-000002")])
 def test_a_simulated_kill_begins_a_new_log_and_both_replay(ctl, at_s, log):
     Path("run.yaml").write_text(GOOD + f"sim: {{faults: [{{kind: sigkill, at_s: {at_s}}}]}}")
-    assert json.loads(ctl("sim", "run.yaml", "--log-dir", "logs", "--json").stdout)["log"] == f"logs/{log}"
+    assert (
+        json.loads(ctl("sim", "run.yaml", "--log-dir", "logs", "--json").stdout)["log"]
+        == f"logs/{log}"
+    )
     assert [ctl("logs", "replay", run).exit_code for run in Path("logs").iterdir()] == [0, 0]
 
 
@@ -176,6 +204,13 @@ def test_a_simulated_daemon_that_will_not_arm_is_not_waited_for(ctl):
 
 
 def test_a_follower_that_is_killed_while_driving_is_reported_unfinished(ctl):
-    ctl("sim", BUNDLED / "runs/platoon.yaml", "--set", "sim.faults=[{kind: sigkill, at_s: 3}]", "--log-dir", "logs")
+    ctl(
+        "sim",
+        BUNDLED / "runs/platoon.yaml",
+        "--set",
+        "sim.faults=[{kind: sigkill, at_s: 3}]",
+        "--log-dir",
+        "logs",
+    )
     ctl("logs", "report", "logs/run-000001")
     assert '"outcome bad"> <strong>Unfinished' in Path("run-000001.html").read_text()

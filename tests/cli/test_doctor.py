@@ -22,7 +22,11 @@ def rig(tmp_path):
 def failures(report):
     checks = json.loads(report)["checks"]
     assert all(check["ok"] != bool(check["remedy"]) for check in checks)
-    return {check["name"]: check["detail"] for check in checks if not check["ok"] and check["name"] != "real time"}
+    return {
+        check["name"]: check["detail"]
+        for check in checks
+        if not check["ok"] and check["name"] != "real time"
+    }
 
 
 def examine(rig):
@@ -41,7 +45,9 @@ def test_a_running_daemon_is_left_alone_and_a_sound_vehicle_passes_without_a_fra
     stop_daemon(rig)
     report = examine(rig)
     assert (failures(report), rig.can.heard) == ({}, 0)
-    assert {"CAN MOTION", "IR sensor 7", "pose fixes", "disk"} < {each["name"] for each in json.loads(report)["checks"]}
+    assert {"CAN MOTION", "IR sensor 7", "pose fixes", "disk"} < {
+        each["name"] for each in json.loads(report)["checks"]
+    }
 
 
 @pytest.mark.realtime
@@ -57,7 +63,9 @@ def test_each_defect_of_a_vehicle_is_named(rig, monkeypatch):
             if frame_id != 0x112 and (frame_id != 0x111 or count % 4 == 0)
         ]
         (sample,) = decoder.feed(inputs.serial)
-        serial = frame.encode(frame.Frame(sample.sequence, sample.time_us, (0, 3299, *sample.millivolts[2:])))
+        serial = frame.encode(
+            frame.Frame(sample.sequence, sample.time_us, (0, 3299, *sample.millivolts[2:]))
+        )
         return type(inputs)(tuple(can), serial, (b'{"kind": "fix"}',))
 
     monkeypatch.setattr(rig.world, "tick", defective)
@@ -76,7 +84,11 @@ def test_each_defect_of_a_vehicle_is_named(rig, monkeypatch):
 
 
 def test_everything_missing_is_reported_at_once_and_the_process_is_left_as_it_was(ctl, tmp_path):
-    hardware = {"can": {"interface": "slcan", "channel": "none"}, "ir_port": "none", "log_dir": "run.yaml/logs"}
+    hardware = {
+        "can": {"interface": "slcan", "channel": "none"},
+        "ir_port": "none",
+        "log_dir": "run.yaml/logs",
+    }
     file = write_run(tmp_path, "micro_ev", lane(0, 100), hardware=hardware | {"cpu": 1023})
     result = ctl("doctor", file, "--seconds=1", "--json")
     assert (result.exit_code, json.loads(result.stdout)["reason"]) == (

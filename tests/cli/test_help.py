@@ -8,10 +8,16 @@ from onboard.cli.main import onboardctl
 
 def leaves(group, above=()):
     for name, command in group.commands.items():
-        yield from leaves(command, (*above, name)) if isinstance(command, click.Group) else [((*above, name), command)]
+        yield from (
+            leaves(command, (*above, name))
+            if isinstance(command, click.Group)
+            else [((*above, name), command)]
+        )
 
 
-@pytest.mark.parametrize(("words", "command"), list(leaves(onboardctl)), ids=lambda each: getattr(each, "name", ""))
+@pytest.mark.parametrize(
+    ("words", "command"), list(leaves(onboardctl)), ids=lambda each: getattr(each, "name", "")
+)
 def test_every_commands_help_has_examples_that_parse(ctl, words, command):
     examples = ctl(*words, "--help").stdout.partition("Examples:\n")[2].splitlines()
     assert examples
@@ -22,4 +28,7 @@ def test_every_commands_help_has_examples_that_parse(ctl, words, command):
 
 
 def test_the_shell_is_given_a_completion_script(ctl):
-    assert "complete -o nosort -F _onboardctl_completion onboardctl" in ctl("completion", "bash").stdout
+    assert (
+        "complete -o nosort -F _onboardctl_completion onboardctl"
+        in ctl("completion", "bash").stdout
+    )

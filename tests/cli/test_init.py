@@ -6,8 +6,8 @@ import jsonschema
 import pytest
 import yaml
 
-from onboard.config.bundled import BUNDLED
-from onboard.config.reference import json_schema
+from onboard.formats.bundled import BUNDLED
+from onboard.tools.settings_reference import json_schema
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -25,16 +25,19 @@ DOCS = Path(__file__).parents[2] / "docs"
 def test_a_new_folder_drives_in_the_simulator_and_fits_its_schema(ctl, vehicle, mission):
     assert ctl("init", "site", "--vehicle", vehicle, "--mission", mission).exit_code == 0
     jsonschema.validate(
-        yaml.safe_load(Path("site/run.yaml").read_text()), json.loads(Path("site/run.schema.json").read_text())
+        yaml.safe_load(Path("site/run.yaml").read_text()),
+        json.loads(Path("site/run.schema.json").read_text()),
     )
     assert json.loads(ctl("sim", "site/run.yaml", "--json").stdout)["outcome"] == "completed"
 
 
 def test_a_catalogues_turning_radius_is_where_the_outer_front_tyre_runs(ctl):
-    steer_deg = json.loads(ctl("init", "site", "--vehicle", "sedan", "--turning-radius-m", 5.2, "--json").stdout)[
-        "max_steer_deg"
-    ]
-    assert math.hypot(2.85 / math.tan(math.radians(steer_deg)) + 0.87 * 0.91, 2.85) == pytest.approx(5.2, abs=0.01)
+    steer_deg = json.loads(
+        ctl("init", "site", "--vehicle", "sedan", "--turning-radius-m", 5.2, "--json").stdout
+    )["max_steer_deg"]
+    assert math.hypot(
+        2.85 / math.tan(math.radians(steer_deg)) + 0.87 * 0.91, 2.85
+    ) == pytest.approx(5.2, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -53,16 +56,27 @@ def test_sizes_that_make_no_sense_write_nothing(ctl, options):
 def test_nothing_is_overwritten(ctl):
     Path("vehicle.yaml").write_text("mine")
     assert ctl("init", ".").exit_code == 2
-    assert ([each.name for each in Path().iterdir()], Path("vehicle.yaml").read_text()) == (["vehicle.yaml"], "mine")
+    assert ([each.name for each in Path().iterdir()], Path("vehicle.yaml").read_text()) == (
+        ["vehicle.yaml"],
+        "mine",
+    )
 
 
 def test_the_schema_takes_the_bundled_runs_and_flags_a_misspelt_key():
     validator = jsonschema.Draft202012Validator(json_schema())
-    assert all(validator.is_valid(yaml.safe_load(file.read_text())) for file in BUNDLED.glob("runs/*.yaml"))
+    assert all(
+        validator.is_valid(yaml.safe_load(file.read_text())) for file in BUNDLED.glob("runs/*.yaml")
+    )
     assert not validator.is_valid({"mission": {"kind": "corridor", "sped_kmh": 5}})
 
 
 def test_the_settings_page_is_current_and_explains_every_key(ctl):
     page = ctl("schema", "--markdown").stdout
-    assert (DOCS / "settings.md").read_text() == page, "run: onboardctl schema --markdown > docs/settings.md"
-    assert [line for line in page.splitlines() if line.endswith("|  |") and not line.startswith("| `kind`")] == []
+    assert (DOCS / "settings.md").read_text() == page, (
+        "run: onboardctl schema --markdown > docs/settings.md"
+    )
+    assert [
+        line
+        for line in page.splitlines()
+        if line.endswith("|  |") and not line.startswith("| `kind`")
+    ] == []

@@ -21,7 +21,11 @@ def root(tmp_path):
 
 
 def files(root):
-    return sorted(str(path.relative_to(root)) for path in root.rglob("*") if path.is_symlink() or path.is_file())
+    return sorted(
+        str(path.relative_to(root))
+        for path in root.rglob("*")
+        if path.is_symlink() or path.is_file()
+    )
 
 
 def analyze(*words):
@@ -43,18 +47,30 @@ def test_a_dry_run_lists_the_same_steps_and_changes_nothing(ctl, root):
 def test_the_first_run_file_names_the_link_and_the_stable_serial_name(ctl, root):
     ctl("install", "--root", root, "--can", "can-a", "--bitrate", 250_000)
     hardware = load_run(root / "etc/onboard/run.yaml").hardware
-    assert (hardware.can.channel, hardware.can.bitrate, hardware.ir_port) == ("can-a", 250_000, "/dev/onboard-ir")
+    assert (hardware.can.channel, hardware.can.bitrate, hardware.ir_port) == (
+        "can-a",
+        250_000,
+        "/dev/onboard-ir",
+    )
     assert "bitrate 250000\n" in (root / UNITS / "onboard-can@.service").read_text()
-    assert (root / UNITS / r"sys-subsystem-net-devices-can\x2da.device.wants/onboard-can@can\x2da.service").is_symlink()
+    assert (
+        root
+        / UNITS
+        / r"sys-subsystem-net-devices-can\x2da.device.wants/onboard-can@can\x2da.service"
+    ).is_symlink()
 
 
 def test_installing_again_follows_the_users_run_file_and_keeps_their_changes(ctl, root):
     ctl("install", "--root", root)
     run_file, unit = root / "etc/onboard/run.yaml", root / UNITS / "onboard.service"
-    run_file.write_text(mine := run_file.read_text().replace("can0", "can1").replace("500000", "125000"))
+    run_file.write_text(
+        mine := run_file.read_text().replace("can0", "can1").replace("500000", "125000")
+    )
     unit.write_text("[Unit]\n")
     assert ctl("install", "--root", root).exit_code == 0
-    assert [Path(name).name for name in files(root) if ".device.wants" in name] == ["onboard-can@can1.service"]
+    assert [Path(name).name for name in files(root) if ".device.wants" in name] == [
+        "onboard-can@can1.service"
+    ]
     assert "bitrate 125000\n" in (root / UNITS / "onboard-can@.service").read_text()
     assert ctl("uninstall", "--root", root).exit_code == 0
     assert files(root) == ["etc/onboard/run.yaml", f"{UNITS}/onboard.service"]
@@ -62,17 +78,23 @@ def test_installing_again_follows_the_users_run_file_and_keeps_their_changes(ctl
     assert "nothing is installed" in ctl("uninstall", "--root", root).stdout
 
 
-@pytest.mark.parametrize("name", ["can0\nUser=root", "can0; true", "../can0", "%h", "-h", "c" * 16, ""])
+@pytest.mark.parametrize(
+    "name", ["can0\nUser=root", "can0; true", "../can0", "%h", "-h", "c" * 16, ""]
+)
 def test_a_name_that_is_no_interfaces_is_refused_before_any_change(ctl, root, name):
     assert (ctl("install", "--root", root, f"--can={name}").exit_code, files(root)) == (2, [])
 
 
-@pytest.mark.parametrize("unit", ["onboard.service", "onboard-serve.service", "onboard-can@.service"])
-def test_systemd_accepts_each_unit_and_finds_it_well_confined(ctl, root, tmp_path, monkeypatch, unit):
+@pytest.mark.parametrize(
+    "unit", ["onboard.service", "onboard-serve.service", "onboard-can@.service"]
+)
+def test_systemd_accepts_each_unit_and_finds_it_well_confined(
+    ctl, root, tmp_path, monkeypatch, unit
+):
     program = tmp_path / "100%h odd; name" / "onboardctl"
     program.parent.mkdir()
     program.symlink_to(sys.executable)
-    monkeypatch.setattr("onboard.install.service.executable", lambda: program)
+    monkeypatch.setattr("onboard.tools.install.service.executable", lambda: program)
     ctl("install", "--root", root)
     checked = analyze("verify", "--recursive-errors=no", root / UNITS / unit)
     assert checked.returncode == 0, checked.stderr

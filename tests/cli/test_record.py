@@ -28,7 +28,10 @@ def logged(legs, **more):
 
 @pytest.mark.parametrize(
     ("run", "options", "words"),
-    [(RECORD + "receiver: {antenna: {x_m: 0.5}}", ["--loop"], "completed the lap"), (CONES, [], "reached the end")],
+    [
+        (RECORD + "receiver: {antenna: {x_m: 0.5}}", ["--loop"], "completed the lap"),
+        (CONES, [], "reached the end"),
+    ],
 )
 def test_a_simulated_drive_becomes_a_run_file_that_sim_drives(ctl, run, options, words):
     Path("run.yaml").write_text(run)
@@ -45,18 +48,31 @@ def test_stops_and_what_was_backed_out_of_are_left_out(ctl):
     log = logged([Leg(8, 2, 1), Leg(-3, 1, 2), Leg(7, 2, 1), Leg(-2, 1)])
     report = json.loads(ctl("record", "run.yaml", "--from-log", log, "--json").stdout)
     x, y = np.loadtxt("route.csv", delimiter=",", skiprows=1).T
-    assert (report["length_m"], report["reversed_m"]) == (pytest.approx(10, abs=0.4), pytest.approx(5, abs=0.2))
+    assert (report["length_m"], report["reversed_m"]) == (
+        pytest.approx(10, abs=0.4),
+        pytest.approx(5, abs=0.2),
+    )
     assert (np.diff(x).min() > 0.2, abs(y).max() < 0.1) == (True, True)
     assert "exists already" in ctl("record", "run.yaml", "--from-log", log).stderr
-    part = ctl("record", "run.yaml", "--from-log", log, "--force", "--from-s=3", "--to-s=5", "--json")
+    part = ctl(
+        "record", "run.yaml", "--from-log", log, "--force", "--from-s=3", "--to-s=5", "--json"
+    )
     assert json.loads(part.stdout)["length_m"] == pytest.approx(3.7, abs=0.5)
 
 
 def test_the_receiver_of_the_log_is_written_with_the_origin_that_it_chose(ctl):
     Path("run.yaml").write_text(RECORD)
-    assert ctl("record", "run.yaml", "--from-log", logged([Leg(6, 2, 1)], receiver={"latency_s": 0.1})).exit_code == 0
+    assert (
+        ctl(
+            "record", "run.yaml", "--from-log", logged([Leg(6, 2, 1)], receiver={"latency_s": 0.1})
+        ).exit_code
+        == 0
+    )
     receiver = load_run(Path("route.yaml")).settings.receiver
-    assert (receiver.latency_s, receiver.origin.latitude_deg) == (0.1, pytest.approx(35.6, abs=1e-6))
+    assert (receiver.latency_s, receiver.origin.latitude_deg) == (
+        0.1,
+        pytest.approx(35.6, abs=1e-6),
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,7 +81,12 @@ def test_the_receiver_of_the_log_is_written_with_the_origin_that_it_chose(ctl):
         ([Leg(1, 1, 1)], {}, [], "less than two wheelbases"),
         ([Leg(1, 1, 1)], {"receiver": {}}, [], "heading is not known"),
         ([Leg(6, 2, 1)], {"sim": {"fixes": False}}, [], "no pose fix came"),
-        ([Leg(6, 2, 1)], {"sim": {"faults": [{"kind": "fixes_jump", "at_s": 3}]}}, [], "jumped by 1.5 m, 3."),
+        (
+            [Leg(6, 2, 1)],
+            {"sim": {"faults": [{"kind": "fixes_jump", "at_s": 3}]}},
+            [],
+            "jumped by 1.5 m, 3.",
+        ),
         ([Leg(6, 2, 1)], {}, ["--loop"], "does not come back"),
     ],
 )
@@ -97,9 +118,9 @@ def test_a_run_that_records_has_no_plan_and_cannot_be_armed(ctl):
     assert (ctl("check", "run.yaml").exit_code, ctl("plan", "run.yaml").exit_code) == (0, 2)
     simulation = Simulation(load_run(Path("run.yaml")).settings, 1)
     simulation.operator.wants_to_arm = lambda *_: True
-    assert {(tick[2].status.state, tick[2].can) for tick in (simulation.tick() for _ in range(200))} == {
-        ("standby", ())
-    }
+    assert {
+        (tick[2].status.state, tick[2].can) for tick in (simulation.tick() for _ in range(200))
+    } == {("standby", ())}
 
 
 @pytest.mark.parametrize("laps", [0.97, 1.1, 2.3])

@@ -12,12 +12,12 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from onboard.calibration.bench import Bench
 from onboard.cli.main import onboardctl
-from onboard.config.device import load_device
-from onboard.config.pin_table import load_correction, load_table, save
-from onboard.sim.ring import fleet
-from onboard.sim.ring_rig import PinRig, SweepRig
+from onboard.platoon.calibration.bench import Bench
+from onboard.platoon.device import load_device
+from onboard.platoon.sim.ring import fleet
+from onboard.platoon.sim.ring_rig import PinRig, SweepRig
+from onboard.platoon.table import load_correction, load_table, save
 
 COARSE = Path(__file__).parents[1] / "samples/pin-device-v1.yaml"
 SMALL = ("--distance-mm", "100:200:100", "--tilt-deg", "90:90:10", "--hold-s", 0.1)
@@ -58,7 +58,9 @@ def on_ptys(rig):
 
 
 def interrupt_after(monkeypatch, count, number):
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it as ignored
+    signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # a background job inherits it as ignored
     measure, taken = Bench.measure, []
 
     def counted(bench, target):
@@ -75,11 +77,24 @@ def test_a_sweep_drives_a_rig_and_reads_the_board_over_serial_ports(ctl):
     rig = SweepRig(0, "GP2Y0A21")
     rig.mount(["a", "b"])
     with on_ptys(rig) as (motion, board):
-        words = ["sensors", "sweep", "s.csv", "--sensors", "a,b", "--rig", motion, "--board", board, *map(str, SMALL)]
+        words = [
+            "sensors",
+            "sweep",
+            "s.csv",
+            "--sensors",
+            "a,b",
+            "--rig",
+            motion,
+            "--board",
+            board,
+            *map(str, SMALL),
+        ]
         result = CliRunner().invoke(onboardctl, [*words, "--feed", "60000"], input="\n")
     assert result.exit_code == 0, result.output
     assert "Mount a on channel 0, b on channel 1" in result.stderr
-    assert [float(row["reading_mm"]) for row in rows_of("s.csv")] == pytest.approx([100, 100, 200, 200], rel=0.08)
+    assert [float(row["reading_mm"]) for row in rows_of("s.csv")] == pytest.approx(
+        [100, 100, 200, 200], rel=0.08
+    )
 
 
 def test_an_operator_is_prompted_and_may_leave_early(ctl):
@@ -105,7 +120,9 @@ def test_an_interrupted_sweep_goes_on_and_its_file_clusters(ctl, monkeypatch):
     assert found["clusters"] == [[f"s{number}" for number in range(1, 21)]]
 
 
-def test_interrupted_training_goes_on_and_its_table_can_be_corrected_within_two_minutes(ctl, monkeypatch):
+def test_interrupted_training_goes_on_and_its_table_can_be_corrected_within_two_minutes(
+    ctl, monkeypatch
+):
     taken = interrupt_after(monkeypatch, 50, signal.SIGINT)
     command = ("sensors", "train", "t.json", "--device", COARSE, "--rig", "sim", "--json")
     assert ctl(*command).exit_code == 1
@@ -113,7 +130,9 @@ def test_interrupted_training_goes_on_and_its_table_can_be_corrected_within_two_
     assert json.loads(ctl(*command).stdout)["poses"] == len(taken) - 1
     assert [file.name for file in Path().iterdir()] == ["t.json"]
     assert "--force" in ctl(*command).stderr
-    result = ctl("sensors", "correct", "c.json", "--table", "t.json", "--rig", "sim", "--seed", 1, "--json")
+    result = ctl(
+        "sensors", "correct", "c.json", "--table", "t.json", "--rig", "sim", "--seed", 1, "--json"
+    )
     fitted = json.loads(result.stdout)
     assert "100%" in result.stderr
     assert fitted["bench_s"] < 120
@@ -127,7 +146,7 @@ def break_rig(monkeypatch, damage):
         damage(rig.board)
         return rig
 
-    monkeypatch.setattr("onboard.sim.ring_rig.PinRig", damaged)
+    monkeypatch.setattr("onboard.platoon.sim.ring_rig.PinRig", damaged)
 
 
 def test_a_dead_sensor_stops_training_at_once(ctl, monkeypatch):
@@ -140,7 +159,9 @@ def test_a_dead_sensor_stops_training_at_once(ctl, monkeypatch):
 def test_a_sensor_that_no_correction_fits_is_named_and_nothing_is_written(ctl, monkeypatch):
     def wobble(board):
         steady = board.sensors[2].millivolts
-        board.sensors[2].millivolts = lambda range_m, tilt: steady(range_m + 0.02 * (range_m * 20 % 1 > 0.5), tilt)
+        board.sensors[2].millivolts = lambda range_m, tilt: steady(
+            range_m + 0.02 * (range_m * 20 % 1 > 0.5), tilt
+        )
 
     break_rig(monkeypatch, wobble)
     save(Path("t.json"), fleet(load_device(), "own", 1, seed=0)[0].table)
@@ -152,7 +173,9 @@ def test_a_sensor_that_no_correction_fits_is_named_and_nothing_is_written(ctl, m
 def test_names_stay_text_in_the_sheet_and_the_picture(ctl):
     risky, plain = ["=1+1", "@SUM(A1)", "-2", "007", "$\\nope{$"], ["52", "センサ", *"abcdefghi"]
     rows = [f"{name},100,90,{100 + at / 100}" for at, name in enumerate(risky + plain)]
-    Path("s.csv").write_text("\n".join(["sensor,distance_mm,tilt_deg,reading_mm", *rows]), encoding="utf-8")
+    Path("s.csv").write_text(
+        "\n".join(["sensor,distance_mm,tilt_deg,reading_mm", *rows]), encoding="utf-8"
+    )
     assert ctl("sensors", "cluster", "s.csv", "--sheet", "b.csv", "--plot", "p.svg").exit_code == 0
     assert {row["sensor"] for row in rows_of("b.csv")} == {*(f"'{name}" for name in risky), *plain}
     assert {row["method"] for row in rows_of("b.csv")} == {"one_cluster", "cluster_per_slot"}
@@ -184,7 +207,11 @@ def test_bad_input_is_refused_and_nothing_is_written(ctl, words, message):
 
 
 def test_a_logged_drive_decides_which_differences_count(ctl):
-    run = {"vehicle": "micro_ev", "mission": {"kind": "follow"}, "sim": {"course": "launch", "followers": 1}}
+    run = {
+        "vehicle": "micro_ev",
+        "mission": {"kind": "follow"},
+        "sim": {"course": "launch", "followers": 1},
+    }
     Path("run.yaml").write_text(json.dumps(run))
     assert ctl("sim", "run.yaml", "--log-dir", "logs").exit_code == 0
     # The two differ only at a tilt that no slot sees while the pin stays near the middle of the ring.
@@ -195,5 +222,11 @@ def test_a_logged_drive_decides_which_differences_count(ctl):
         for tilt in range(10, 171, 20)
     ]
     Path("s.csv").write_text("\n".join(["sensor,distance_mm,tilt_deg,reading_mm", *rows]))
-    for words, clusters in (((), [["a"], ["b"]]), (("--logs", next(Path("logs").iterdir())), [["a", "b"]])):
-        assert json.loads(ctl("sensors", "cluster", "s.csv", "--json", *words).stdout)["clusters"] == clusters
+    for words, clusters in (
+        ((), [["a"], ["b"]]),
+        (("--logs", next(Path("logs").iterdir())), [["a", "b"]]),
+    ):
+        assert (
+            json.loads(ctl("sensors", "cluster", "s.csv", "--json", *words).stdout)["clusters"]
+            == clusters
+        )

@@ -5,7 +5,13 @@ import pytest
 
 from benchmarks.scenes import box, write_run
 
-CORNER = {"kind": "corner", "turn": "right", "entry_width_m": 2.05, "exit_width_m": 2.05, "clearance_m": 0.05}
+CORNER = {
+    "kind": "corner",
+    "turn": "right",
+    "entry_width_m": 2.05,
+    "exit_width_m": 2.05,
+    "clearance_m": 0.05,
+}
 HERE, THERE = ({"x_m": x, "y_m": 0, "heading_deg": 0} for x in (0, 8))
 MANOEUVRE = {"kind": "manoeuvre", "start": HERE, "goal": THERE}
 
@@ -51,5 +57,9 @@ def test_a_tpcap_case_is_planned_directly(ctl, public_data):
 
 def test_streets_charts_a_vehicle_and_refuses_an_unknown_one(ctl):
     result = ctl("streets", "scooter", "--max-reversals", 2, "--plot", "streets.svg")
-    assert (result.exit_code, "0 reversal(s) from" in result.stdout, Path("streets.svg").exists()) == (0, True, True)
+    assert (
+        result.exit_code,
+        "0 reversal(s) from" in result.stdout,
+        Path("streets.svg").exists(),
+    ) == (0, True, True)
     assert "Did you mean 'scooter'" in ctl("streets", "scoter").stderr

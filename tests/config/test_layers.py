@@ -1,7 +1,7 @@
 import pytest
 
-from onboard.config.errors import InputError
 from onboard.config.run_file import load_run
+from onboard.formats.errors import InputError
 
 BASE = """vehicle: micro_ev
 mission:
@@ -27,14 +27,27 @@ def run(tmp_path):
 
 
 def test_later_layers_win_key_by_key_and_paths_start_at_their_own_file(run, tmp_path):
-    loaded = run("vehicle: {eps: {delay_s: 0.05}}\nmission: {speed_kmh: 4, clearance_m: 0.1}", "mission.speed_kmh=3")
+    loaded = run(
+        "vehicle: {eps: {delay_s: 0.05}}\nmission: {speed_kmh: 4, clearance_m: 0.1}",
+        "mission.speed_kmh=3",
+    )
     vehicle, mission = loaded.settings.vehicle, loaded.settings.mission
-    assert (vehicle.wheelbase_m, vehicle.eps.delay_s, mission.speed_kmh, mission.clearance_m) == (1.53, 0.05, 3, 0.1)
-    assert (mission.left, loaded.hardware.log_dir) == (((0, 1), (9, 1)), str(tmp_path / "site/logs"))
+    assert (vehicle.wheelbase_m, vehicle.eps.delay_s, mission.speed_kmh, mission.clearance_m) == (
+        1.53,
+        0.05,
+        3,
+        0.1,
+    )
+    assert (mission.left, loaded.hardware.log_dir) == (
+        ((0, 1), (9, 1)),
+        str(tmp_path / "site/logs"),
+    )
 
 
 def test_another_kind_of_mission_or_a_named_vehicle_replaces_the_old_one_whole(run):
-    settings = run("vehicle: {eps: {delay_s: 0.05}}\nmission: {kind: follow}", "vehicle=sedan").settings
+    settings = run(
+        "vehicle: {eps: {delay_s: 0.05}}\nmission: {kind: follow}", "vehicle=sedan"
+    ).settings
     assert (settings.vehicle.eps.delay_s, settings.mission.speed_kmh) == (0.02, 20)
 
 

@@ -6,13 +6,14 @@ import pytest
 import yaml
 
 from benchmarks.scenes import lane, write_run
-from onboard.config.bundled import BUNDLED
-from onboard.config.errors import InputError
-from onboard.config.port import EXTENDED, Port
+from onboard.config.port import Port
 from onboard.config.port_file import load_port
 from onboard.config.run_file import load_run
+from onboard.formats.bundled import BUNDLED
+from onboard.formats.can_frame import EXTENDED
+from onboard.formats.errors import InputError
 from onboard.vehicle.messages import CanFrame
-from onboard.vehicle.port import Command, Receiver, Sender
+from onboard.vehicle.port import CanPacker, CanParser, Command
 
 # A stored sample of version 1. It must load, and mean the same bytes, for as long as that version is accepted.
 SAMPLE = """\
@@ -66,11 +67,13 @@ def test_the_stored_sample_keeps_its_meaning(load):
     assert (port.steering, port.offers_drive, port.offers_prompt) == ("torque", False, False)
     assert (port.ids, port.warnings, port.limits.min_speed_kmh) == ((32, EXTENDED | 0x1000), (), 2)
     assert "RADIO" not in port.dbc
-    sent = Sender(port, port.commands).frames(Command(True, 1.5)._asdict())
+    sent = CanPacker(port, port.commands).frames(Command(True, 1.5)._asdict())
     assert sent == [CanFrame(EXTENDED | 0x1000, bytes.fromhex("FFF103A50098"))]
-    receiver = Receiver(port, port.reads)
+    receiver = CanParser(port, port.reads)
     receiver.take(0, [CanFrame(32, bytes.fromhex("0A0003240200002F"))])
-    assert receiver.values == pytest.approx({"steering_wheel_deg": -10.3, "speed_mps": -10, "gear": -1})
+    assert receiver.values == pytest.approx(
+        {"steering_wheel_deg": -10.3, "speed_mps": -10, "gear": -1}
+    )
 
 
 def test_a_loaded_port_survives_a_log(load):
@@ -122,7 +125,11 @@ def test_a_run_file_names_a_port_in_three_ways(tmp_path):
     del simple["version"]
     (tmp_path / "mine.yaml").write_text(json.dumps(simple | {"dbc": "mine.dbc"}))
     reference = port("reference")
-    assert (reference.steering, reference.offers_drive, reference.offers_prompt) == ("current", True, True)
+    assert (reference.steering, reference.offers_drive, reference.offers_prompt) == (
+        "current",
+        True,
+        True,
+    )
     assert reference.warnings == ()
     assert port("mine.yaml") == port({"name": "reference", "dbc": "mine.dbc"}) == reference
     with pytest.raises(InputError, match=r"port\.dbc: no such file"):

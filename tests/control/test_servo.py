@@ -9,17 +9,25 @@ from onboard.config.settings import Sim
 from onboard.control.servo import SteeringServo
 from onboard.control.tracking import SteerTarget, lqr_gains
 from onboard.sim.plant import Plant
-from onboard.vehicle.geometry import Motion
+from onboard.vehicle.geometry import VehicleState
 from onboard.vehicle.port import Command
 
 VEHICLE = settings_for("sedan", lane(0, 10)).vehicle
 
 
 def step_response(seed, target_deg, jammed_ticks=0):
-    plant, servo, angles = Plant(VEHICLE, (0, 0, 0), Sim(), Random(seed)), SteeringServo(VEHICLE), []
+    plant, servo, angles = (
+        Plant(VEHICLE, (0, 0, 0), Sim(), Random(seed)),
+        SteeringServo(VEHICLE),
+        [],
+    )
     for tick in range(300 + jammed_ticks):
         angles.append(plant.column.angle / VEHICLE.steering_ratio)
-        terms = servo.currents(SteerTarget(np.radians(target_deg)), Motion(0, 0, 0, steer=np.radians(angles[-1])), 0.01)
+        terms = servo.currents(
+            SteerTarget(np.radians(target_deg)),
+            VehicleState(0, 0, 0, steer=np.radians(angles[-1])),
+            0.01,
+        )
         plant.tick(Command(tick >= jammed_ticks, sum(terms)))
     return np.array(angles)
 

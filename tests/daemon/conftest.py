@@ -16,11 +16,20 @@ def start(tmp_path):
     with contextlib.ExitStack() as stack:
 
         def start(mission=None, world=None, environment=None, options=(), prelude="", **more):
-            run = load_run(write_run(tmp_path, "micro_ev", mission or lane(0, 100, speed_kmh=8), **more))
+            run = load_run(
+                write_run(tmp_path, "micro_ev", mission or lane(0, 100, speed_kmh=8), **more)
+            )
             if prelude:
                 (tmp_path / "sitecustomize.py").write_text(prelude)
                 environment = {"PYTHONPATH": str(tmp_path)}
-            rig = Rig(stack, run._replace(settings=world or run.settings), 1, tmp_path / "logs", environment, options)
+            rig = Rig(
+                stack,
+                run._replace(settings=world or run.settings),
+                1,
+                tmp_path / "logs",
+                environment,
+                options,
+            )
             rig.clock = stack.enter_context(contextlib.closing(rig.ticks()))
             return rig
 
@@ -31,7 +40,10 @@ class Systemd:
     """Hears a service's notifications."""
 
     def __init__(self, listener):
-        self.environment = {"NOTIFY_SOCKET": f"@{listener.getsockname()[1:].decode()}", "WATCHDOG_USEC": "1000000"}
+        self.environment = {
+            "NOTIFY_SOCKET": f"@{listener.getsockname()[1:].decode()}",
+            "WATCHDOG_USEC": "1000000",
+        }
         self.status, self._heard = "", []
         self.thread = threading.Thread(target=self._listen, args=(listener,))
         self.thread.start()

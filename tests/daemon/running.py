@@ -11,7 +11,9 @@ def until(rig, holds, within_s=30):
         next(rig.clock)
         if holds():
             return
-    pytest.fail(f"timed out; the daemon's last status was {rig.status}, and it printed: {rig.printed}")
+    pytest.fail(
+        f"timed out; the daemon's last status was {rig.status}, and it printed: {rig.printed}"
+    )
 
 
 def wait(rig, seconds):
@@ -21,7 +23,9 @@ def wait(rig, seconds):
 
 def onboardctl(rig, *words):
     command = [sys.executable, "-m", "onboard", *words]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
         until(rig, lambda: process.poll() is not None)
         return process.returncode, *process.communicate()
 

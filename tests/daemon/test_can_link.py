@@ -34,7 +34,9 @@ def virtual():
     with contextlib.closing(link), can.Bus("link", "virtual", ignore_config=True) as bus:
 
         def put(frame_id, **flags):
-            bus.send(can.Message(arbitration_id=frame_id, is_extended_id=False, data=OURS.data, **flags))
+            bus.send(
+                can.Message(arbitration_id=frame_id, is_extended_id=False, data=OURS.data, **flags)
+            )
 
         yield link, settled(link), put
 
@@ -49,7 +51,9 @@ def slcan():
         stack.callback(os.close, host)
 
         def opened(**options):
-            link = stack.enter_context(contextlib.closing(CanLink(settings, [OURS.id, 0xABC | EXTENDED], **options)))
+            link = stack.enter_context(
+                contextlib.closing(CanLink(settings, [OURS.id, 0xABC | EXTENDED], **options))
+            )
             return link, settled(link), device
 
         yield opened

@@ -12,15 +12,15 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import cone_map, lane, settings_for, write_run
-from onboard.config.bundled import BUNDLED
-from onboard.config.pin_table import save
 from onboard.config.run_file import load_run
 from onboard.daemon.sockets import ask
+from onboard.formats.bundled import BUNDLED
+from onboard.formats.can_logs import Recording
 from onboard.logs.read import RunLog
 from onboard.logs.replay import replay
+from onboard.platoon.table import save
 from onboard.sim.rig import Rig
 from onboard.sim.world import world_for
-from onboard.vehicle.recordings import Recording
 from tests.daemon.running import ctl, get_moving, until
 from tests.judging import corridor_shapes, least_gap
 
@@ -45,7 +45,9 @@ def test_it_waits_in_standby_then_obeys_arm_and_stop_and_its_log_replays(start):
     assert (ticks > 150, mismatches, log.warnings) == (True, 0, [])
 
 
-def test_load_replaces_the_run_file_in_standby_only_and_a_bad_one_changes_nothing(start, systemd, tmp_path):
+def test_load_replaces_the_run_file_in_standby_only_and_a_bad_one_changes_nothing(
+    start, systemd, tmp_path
+):
     rig = start(environment=systemd.environment)
     first_log, other = rig.log, tmp_path / "other"
     other.mkdir()
@@ -72,10 +74,15 @@ def test_a_load_that_the_daemon_cannot_take_leaves_the_old_run_in_force(start):
     follower = ["mission.leader_broadcast=true", "mission.table=" + str(rig.folder / "table")]
     settings = world_for(load_run(BUNDLED / "runs/platoon.yaml").settings, 1).settings
     save(rig.folder / "table", settings.mission.table)
-    code, said = ctl(rig, "load", BUNDLED / "runs/platoon.yaml", *(f"--set={each}" for each in follower))
+    code, said = ctl(
+        rig, "load", BUNDLED / "runs/platoon.yaml", *(f"--set={each}" for each in follower)
+    )
     assert (code, "it needs the platoon's broadcast" in said) == (1, True)
     with (rig.folder / "table").open() as not_an_order:
-        assert "cannot read the settings" in ask("load", rig.folder, files=[not_an_order.fileno()])["refused"]
+        assert (
+            "cannot read the settings"
+            in ask("load", rig.folder, files=[not_an_order.fileno()])["refused"]
+        )
     get_moving(rig)
     assert [folder.name for folder in rig.log.parent.iterdir()] == [rig.log.name]
 
@@ -85,15 +92,26 @@ def test_a_late_device_is_waited_for_under_systemd_and_is_bad_input_elsewhere(st
     rig.daemon.kill()
     rig.unplug("can")
     rig.unplug("ir")
-    alone = subprocess.run([sys.executable, "-m", "onboard", "run", *rig.arguments], capture_output=True, text=True)
+    alone = subprocess.run(
+        [sys.executable, "-m", "onboard", "run", *rig.arguments], capture_output=True, text=True
+    )
     assert (alone.returncode, "no such file" in alone.stderr) == (2, True)
     rig.start_daemon()
-    until(rig, lambda: "waiting for the CAN device" in systemd.status and "waiting for the IR board" in systemd.status)
+    until(
+        rig,
+        lambda: (
+            "waiting for the CAN device" in systemd.status
+            and "waiting for the IR board" in systemd.status
+        ),
+    )
     assert len(systemd.times("READY=1")) == 2
     rig.plug("can")
     rig.plug("ir")
     until(rig, lambda: systemd.status == "standby")
-    modes = {(rig.folder / name).stat().st_mode & 0o007 for name in ("operator.sock", "input.sock", "lock")}
+    modes = {
+        (rig.folder / name).stat().st_mode & 0o007
+        for name in ("operator.sock", "input.sock", "lock")
+    }
     assert modes == {0}
 
 
@@ -101,12 +119,18 @@ def test_listen_only_never_transmits_or_arms(start):
     rig = start(options=["--listen-only"])
     until(rig, lambda: len(rig.status.blockers) == 1)
     rig.world.ecus.arm_switch = True
-    assert ctl(rig, "arm") == (1, "failed: not armed: listening only; start without --listen-only to drive\n")
+    assert ctl(rig, "arm") == (
+        1,
+        "failed: not armed: listening only; start without --listen-only to drive\n",
+    )
     assert (rig.can.mode, rig.can.heard, rig.status.state) == (b"L", 0, "standby")
 
 
 def test_a_recorded_rav4_drive_raises_no_can_fault(start, public_data):
-    port = {"name": "toyota", "dbc": str(public_data / "dbc/as_published/toyota_new_mc_pt_generated.dbc")}
+    port = {
+        "name": "toyota",
+        "dbc": str(public_data / "dbc/as_published/toyota_new_mc_pt_generated.dbc"),
+    }
     records = list(Recording(public_data / "can/rav4_steering.log"))
     rig = start(options=["--listen-only"], port=port)
     began_ns = time.monotonic_ns()
@@ -120,14 +144,25 @@ def test_a_recorded_rav4_drive_raises_no_can_fault(start, public_data):
     rig.daemon.terminate()
     rig.daemon.wait()
     rig.can.receive()
-    statuses = [tick.outputs.status for tick in RunLog(rig.log).ticks() if 0.3 < (tick.time_ns - began_ns) / 1e9 < 5]
+    statuses = [
+        tick.outputs.status
+        for tick in RunLog(rig.log).ticks()
+        if 0.3 < (tick.time_ns - began_ns) / 1e9 < 5
+    ]
     blockers = {blocker for status in statuses for blocker in status.blockers}
     assert [each for each in blockers if re.search("CAN|EPS|our commands", each)] == []
-    assert (statuses[-1].speed_mps > 5, statuses[-1].dropped.can_frames, rig.can.heard) == (True, 0, 0)
+    assert (statuses[-1].speed_mps > 5, statuses[-1].dropped.can_frames, rig.can.heard) == (
+        True,
+        0,
+        0,
+    )
 
 
 def test_the_example_client_supplies_the_road_and_an_obstacle(start):
-    rig = start({"kind": "corridor", "live_edges": True, "speed_kmh": 12}, settings_for("micro_ev", lane(0, 15, 3)))
+    rig = start(
+        {"kind": "corridor", "live_edges": True, "speed_kmh": 12},
+        settings_for("micro_ev", lane(0, 15, 3)),
+    )
     until(rig, lambda: any("no edges" in blocker for blocker in rig.status.blockers))
     with subprocess.Popen(
         [sys.executable, ROOT / "examples/perception_client.py", rig.folder / "input.sock"]
@@ -152,7 +187,9 @@ def test_it_laps_a_lidar_cone_map_without_touching_an_edge(public_data, tmp_path
     assert (rig.daemon.returncode, rig.folder.exists()) == (0, False)
 
 
-def test_a_k_turn_is_planned_beside_the_loop_and_replays_without_searching_again(tmp_path, monkeypatch):
+def test_a_k_turn_is_planned_beside_the_loop_and_replays_without_searching_again(
+    tmp_path, monkeypatch
+):
     file = BUNDLED / "runs/k_turn.yaml"
     with contextlib.ExitStack() as stack:
         rig = Rig(stack, load_run(file), 1, tmp_path)
@@ -166,5 +203,8 @@ def test_a_follower_hears_its_leader_over_udp():
     with contextlib.ExitStack() as stack:
         rig = Rig(stack, load_run(BUNDLED / "runs/platoon.yaml", ["sim.followers=2"]), 1, None)
         reasons = set()
-        assert rig.drive(lambda time_s, status: time_s > 2 and reasons.add(status.reason)).platoon.kept == 2
+        assert (
+            rig.drive(lambda time_s, status: time_s > 2 and reasons.add(status.reason)).platoon.kept
+            == 2
+        )
     assert "" in reasons

@@ -22,7 +22,9 @@ def writer_of(rig):
 
 def ends_in_a_fault(rig, words):
     until(rig, lambda: rig.status.state == "fault")
-    assert (words in rig.status.reason, rig.world.plant.chassis.speed) == (True, 0), rig.status.reason
+    assert (words in rig.status.reason, rig.world.plant.chassis.speed) == (True, 0), (
+        rig.status.reason
+    )
 
 
 def seconds_to_react(rig, since_ns):
@@ -30,7 +32,9 @@ def seconds_to_react(rig, since_ns):
     rig.daemon.terminate()
     until(rig, lambda: rig.daemon.poll() == 0)
     assert replay(RunLog(rig.log)).mismatches == 0
-    stopping = next(tick for tick in RunLog(rig.log).ticks() if tick.outputs.status.state == "stopping")
+    stopping = next(
+        tick for tick in RunLog(rig.log).ticks() if tick.outputs.status.state == "stopping"
+    )
     return (stopping.time_ns - since_ns) / 1e9
 
 
@@ -49,7 +53,11 @@ def test_after_sigkill_the_log_is_whole_and_a_restart_with_the_switch_on_stays_i
     rig.world.ecus.arm_switch = True
     until(rig, lambda: rig.world.plant.chassis.speed > 0.3)
     rig.daemon.kill()
-    until(rig, lambda: rig.world.plant.chassis.speed == 0 and not is_being_written(rig.log), within_s=5)
+    until(
+        rig,
+        lambda: rig.world.plant.chassis.speed == 0 and not is_being_written(rig.log),
+        within_s=5,
+    )
     log = RunLog(rig.log)
     assert (list(log.ticks())[-1].outputs.status.state, log.warnings) == ("driving", [])
     heard = rig.can.heard
@@ -59,7 +67,9 @@ def test_after_sigkill_the_log_is_whole_and_a_restart_with_the_switch_on_stays_i
     assert (rig.status.state, rig.can.heard) == ("standby", heard)
 
 
-def test_after_sigstop_systemd_is_not_fed_the_vehicle_stops_and_the_backlog_is_dropped(start, systemd):
+def test_after_sigstop_systemd_is_not_fed_the_vehicle_stops_and_the_backlog_is_dropped(
+    start, systemd
+):
     rig = start(environment=systemd.environment)
     get_moving(rig)
     rig.daemon.send_signal(signal.SIGSTOP)
@@ -81,7 +91,10 @@ def test_a_killed_log_writer_ends_the_drive_and_blocks_arming(start):
     os.kill(writer_of(rig), signal.SIGKILL)
     until(rig, lambda: rig.status.state != "driving", within_s=1)
     ends_in_a_fault(rig, "the log writer has died")
-    assert ctl(rig, "arm") == (1, "failed: not armed: the log writer has died; nothing is being recorded\n")
+    assert ctl(rig, "arm") == (
+        1,
+        "failed: not armed: the log writer has died; nothing is being recorded\n",
+    )
 
 
 def test_a_log_that_cannot_be_written_ends_the_drive(start):
@@ -94,7 +107,10 @@ def test_a_log_that_cannot_be_written_ends_the_drive(start):
 
 def test_a_dead_search_thread_blocks_arming(start):
     corner = {"kind": "corner", "turn": "right", "entry_width_m": 3, "exit_width_m": 3}
-    rig = start(corner, prelude="import sys, onboard.missions.searches as it\nit.answer = lambda *_: sys.exit()")
+    rig = start(
+        corner,
+        prelude="import sys, onboard.missions.searches as it\nit.answer = lambda *_: sys.exit()",
+    )
     until(rig, lambda: "the planner's thread has died" in rig.status.blockers, within_s=5)
 
 
@@ -107,7 +123,9 @@ def test_jumps_of_the_wall_clock_change_nothing(start):
     assert seconds_to_react(rig, time.monotonic_ns()) < 0.05
 
 
-@pytest.mark.parametrize(("name", "words"), [("can", "is down or gone"), ("ir", "waiting for the IR board")])
+@pytest.mark.parametrize(
+    ("name", "words"), [("can", "is down or gone"), ("ir", "waiting for the IR board")]
+)
 def test_an_unplugged_device_ends_the_drive_and_is_reopened(start, name, words):
     rig = start()
     get_moving(rig)
@@ -134,7 +152,10 @@ def test_garbage_and_a_saturated_bus_are_ridden_out_but_a_rival_sender_is_not(st
     get_moving(rig)
     os.write(rig.can.fd, b"\xff\xfe\rt1\rt110Z00\r\a\r")
     began_ns, end_s = time.monotonic_ns(), rig.time_s + 2
-    until(rig, lambda: rig.can.send((0x200 + each, bytes(8)) for each in range(45)) or rig.time_s >= end_s)
+    until(
+        rig,
+        lambda: rig.can.send((0x200 + each, bytes(8)) for each in range(45)) or rig.time_s >= end_s,
+    )
     assert (rig.status.state, rig.status.dropped.can_frames) == ("driving", 3)
     rig.can.send([(0x100, bytes(8))])
     rival_ns = time.monotonic_ns()

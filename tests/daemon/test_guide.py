@@ -31,7 +31,9 @@ class Terminal:
 
     def type(self, line):
         words = shlex.split(line.replace("8470", str(self.port)), comments=True)[1:]
-        words += {"serve": ["--port", str(self.port)], "install": ["--root", str(self.folder)]}.get(words[0], [])
+        words += {"serve": ["--port", str(self.port)], "install": ["--root", str(self.folder)]}.get(
+            words[0], []
+        )
         self.end(words[0])
         with (self.folder / f"{words[0]}.txt").open("w+") as printed:
             process = subprocess.Popen(
@@ -47,7 +49,11 @@ class Terminal:
                 self.until(self.serving if words[0] == "serve" else lambda: self.rig.status)
                 return
             if words[0] == "tune":
-                self.until(lambda: "and arm" in Path(printed.name).read_text() or process.poll() is not None)
+                self.until(
+                    lambda: (
+                        "and arm" in Path(printed.name).read_text() or process.poll() is not None
+                    )
+                )
                 self.rig.ask("arm")
             self.until(lambda: process.poll() is not None)
             assert process.returncode == 0, (line, Path(printed.name).read_text())
@@ -75,9 +81,13 @@ def test_the_guides_commands_lead_from_an_empty_folder_to_a_report(tmp_path):
                 terminal.until(lambda: not rig.status.blockers)
             terminal.type(line)
             if line.startswith("onboardctl init"):  # the step that is done in an editor
-                text = (site / "run.yaml").read_text().replace("/dev/ttyACM0", str(rig.folder / "ir"))
+                text = (
+                    (site / "run.yaml").read_text().replace("/dev/ttyACM0", str(rig.folder / "ir"))
+                )
                 (site / "run.yaml").write_text(
-                    text.replace("socketcan, channel: can0", f"slcan, channel: {rig.folder / 'can'}")
+                    text.replace(
+                        "socketcan, channel: can0", f"slcan, channel: {rig.folder / 'can'}"
+                    )
                 )
             elif "--listen-only" in line:
                 assert rig.can.heard == 0

@@ -3,15 +3,17 @@ import contextlib
 import pytest
 
 from benchmarks.scenes import lane, write_run
-from onboard.config.errors import InputError
 from onboard.config.run_file import load_run
+from onboard.formats.errors import InputError
 from onboard.sim.rig import Rig
 
 pytestmark = pytest.mark.realtime
 
 
 def drive_with(folder, kind):
-    file = write_run(folder, "micro_ev", lane(0, 50, speed_kmh=5), sim={"faults": [{"kind": kind, "at_s": 2}]})
+    file = write_run(
+        folder, "micro_ev", lane(0, 50, speed_kmh=5), sim={"faults": [{"kind": kind, "at_s": 2}]}
+    )
     with contextlib.ExitStack() as stack:
         return Rig(stack, load_run(file), 1, None).drive()
 

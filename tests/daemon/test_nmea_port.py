@@ -2,12 +2,12 @@ import itertools
 import json
 
 import pytest
+from tests.sensors.test_receiver import HDT, RECEIVER
 
 from onboard.logs.read import RunLog
 from onboard.logs.replay import replay
 from onboard.sim.by_hand import practice_lap
 from tests.daemon.running import get_moving, onboardctl, until, wait
-from tests.sensing.test_receiver import HDT, RECEIVER
 
 pytestmark = pytest.mark.realtime
 
@@ -34,7 +34,10 @@ def test_a_drive_rides_out_a_replugged_receiver_and_doctor_then_tries_it(start):
     checks = examined()
     assert (checks["receiver"]["ok"], "pose fixes" in checks) == (True, False)
     assert "RTK fixed at -33.9" in checks["receiver's fix"]["detail"]
-    assert "receiver.origin" in examined("--set=receiver.origin.latitude_deg=33.9")["receiver's fix"]["remedy"]
+    assert (
+        "receiver.origin"
+        in examined("--set=receiver.origin.latitude_deg=33.9")["receiver's fix"]["remedy"]
+    )
 
 
 def test_a_route_is_recorded_from_a_daemon_that_cannot_be_armed(start, tmp_path):
@@ -45,5 +48,10 @@ def test_a_route_is_recorded_from_a_daemon_that_cannot_be_armed(start, tmp_path)
     rig.world.by_hand = practice_lap(rig.world.settings.vehicle, rig.world.plant, whole=False)
     words = "--socket-dir", rig.folder, "--out", tmp_path / "route.yaml", "--to-s=5", "--json"
     code, report, errors = onboardctl(rig, "record", tmp_path / "run.yaml", *words)
-    assert (code, "The vehicle is located" in errors, "warning" in errors, rig.can.heard) == (0, True, False, 0)
+    assert (code, "The vehicle is located" in errors, "warning" in errors, rig.can.heard) == (
+        0,
+        True,
+        False,
+        0,
+    )
     assert json.loads(report)["length_m"] > 3

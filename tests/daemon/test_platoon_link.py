@@ -3,8 +3,8 @@ import socket
 
 import pytest
 
-from onboard.daemon.platoon_link import PlatoonLink
-from onboard.sensing.leader import Lead
+from onboard.platoon.broadcast import PlatoonLink
+from onboard.platoon.pose.leader import Lead
 
 KEY, ANYWHERE, MS = b"k" * 32, ("127.0.0.1", 0), 1_000_000
 
@@ -24,7 +24,9 @@ def exchange(leader, follower, now_ns):
 def test_demands_arrive_once_the_leader_has_echoed_a_challenge(link):
     follower = link(ANYWHERE, (), KEY)
     leader = link(ANYWHERE, [follower.address], KEY)
-    assert [exchange(leader, follower, tick * 10 * MS) for tick in range(100)] == [None] + [Lead(3, 0.5)] * 99
+    assert [exchange(leader, follower, tick * 10 * MS) for tick in range(100)] == [None] + [
+        Lead(3, 0.5)
+    ] * 99
 
 
 def test_another_key_gets_nothing_through(link):
@@ -47,5 +49,10 @@ def test_a_datagram_counts_once_unchanged_and_on_time(link, case):
         if case == "repeated":
             network.sendto(datagram, follower.address)
             follower.receive(MS)
-        network.sendto(datagram[:30] + bytes([datagram[30] ^ (case == "changed")]) + datagram[31:], follower.address)
-    assert follower.receive(300 * MS if case == "late" else MS) == (Lead(3, 0.5) if case == "fresh" else None)
+        network.sendto(
+            datagram[:30] + bytes([datagram[30] ^ (case == "changed")]) + datagram[31:],
+            follower.address,
+        )
+    assert follower.receive(300 * MS if case == "late" else MS) == (
+        Lead(3, 0.5) if case == "fresh" else None
+    )

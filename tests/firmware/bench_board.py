@@ -16,7 +16,13 @@ SELECT_PIN, SERVICE_PIN = 17, 15
 
 firmware_path, command_path, settings_json = sys.argv[1:]
 settings = json.loads(settings_json)
-report = {"feeds": 0, "longest_unfed_us": 0, "watchdog_ms": None, "interrupt_char": 3, "returned": False}
+report = {
+    "feeds": 0,
+    "longest_unfed_us": 0,
+    "watchdog_ms": None,
+    "interrupt_char": 3,
+    "returned": False,
+}
 
 
 class Clock:
@@ -65,7 +71,9 @@ class Pin:
 
     def __init__(self, number, mode=None, pull=None, value=None):
         self.number = number
-        self.level = int(pull == Pin.PULL_UP and not (number == SERVICE_PIN and settings["service_jumper"]))
+        self.level = int(
+            pull == Pin.PULL_UP and not (number == SERVICE_PIN and settings["service_jumper"])
+        )
         if value is not None:
             self.value(value)
 
@@ -102,7 +110,9 @@ class Mcp3208:
 
 class SPI:
     def __init__(self, bus, *, baudrate, polarity, phase, sck, mosi, miso):
-        assert (bus, sck.number, mosi.number, miso.number) == (0, 18, 19, 16), "not the documented wiring"
+        assert (bus, sck.number, mosi.number, miso.number) == (0, 18, 19, 16), (
+            "not the documented wiring"
+        )
         assert polarity == phase, "the MCP3208 needs SPI mode 0,0 or 1,1"
         assert baudrate <= 1_000_000, "too fast for an MCP3208 at 3.3 V"
 
@@ -137,7 +147,9 @@ with open(command_path) as commands, open(firmware_path) as firmware:
     sys.modules.update({"machine": Machine, "time": clock, "micropython": Interpreter()})
     try:
         exec(compile(firmware.read(), firmware_path, "exec"), {"__name__": "__main__"})
-    except Exception as error:  # left alone, the traceback would go to stdout, which is the serial port
+    except (
+        Exception
+    ) as error:  # left alone, the traceback would go to stdout, which is the serial port
         clock.unlock_heap()
         sys.print_exception(error, sys.stderr)
         sys.exit(1)

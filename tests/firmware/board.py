@@ -11,11 +11,22 @@ from pathlib import Path
 
 import firmware_bridge
 
-MICROPYTHON = shutil.which("micropython", path=Path(sys.executable).parent) or shutil.which("micropython")
+MICROPYTHON = shutil.which("micropython", path=Path(sys.executable).parent) or shutil.which(
+    "micropython"
+)
 FIRMWARE = Path(firmware_bridge.__file__).parent / "pico" / "main.py"
 BENCH = Path(__file__).with_name("bench_board.py")
 COUNTS = (0, 1, 12, 16, 1241, 2048, 3847, 4095)
-MILLIVOLTS = (0, 1, 10, 13, 1000, 1650, 3099, 3299)  # 10 and 13 are the bytes that newline translation would damage
+MILLIVOLTS = (
+    0,
+    1,
+    10,
+    13,
+    1000,
+    1650,
+    3099,
+    3299,
+)  # 10 and 13 are the bytes that newline translation would damage
 
 
 @dataclass(frozen=True)
@@ -30,11 +41,18 @@ class Report:
 class Board:
     """The firmware with `port_fd` as its USB port. It stands still, just after its first sample, until `run`."""
 
-    def __init__(self, port_fd: int, fifo: Path, *, start_us: int = 0, service_jumper: bool = False) -> None:
+    def __init__(
+        self, port_fd: int, fifo: Path, *, start_us: int = 0, service_jumper: bool = False
+    ) -> None:
         assert MICROPYTHON is not None
         os.mkfifo(fifo)
         self._commands = os.open(fifo, os.O_RDWR)
-        settings = {"start_us": start_us, "service_jumper": service_jumper, "counts": COUNTS, "adc_present": True}
+        settings = {
+            "start_us": start_us,
+            "service_jumper": service_jumper,
+            "counts": COUNTS,
+            "adc_present": True,
+        }
         self._process = subprocess.Popen(
             [MICROPYTHON, BENCH, FIRMWARE, fifo, json.dumps(settings)],
             stdin=port_fd,
@@ -44,7 +62,10 @@ class Board:
 
     def run(self, run_ms: int, *, hang_ms: int = 0, **changes: object) -> Report:
         """Let the clock jump by `hang_ms`, then run for `run_ms`."""
-        os.write(self._commands, json.dumps({"run_ms": run_ms, "hang_ms": hang_ms, **changes}).encode() + b"\n")
+        os.write(
+            self._commands,
+            json.dumps({"run_ms": run_ms, "hang_ms": hang_ms, **changes}).encode() + b"\n",
+        )
         return self.await_report()
 
     def await_report(self) -> Report:

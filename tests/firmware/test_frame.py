@@ -4,11 +4,21 @@ from binascii import crc_hqx
 
 import pytest
 
-from firmware_bridge.frame import FRAME_BYTES, SEQUENCE_WRAP, SYNC, TIME_WRAP_US, Decoder, Frame, encode
+from firmware_bridge.frame import (
+    FRAME_BYTES,
+    SEQUENCE_WRAP,
+    SYNC,
+    TIME_WRAP_US,
+    Decoder,
+    Frame,
+    encode,
+)
 
 
 def nth(period: int, start_us: int = 0) -> Frame:
-    return Frame(period % SEQUENCE_WRAP, (start_us + 10_000 * period) % TIME_WRAP_US, tuple(range(8)))
+    return Frame(
+        period % SEQUENCE_WRAP, (start_us + 10_000 * period) % TIME_WRAP_US, tuple(range(8))
+    )
 
 
 def stream_of(frames: list[Frame]) -> bytes:
@@ -22,7 +32,9 @@ def test_layout_is_the_documented_one() -> None:
 
 
 def test_encode_wraps_the_counters() -> None:
-    assert encode(Frame(SEQUENCE_WRAP + 1, TIME_WRAP_US + 2, (0,) * 8)) == encode(Frame(1, 2, (0,) * 8))
+    assert encode(Frame(SEQUENCE_WRAP + 1, TIME_WRAP_US + 2, (0,) * 8)) == encode(
+        Frame(1, 2, (0,) * 8)
+    )
 
 
 @pytest.mark.parametrize("millivolts", [(0,) * 7, (-1,) * 8, (65_536,) * 8])
@@ -35,10 +47,19 @@ def test_encode_refuses_voltages_that_do_not_fit(millivolts: tuple[int, ...]) ->
 def test_every_frame_survives_any_garbage_and_any_split(seed: int) -> None:
     rng = random.Random(seed)
     sent = [
-        Frame(n, 10_000 * n, tuple(rng.choice([0xA55A, rng.randrange(3300)]) for _ in range(8))) for n in range(100)
+        Frame(n, 10_000 * n, tuple(rng.choice([0xA55A, rng.randrange(3300)]) for _ in range(8)))
+        for n in range(100)
     ]
     garbage = [
-        rng.choice([b"", SYNC[:1], SYNC * 20, rng.randbytes(rng.randrange(80)), encode(frame)[: rng.randrange(25)]])
+        rng.choice(
+            [
+                b"",
+                SYNC[:1],
+                SYNC * 20,
+                rng.randbytes(rng.randrange(80)),
+                encode(frame)[: rng.randrange(25)],
+            ]
+        )
         for frame in sent
     ]
     stream = b"".join(junk + encode(frame) for junk, frame in zip(garbage, sent, strict=True))
@@ -63,7 +84,9 @@ def test_any_flipped_bit_costs_exactly_that_frame() -> None:
 def test_other_version_is_counted_apart() -> None:
     body = SYNC + b"\x02" + encode(nth(0))[3:-2]
     decoder = Decoder()
-    assert decoder.feed(body + crc_hqx(body, 0xFFFF).to_bytes(2, "big") + encode(nth(1))) == [nth(1)]
+    assert decoder.feed(body + crc_hqx(body, 0xFFFF).to_bytes(2, "big") + encode(nth(1))) == [
+        nth(1)
+    ]
     assert (decoder.corrupt, decoder.wrong_version) == (0, 1)
 
 

@@ -25,7 +25,9 @@ def test_ordinary_file_is_refused(tmp_path: Path) -> None:
         Reader(str(tmp_path / "notes"))
 
 
-def test_second_reader_is_refused_and_takes_nothing_from_the_first(cable: Cable, reader: Reader) -> None:
+def test_second_reader_is_refused_and_takes_nothing_from_the_first(
+    cable: Cable, reader: Reader
+) -> None:
     cable.send(b"mine")
     with pytest.raises(OSError, match="another program is using it"):
         Reader(cable.path)
@@ -41,7 +43,9 @@ def test_backlog_at_open_is_dropped(cable: Cable) -> None:
     reader.close()
 
 
-@pytest.mark.parametrize(("size", "pause_ns"), [(MAX_READ_BYTES + 1, 1), (3, STALE_NS + 1)], ids=["large", "old"])
+@pytest.mark.parametrize(
+    ("size", "pause_ns"), [(MAX_READ_BYTES + 1, 1), (3, STALE_NS + 1)], ids=["large", "old"]
+)
 def test_backlog_is_dropped_with_what_was_queued_behind_it(
     cable: Cable, reader: Reader, size: int, pause_ns: int
 ) -> None:

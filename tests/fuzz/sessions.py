@@ -13,9 +13,9 @@ from msgspec.structs import replace
 
 from benchmarks.scenes import box, lane, settings_for
 from firmware_bridge import frame
-from onboard.config.dbc import parse_dbc
-from onboard.config.port import EXTENDED
-from onboard.sensing.leader import Lead
+from onboard.formats.can_frame import EXTENDED
+from onboard.formats.dbc import parse_dbc
+from onboard.platoon.pose.leader import Lead
 from onboard.sim.drive import Simulation
 from onboard.vehicle.messages import CanFrame
 from onboard.vehicle.port import Readings
@@ -35,7 +35,9 @@ ODD = (None, True, "", "x" * 300, [], [[]], {}, -1, 10**400, 1e308, math.nan, ma
 @functools.cache
 def _settings(mission):
     settings = settings_for("micro_ev", MISSIONS[mission], sim={"followers": 1})
-    return Simulation(settings, 0).controller.settings if mission == "follow" else settings  # which adds a table
+    return (
+        Simulation(settings, 0).controller.settings if mission == "follow" else settings
+    )  # which adds a table
 
 
 def mangled(random, data):
@@ -52,12 +54,18 @@ def _number(random):
 
 def _line(random, count, y):
     """Valid points, that may be repeated, scattered, wound up, far off, or nearly a road's edge."""
-    size, shift, turn = _number(random), random.choice((0, 0, _number(random))), random.uniform(0, 7)
+    size, shift, turn = (
+        _number(random),
+        random.choice((0, 0, _number(random))),
+        random.uniform(0, 7),
+    )
     shape = random.choice(
         (
             lambda _: 1j * y,
             lambda at: complex(at / count * size - 2, y),
-            lambda at: complex(at / count * 40 - 2, y + size * random.gauss(0, 1) * (random.random() < 0.1)),
+            lambda at: complex(
+                at / count * 40 - 2, y + size * random.gauss(0, 1) * (random.random() < 0.1)
+            ),
             lambda at: complex(at / count * 40 - 2, y * size),
             lambda _: size * complex(random.uniform(-1, 1), random.uniform(-1, 1)),
             lambda at: complex(size * (at % 2) - 2, y),
@@ -72,19 +80,26 @@ def _line(random, count, y):
 def _message(random, now_s):
     kind, message = random.choice(("fix", "edges", "edges", "obstacles")), {}
     if kind == "fix":
-        message = {key: _number(random) * random.choice((0, 1)) for key in ("x_m", "y_m", "heading_deg")}
+        message = {
+            key: _number(random) * random.choice((0, 1)) for key in ("x_m", "y_m", "heading_deg")
+        }
         message |= {"sigma_m": random.choice((0.001, 1)), "sigma_deg": random.choice((0.01, 30))}
     elif kind == "edges":
         message = {
-            side: _line(random, random.choice((2, 3, 30, 300, 1000)), y) for side, y in (("left", 2), ("right", -2))
+            side: _line(random, random.choice((2, 3, 30, 300, 1000)), y)
+            for side, y in (("left", 2), ("right", -2))
         }
         message["last"] = random.random() < 0.5
     else:
         shapes = (
             lambda: _line(random, random.choice((1, 2, 4, 64)), random.uniform(-3, 3)),
-            lambda: box(random.uniform(0, 30), random.uniform(-3, 0), random.uniform(0, 3), _number(random)),
+            lambda: box(
+                random.uniform(0, 30), random.uniform(-3, 0), random.uniform(0, 3), _number(random)
+            ),
         )
-        message["polygons"] = {str(name): random.choice(shapes)() for name in range(random.choice((0, 1, 3, 64)))}
+        message["polygons"] = {
+            str(name): random.choice(shapes)() for name in range(random.choice((0, 1, 3, 64)))
+        }
     if kind != "fix":
         message["frame"] = random.choice(("map", "vehicle"))
     message |= {"kind": kind, "stamp_s": now_s + random.choice((0, 0, 0, 0.019, -0.5, -0.999))}
@@ -95,32 +110,49 @@ def _message(random, now_s):
 
 def messages(random, bench):
     datagram = _message(random, bench.now_s)
-    return {"datagrams": [random.choice((datagram,) * 8 + (mangled(random, datagram), b"[" * 60_000))]}
+    return {
+        "datagrams": [random.choice((datagram,) * 8 + (mangled(random, datagram), b"[" * 60_000))]
+    }
 
 
 def serial(random, _):
     sample = frame.Frame(
-        random.getrandbits(16), random.getrandbits(30), tuple(random.choice((0, 35, 2000, 65535)) for _ in range(8))
+        random.getrandbits(16),
+        random.getrandbits(30),
+        tuple(random.choice((0, 35, 2000, 65535)) for _ in range(8)),
     )
     data = frame.encode(sample)
-    return {"serial": random.choice((data, data * 150, mangled(random, data), random.randbytes(4096), frame.SYNC * 99))}
+    return {
+        "serial": random.choice(
+            (data, data * 150, mangled(random, data), random.randbytes(4096), frame.SYNC * 99)
+        )
+    }
 
 
 def can(random, bench):
     """Damaged frames, strangers' frames, and intact ones that carry any value."""
-    values = {name: _number(random) for name in random.sample(Readings._fields, 2) if name != "arm_switch"}
+    values = {
+        name: _number(random) for name in random.sample(Readings._fields, 2) if name != "arm_switch"
+    }
     frames = list(bench.frames(**values))
     if frames and random.random() < 0.5:
         at = random.randrange(len(frames))
-        stranger = CanFrame(random.choice((0x100, random.getrandbits(29) | EXTENDED)), random.randbytes(8))
-        frames[at] = random.choice((frames[at]._replace(data=mangled(random, frames[at].data)), stranger))
+        stranger = CanFrame(
+            random.choice((0x100, random.getrandbits(29) | EXTENDED)), random.randbytes(8)
+        )
+        frames[at] = random.choice(
+            (frames[at]._replace(data=mangled(random, frames[at].data)), stranger)
+        )
     return {"can": tuple(frames * random.choice((1, 1, 3)))}
 
 
 def floats(random, bench):
     """The speed and the yaw rate as 64-bit floats of any bits."""
     return {
-        "can": tuple(each._replace(data=random.randbytes(8)) if each.id > 0x200 else each for each in bench.frames())
+        "can": tuple(
+            each._replace(data=random.randbytes(8)) if each.id > 0x200 else each
+            for each in bench.frames()
+        )
     }
 
 
@@ -172,7 +204,11 @@ def session(source, mission, armed, seed):
 CASES = [
     *(("messages", mission, armed) for mission in ("corridor", "live") for armed in (0, 1)),
     *((source, "corridor", armed) for source in ("serial", "can", "floats") for armed in (0, 1)),
-    *((source, mission, 0) for source in ("messages", "serial", "can") for mission in ("corner", "follow")),
+    *(
+        (source, mission, 0)
+        for source in ("messages", "serial", "can")
+        for mission in ("corner", "follow")
+    ),
     ("lead", "follow", 0),
 ]
 

@@ -9,7 +9,9 @@ from tests.safety.bench import Bench
 
 @pytest.mark.parametrize(("source", "mission", "armed"), CASES)
 def test_no_input_raises_passes_a_limit_or_moves_a_disarmed_vehicle(source, mission, armed):
-    sent = [outputs.can for seed in range(2) for outputs, _ in session(source, mission, armed, seed)]
+    sent = [
+        outputs.can for seed in range(2) for outputs, _ in session(source, mission, armed, seed)
+    ]
     assert any(sent) == armed
 
 
@@ -19,7 +21,10 @@ def test_new_edges_may_leave_the_old_path_wholly_behind_the_window():
 
 def after_edges(mission, length_m, y_m):
     bench = Bench(settings_for("micro_ev", mission))
-    edges = {side: [[-5, y_m + off], [length_m - 5, y_m + off]] for side, off in (("left", 2), ("right", -2))}
+    edges = {
+        side: [[-5, y_m + off], [length_m - 5, y_m + off]]
+        for side, off in (("left", 2), ("right", -2))
+    }
     bench.run(5)
     bench.tick(datagrams=[json.dumps({"kind": "edges", "stamp_s": bench.now_s, **edges}).encode()])
     bench.run(20)
@@ -29,7 +34,10 @@ def after_edges(mission, length_m, y_m):
 @pytest.mark.parametrize(("length_m", "refused"), [(1000, False), (1001, True)])
 def test_edges_too_long_to_lay_out_in_a_tick_are_refused(length_m, refused):
     status = after_edges({"kind": "corridor", "live_edges": True, "speed_kmh": 20}, length_m, 0)
-    assert (status.dropped.messages, "longer than 1000 m" in "".join(status.blockers)) == (refused, refused)
+    assert (status.dropped.messages, "longer than 1000 m" in "".join(status.blockers)) == (
+        refused,
+        refused,
+    )
 
 
 def test_a_message_does_not_replace_the_edges_of_a_run_file():

@@ -9,21 +9,26 @@ from random import Random
 
 import pytest
 
-from onboard.daemon.platoon_link import PlatoonLink
 from onboard.daemon.sockets import questions
-from onboard.sensing.leader import Lead
+from onboard.platoon.broadcast import PlatoonLink
+from onboard.platoon.pose.leader import Lead
 from tests.fuzz.sessions import mangled
 
 KEY, LOOPBACK = b"k" * 32, ("127.0.0.1", 0)
 
 
 def test_only_the_word_itself_is_a_request_to_arm_and_no_descriptor_is_kept(tmp_path):
-    random, (client, listener) = Random(0), socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+    random, (client, listener) = (
+        Random(0),
+        socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK),
+    )
     with client, listener, (tmp_path / "file").open("w") as file:
         open_before = len(os.listdir("/proc/self/fd"))
         for _ in range(2000):
             word = random.choice((b"arm", b"stop", b"load", b"status"))
-            datagram = random.choice((word, mangled(random, word), b"", random.randbytes(random.choice((9, 9000)))))
+            datagram = random.choice(
+                (word, mangled(random, word), b"", random.randbytes(random.choice((9, 9000))))
+            )
             socket.send_fds(client, [datagram], [file.fileno()] * random.choice((0, 0, 1, 5)))
             (question,) = questions(listener)
             assert (question.word == "arm") == (datagram.strip() == b"arm")
@@ -52,7 +57,9 @@ def test_no_damaged_demand_is_believed_or_shuts_out_the_true_one(pair):
         for _ in range(1000):
             leader.broadcast(Lead(3, 0.5))
             true = follower._socket.recv(256)
-            damaged = random.choice((mangled(random, true), random.randbytes(random.choice((0, 16, len(true), 1400)))))
+            damaged = random.choice(
+                (mangled(random, true), random.randbytes(random.choice((0, 16, len(true), 1400))))
+            )
             if damaged != true:
                 network.sendto(damaged, follower.address)
                 assert follower.receive(1) is None
@@ -63,6 +70,13 @@ def test_no_damaged_demand_is_believed_or_shuts_out_the_true_one(pair):
 def test_a_leader_with_the_key_passes_on_only_numbers_that_a_vehicle_could_ask_for(pair):
     random, (leader, follower) = Random(0), pair
     for _ in range(1000):
-        lead = Lead(*(random.choice((*struct.unpack("d", random.randbytes(8)), math.nan, -math.inf, 2)) for _ in "ab"))
+        lead = Lead(
+            *(
+                random.choice((*struct.unpack("d", random.randbytes(8)), math.nan, -math.inf, 2))
+                for _ in "ab"
+            )
+        )
         leader.broadcast(lead)
-        assert follower.receive(1) == (lead if abs(lead.speed_mps) + abs(lead.accel_mps2) < 200 else None)
+        assert follower.receive(1) == (
+            lead if abs(lead.speed_mps) + abs(lead.accel_mps2) < 200 else None
+        )

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from numpy.typing import NDArray
 
-from cython_kernels import boundary, svm
+from cython_kernels import svm
+from cython_kernels.corridor import boundary
 
 Array = NDArray[np.float64]
 Pose = tuple[float, float, float]
@@ -33,7 +34,9 @@ def straight() -> svm.Model:
 def ring(radius: float) -> svm.Model:
     """One point inside a ring of the other label: the boundary is a circle, driven anticlockwise."""
     around = 2 * radius * np.exp(2j * np.pi * np.arange(24) / 24)
-    return svm.fit(np.r_[[[0, 0]], np.c_[around.real, around.imag]], [-1] + [1] * 24, (2 * radius) ** -2)
+    return svm.fit(
+        np.r_[[[0, 0]], np.c_[around.real, around.imag]], [-1] + [1] * 24, (2 * radius) ** -2
+    )
 
 
 def hairpin(gap: float = 3, length: float = 10, origin: complex = 0) -> svm.Model:
@@ -43,7 +46,9 @@ def hairpin(gap: float = 3, length: float = 10, origin: complex = 0) -> svm.Mode
     return corridor(origin + np.r_[out, bend, out[::-1] + 16j], gap, length)
 
 
-def trace(model: svm.Model, start: Pose, step: float, end: Pose, min_length: float = 0, room: int = 3000) -> Array:
+def trace(
+    model: svm.Model, start: Pose, step: float, end: Pose, min_length: float = 0, room: int = 3000
+) -> Array:
     out = np.full((room, 4), np.nan)
     rows = boundary.trace(model, *start, step, *end, min_length, out)
     assert np.isnan(out[rows:]).all()
@@ -96,7 +101,9 @@ def test_survey_coordinates_give_the_same_path() -> None:
 
 
 def test_the_end_line_counts_only_after_the_minimum_length() -> None:
-    quarter, lap_more = (trace(ring(5), (5, 0, np.pi / 2), 0.1, (0, 5, np.pi), least) for least in (0, 20))
+    quarter, lap_more = (
+        trace(ring(5), (5, 0, np.pi / 2), 0.1, (0, 5, np.pi), least) for least in (0, 20)
+    )
     assert quarter[-1, 2] == pytest.approx(np.pi, abs=0.03)
     assert lap_more[-1, 2] == pytest.approx(3 * np.pi, abs=0.03)
 

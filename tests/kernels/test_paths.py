@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cython_kernels import paths, sweep
+from cython_kernels.corridor import paths, sweep
 from onboard.planning.columns import CURVATURE, GAP, HEADING, PATH_COLUMNS, SPEED, S
 
 BODY = (3.0, 1.0, 0.9)
@@ -11,13 +11,18 @@ STATIONS, NO_WALLS = np.array([[0.0, 0, 0, 5], [1, 0, 0, 5]]), np.empty((0, 6))
 def arc(curvature, length, step):
     s = np.arange(0, length + step / 2, step)
     rows = np.zeros((len(s), PATH_COLUMNS))
-    rows[:, 0], rows[:, 1] = np.sin(s * curvature) / curvature, (1 - np.cos(s * curvature)) / curvature
+    rows[:, 0], rows[:, 1] = (
+        np.sin(s * curvature) / curvature,
+        (1 - np.cos(s * curvature)) / curvature,
+    )
     rows[:, HEADING], rows[:, CURVATURE], rows[:, S] = s * curvature, curvature, s
     return rows
 
 
 def test_a_point_is_located_between_rows_on_the_arc_itself():
-    _, s, offset, heading = paths.locate(arc(0.1, 20, 1), 9.7 * np.sin(0.74), 10 - 9.7 * np.cos(0.74), 0)
+    _, s, offset, heading = paths.locate(
+        arc(0.1, 20, 1), 9.7 * np.sin(0.74), 10 - 9.7 * np.cos(0.74), 0
+    )
     assert (s, offset, heading) == pytest.approx((7.4, 0.3, 0.74), abs=0.01)
 
 
@@ -26,17 +31,23 @@ def test_a_join_is_smooth_in_curvature_and_ends_on_the_new_curve():
     rows[0, :4] = 0, 0.4, -0.05, -0.02
     rows = rows[: paths.join(rows, 0, curve, 15)]
     assert rows[-1, :4] == pytest.approx(curve[-1])
-    assert rows[1, CURVATURE] - rows[0, CURVATURE] == pytest.approx(rows[2, CURVATURE] - rows[1, CURVATURE], abs=1e-4)
+    assert rows[1, CURVATURE] - rows[0, CURVATURE] == pytest.approx(
+        rows[2, CURVATURE] - rows[1, CURVATURE], abs=1e-4
+    )
     chords = np.diff(rows[:, 0] + 1j * rows[:, 1])
     assert np.angle(chords) == pytest.approx((rows[1:, HEADING] + rows[:-1, HEADING]) / 2, abs=1e-4)
-    assert np.diff(rows[:, HEADING]) / abs(chords) == pytest.approx((rows[1:, 3] + rows[:-1, 3]) / 2, abs=1e-4)
+    assert np.diff(rows[:, HEADING]) / abs(chords) == pytest.approx(
+        (rows[1:, 3] + rows[:-1, 3]) / 2, abs=1e-4
+    )
 
 
 def test_unstretching_a_circle_gives_an_ellipse():
     curve = arc(1, 6, 0.01)[:, :4].copy()
     paths.unstretch(curve, 5, 7, 0.3, 4)
     chords = np.diff(curve[:, 0] + 1j * curve[:, 1])
-    assert np.unwrap(np.angle(chords)) == pytest.approx((curve[1:, 2] + curve[:-1, 2]) / 2, abs=1e-3)
+    assert np.unwrap(np.angle(chords)) == pytest.approx(
+        (curve[1:, 2] + curve[:-1, 2]) / 2, abs=1e-3
+    )
     assert (curve[:, 3].min(), curve[:, 3].max()) == pytest.approx((0.25, 16), rel=0.01)
 
 

@@ -7,11 +7,13 @@ from scipy.optimize import least_squares
 from shapely.affinity import rotate, translate
 from shapely.geometry import LineString, Point, Polygon
 
-from cython_kernels.pin import Matcher
-from cython_kernels.pin_rays import Outline
+from cython_kernels.platoon.pin import Matcher
+from cython_kernels.platoon.pin_rays import Outline
 
 SHAPE = (9, 8, 7)
-SLOPES = np.array([[math.cos(a), math.sin(a), 0.7 * math.sin(2 * a + 0.4)] for a in np.arange(8) * math.tau / 8])
+SLOPES = np.array(
+    [[math.cos(a), math.sin(a), 0.7 * math.sin(2 * a + 0.4)] for a in np.arange(8) * math.tau / 8]
+)
 NODES = np.moveaxis(np.indices(SHAPE), 0, -1)
 LINEAR = NODES @ SLOPES.T
 
@@ -23,12 +25,16 @@ def matcher(ranges=LINEAR, sd=0.02):
 def test_rays_meet_a_concave_pin_where_shapely_says():
     corners = [(0.3, 0), (0.1, 0.1), (0, 0.3), (-0.2, 0.05), (-0.05, -0.05), (0, -0.25)]
     random = np.random.default_rng(0)
-    rays = np.array([(math.cos(a), math.sin(a), a + math.pi + random.normal(0, 0.2)) for a in range(8)])
+    rays = np.array(
+        [(math.cos(a), math.sin(a), a + math.pi + random.normal(0, 0.2)) for a in range(8)]
+    )
     poses = random.uniform(-1, 1, (40, 3)) * [0.2, 0.2, 3]
     ranges, _ = Outline(corners).cast_all(rays, poses)
     assert 0 < np.isinf(ranges).sum() < ranges.size
     for pose, row in zip(poses, ranges, strict=True):
-        pin = translate(rotate(Polygon(corners), pose[2], origin=(0, 0), use_radians=True), *pose[:2])
+        pin = translate(
+            rotate(Polygon(corners), pose[2], origin=(0, 0), use_radians=True), *pose[:2]
+        )
         for (x, y, heading), found in zip(rays, row, strict=True):
             hit = pin & LineString([(x, y), (x + 3 * math.cos(heading), y + 3 * math.sin(heading))])
             assert found == pytest.approx(math.inf if hit.is_empty else hit.distance(Point(x, y)))
@@ -65,11 +71,15 @@ def test_a_wild_reading_is_left_out(slot):
 def test_a_suspect_stays_out_on_less_evidence_and_returns_when_it_agrees():
     readings = SLOPES @ [3.3, 4.6, 1.2]
     doubtful = readings + 0.11 * np.eye(8)[2]
-    assert [matcher().locate(*case)[3] for case in ((doubtful, -1), (doubtful, 2), (readings, 2))] == [-1, 2, -1]
+    assert [
+        matcher().locate(*case)[3] for case in ((doubtful, -1), (doubtful, 2), (readings, 2))
+    ] == [-1, 2, -1]
 
 
 def test_a_wrong_previous_pose_does_not_hold_on():
-    assert matcher().locate(SLOPES @ [7.2, 1.5, 5.1], -1, (0, 7, 0))[0] == pytest.approx([7.2, 1.5, 5.1])
+    assert matcher().locate(SLOPES @ [7.2, 1.5, 5.1], -1, (0, 7, 0))[0] == pytest.approx(
+        [7.2, 1.5, 5.1]
+    )
 
 
 def test_a_table_that_does_not_change_with_yaw_determines_nothing():

@@ -46,11 +46,16 @@ def scatter(seed: int, count: int) -> tuple[Array, Array]:
     return points, labels
 
 
-def assert_optimal(model: svm.Model, points: Array, labels: Array, gamma: float, c: float = np.inf) -> None:
+def assert_optimal(
+    model: svm.Model, points: Array, labels: Array, gamma: float, c: float = np.inf
+) -> None:
     """The Karush-Kuhn-Tucker conditions, with the kernel computed afresh by numpy."""
     alphas = np.zeros(len(points))
     alphas[model.support] = model.coefficients * labels[model.support]
-    values = np.exp(-gamma * ((points[:, None] - points) ** 2).sum(axis=2)) @ (alphas * labels) + model.bias
+    values = (
+        np.exp(-gamma * ((points[:, None] - points) ** 2).sum(axis=2)) @ (alphas * labels)
+        + model.bias
+    )
     surplus = labels * values + RIDGE * alphas - 1
     rounding = 2e-15 * (1 + alphas.sum())
     assert ((alphas >= 0) & (alphas <= c)).all()
@@ -79,7 +84,9 @@ def test_a_soft_margin_fit_is_optimal(seed: int, count: int, length: float, c: f
 
 @properties
 @given(seeds, lengths, st.sampled_from([np.inf, 1.0, 1e3]), st.sampled_from([0, 0.02]))
-def test_refits_in_a_moving_window_are_optimal(seed: int, length: float, c: float, jitter: float) -> None:
+def test_refits_in_a_moving_window_are_optimal(
+    seed: int, length: float, c: float, jitter: float
+) -> None:
     rng = np.random.default_rng(seed)
     solver = svm.Solver(200)
     for start in np.cumsum(rng.integers(0, 5, 3)):
@@ -92,7 +99,9 @@ def test_refits_in_a_moving_window_are_optimal(seed: int, length: float, c: floa
 
 @properties
 @given(st.lists(st.tuples(seeds, counts, lengths, bounds), min_size=2, max_size=4))
-def test_an_unrelated_warm_start_gives_the_optimum(problems: list[tuple[int, int, float, float]]) -> None:
+def test_an_unrelated_warm_start_gives_the_optimum(
+    problems: list[tuple[int, int, float, float]],
+) -> None:
     solver = svm.Solver(150)
     for seed, count, length, c in problems:
         points, labels = scatter(seed, count)
@@ -136,7 +145,9 @@ def test_a_cold_refit_does_not_depend_on_earlier_ones() -> None:
     assert (used.bias, used.coefficients.tolist()) == (fresh.bias, fresh.coefficients.tolist())
 
 
-@pytest.mark.parametrize(("problem", "c"), [(road(), 1e6), (scatter(0, 120), 0.5), (scatter(1, 120), 50)])
+@pytest.mark.parametrize(
+    ("problem", "c"), [(road(), 1e6), (scatter(0, 120), 0.5), (scatter(1, 120), 50)]
+)
 def test_decisions_agree_with_scikit_learn(problem: tuple[Array, Array], c: float) -> None:
     peer = pytest.importorskip("sklearn.svm").SVC(C=c, gamma=0.01, tol=1e-7).fit(*problem)
     ours = svm.fit(*problem, 0.01, c)
@@ -155,13 +166,17 @@ def test_survey_coordinates_lose_no_accuracy() -> None:
     origin = np.array([512_345.0, 5_412_345.0])
     far = points + origin
     near = far - origin
-    assert (svm.fit(far, labels, 1e-3).decision(far) == svm.fit(near, labels, 1e-3).decision(near)).all()
+    assert (
+        svm.fit(far, labels, 1e-3).decision(far) == svm.fit(near, labels, 1e-3).decision(near)
+    ).all()
 
 
 def test_duplicates_change_nothing() -> None:
     points, labels = road()
     thrice = svm.fit(np.tile(points, (3, 1)), np.tile(labels, 3), 1e-3)
-    assert thrice.decision(points) == pytest.approx(svm.fit(points, labels, 1e-3).decision(points), abs=1e-3)
+    assert thrice.decision(points) == pytest.approx(
+        svm.fit(points, labels, 1e-3).decision(points), abs=1e-3
+    )
 
 
 def test_collinear_points_are_separated() -> None:
@@ -192,7 +207,9 @@ def test_inseparable_labels_are_refused(problem: tuple[Array, Array]) -> None:
         ({"max_support": 4}, road(), svm.OUT_OF_SUPPORT),
     ],
 )
-def test_a_failed_refit_keeps_the_last_model(limits: dict[str, int], problem: tuple[Array, Array], status: int) -> None:
+def test_a_failed_refit_keeps_the_last_model(
+    limits: dict[str, int], problem: tuple[Array, Array], status: int
+) -> None:
     solver = svm.Solver(200, **limits)
     assert solver.refit(PAIR, SIDES, 1) == svm.SOLVED
     before = solver.decision(road()[0])
@@ -206,9 +223,13 @@ def test_refits_take_no_memory_beyond_the_views_of_their_arguments() -> None:
     solver = svm.Solver(2000)
     windows = [road(start, 1000) for start in range(20)]
     for window in windows:
-        solver.refit(*window, 1e-4, 10)  # numpy describes an array once, on its first use as a buffer
+        solver.refit(
+            *window, 1e-4, 10
+        )  # numpy describes an array once, on its first use as a buffer
     traced = []
-    for _ in range(3):  # the test runner's other threads are traced too, but what a refit takes shows every time
+    for _ in range(
+        3
+    ):  # the test runner's other threads are traced too, but what a refit takes shows every time
         tracemalloc.start()
         for window in windows:
             solver.refit(*window, 1e-4, 10)

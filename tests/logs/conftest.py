@@ -8,7 +8,9 @@ from tests.samples.logs_remake import record, simulation_of
 @pytest.fixture
 def ctl(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return lambda *words: CliRunner().invoke(onboardctl, ["logs", *map(str, words)], catch_exceptions=False)
+    return lambda *words: CliRunner().invoke(
+        onboardctl, ["logs", *map(str, words)], catch_exceptions=False
+    )
 
 
 @pytest.fixture(scope="session")

@@ -34,7 +34,9 @@ def test_a_cut_anywhere_keeps_every_whole_chunk(run):
     for size in [0, 3, 8, 40, len(data) - 1, *edges, *random.sample(range(len(data)), 40)]:
         file.write_bytes(data[:size])
         times, warnings = times_read(run)
-        assert times == [time for chunk in chunks if chunk.end <= size for time in chunk.times], size
+        assert times == [time for chunk in chunks if chunk.end <= size for time in chunk.times], (
+            size
+        )
         assert "cut or damaged" in warnings[0]
 
 
@@ -49,9 +51,12 @@ def test_damage_costs_only_the_chunks_that_it_touches_and_recovery_keeps_the_res
         log = RunLog(run)
         ticks = list(log.ticks())
         times = [tick.time_ns for tick in ticks]
-        assert {time for chunk in chunks if chunk.end <= start or chunk.start >= end for time in chunk.times} <= set(
-            times
-        )
+        assert {
+            time
+            for chunk in chunks
+            if chunk.end <= start or chunk.start >= end
+            for time in chunk.times
+        } <= set(times)
         assert all(tick.outputs.status.x_m == originals[tick.time_ns] for tick in ticks)
         assert log.warnings or broken == data
         if trial % 8 == 0 and broken != data:
@@ -66,7 +71,10 @@ def test_every_command_reads_past_damage_and_says_what_is_missing(ctl, run, driv
     file.write_bytes(data)
     results = {command: ctl(command, run, "--json") for command in ("replay", "export", "report")}
     for result in results.values():
-        assert (result.exit_code, "70 ticks are missing, from 2.09 s to 2.80 s" in result.stderr) == (0, True)
+        assert (
+            result.exit_code,
+            "70 ticks are missing, from 2.09 s to 2.80 s" in result.stderr,
+        ) == (0, True)
     assert json.loads(results["replay"].stdout) == {"ticks": 210, "mismatches": 0}
     assert json.loads(results["export"].stdout)["rows"] == len(drive[1]) - 70
 
@@ -74,7 +82,10 @@ def test_every_command_reads_past_damage_and_says_what_is_missing(ctl, run, driv
 def test_a_finished_log_replays_though_its_first_chunk_is_destroyed(ctl, run, drive):
     with (run / "log-000001.mcap").open("r+b") as stream:
         stream.write(bytes(1000))
-    assert json.loads(ctl("replay", run, "--json").stdout) == {"ticks": len(drive[1]), "mismatches": 0}
+    assert json.loads(ctl("replay", run, "--json").stdout) == {
+        "ticks": len(drive[1]),
+        "mismatches": 0,
+    }
 
 
 @pytest.mark.parametrize("left", [b"", b"\x89MCAP0\r\n\x01", bytes(4096)])
@@ -135,7 +146,9 @@ def test_what_is_not_our_log_is_bad_input(ctl, tmp_path):
     writer.add_message(writer.register_channel("/camera", "json", 0), 0, b"{}", 0)
     writer.finish()
     for name in ("text.mcap", "other.mcap", "nowhere"):
-        assert [ctl(command, name).exit_code for command in ("replay", "report", "export", "recover")] == [2] * 4
+        assert [
+            ctl(command, name).exit_code for command in ("replay", "report", "export", "recover")
+        ] == [2] * 4
 
 
 def test_a_newer_format_is_refused(ctl, run, monkeypatch):
@@ -149,7 +162,9 @@ def test_a_mission_of_an_unknown_kind_still_reports(ctl, drive, tmp_path, monkey
 
     def renamed(*arguments, header=recording._header):
         known = header(*arguments)
-        return type(known)(known.about, known.settings.replace(b'"corridor"', b'"hover"'), known.schemas)
+        return type(known)(
+            known.about, known.settings.replace(b'"corridor"', b'"hover"'), known.schemas
+        )
 
     monkeypatch.setattr(recording, "_header", renamed)
     result = ctl("report", record(tmp_path / "run", *drive))

@@ -53,20 +53,34 @@ class Feeder:
         return len(lost), sum(lost)
 
 
-def test_the_live_file_holds_the_whole_status_and_the_run_is_listed_as_being_written(tmp_path, drive):
+def test_the_live_file_holds_the_whole_status_and_the_run_is_listed_as_being_written(
+    tmp_path, drive
+):
     live = tmp_path / "live/live.json"
     with contextlib.closing(Feeder(tmp_path / "logs", drive, live_file=live)) as feeder:
         feeder.feed(300)
         eventually(lambda: live.exists() and json.loads(live.read_text())["monotonic_s"] == 3)
-        shown, scene = json.loads(live.read_text()), json.loads(live.with_name("scene.json").read_text())
+        shown, scene = (
+            json.loads(live.read_text()),
+            json.loads(live.with_name("scene.json").read_text()),
+        )
         assert [run.writing for run in list_runs(tmp_path / "logs")] == [True]
-        eventually(lambda: any(feeder.folder.glob("*.mcap")) and feeder.logged() == (300, 0))  # as if the daemon hung
+        eventually(
+            lambda: any(feeder.folder.glob("*.mcap")) and feeder.logged() == (300, 0)
+        )  # as if the daemon hung
     assert set(shown["status"]) == set(Status.__struct_fields__)
     assert (shown["run"], shown["status"]["x_m"]) == ("run-000001", drive[1][299][2].status.x_m)
-    assert shown["path"] == [list(point) for point in [out.path for *_, out in drive[1][:300] if out.path][-1]]
+    assert shown["path"] == [
+        list(point) for point in [out.path for *_, out in drive[1][:300] if out.path][-1]
+    ]
     assert (len(scene["edges"]), len(scene["solids"]), len(scene["ir"])) == (2, 1, 8)
     info = run_info(feeder.folder)
-    assert (info.writing, info.mission, info.duration_s, info.outcome) == (False, "corridor", 2.99, "")
+    assert (info.writing, info.mission, info.duration_s, info.outcome) == (
+        False,
+        "corridor",
+        2.99,
+        "",
+    )
 
 
 def test_a_long_route_is_thinned_but_keeps_its_bends():
@@ -75,7 +89,9 @@ def test_a_long_route_is_thinned_but_keeps_its_bends():
     assert sum(9000 < x < 9017.9 and y < 18 for x, y in view.edges[0]) >= 25
 
 
-def test_a_stopped_writer_holds_nothing_up_and_the_log_counts_what_was_dropped(tmp_path, drive, monkeypatch):
+def test_a_stopped_writer_holds_nothing_up_and_the_log_counts_what_was_dropped(
+    tmp_path, drive, monkeypatch
+):
     monkeypatch.setattr("onboard.logs.record.MAX_WAITING_BYTES", 10_000)
     with contextlib.closing(Feeder(tmp_path, drive)) as feeder:
         os.kill(feeder.recorder.writer_pid, signal.SIGSTOP)
@@ -96,7 +112,11 @@ def test_a_dead_writer_is_trouble_and_the_next_daemon_recovers_its_file(tmp_path
         os.kill(killed.recorder.writer_pid, signal.SIGKILL)
         eventually(lambda: "died" in killed.recorder.trouble, killed.feed)
     with contextlib.closing(Feeder(tmp_path, drive)):
-        eventually(lambda: run_info(killed.folder).duration_s == 1.99 and not run_info(killed.folder).writing)
+        eventually(
+            lambda: (
+                run_info(killed.folder).duration_s == 1.99 and not run_info(killed.folder).writing
+            )
+        )
     assert len(stock_ticks(killed.folder / "log-000001.mcap")) == 200
 
 
@@ -111,7 +131,9 @@ def test_a_full_disk_is_trouble_until_it_has_room_again(tmp_path, drive):
     assert recorder.lost > 0
 
 
-def test_a_stalled_disk_never_blocks_the_thread_that_keeps_the_live_file(tmp_path, drive, monkeypatch):
+def test_a_stalled_disk_never_blocks_the_thread_that_keeps_the_live_file(
+    tmp_path, drive, monkeypatch
+):
     released = threading.Event()
     monkeypatch.setattr(Segment, "sync", lambda self: released.wait(60))
     monkeypatch.setattr(process, "MAX_WAITING_BYTES", 50_000)
@@ -161,7 +183,12 @@ def test_runs_are_listed_in_order_with_their_outcome_and_mark(ctl, run, long_run
     (run / "link").symlink_to(long_run / "run.json")
     assert ctl("keep", run).exit_code == 0
     first, second, empty = list_runs(run.parent)
-    assert (first.outcome, first.reason, first.fault, first.keep) == ("completed", "reached the end", False, True)
+    assert (first.outcome, first.reason, first.fault, first.keep) == (
+        "completed",
+        "reached the end",
+        False,
+        True,
+    )
     assert [file.name for file in first.files] == ["keep", "log-000001.mcap", "run.json"]
     assert (second.keep, second.duration_s, empty.name) == (False, first.duration_s, "run-1000000")
     ctl("keep", run, "--undo")
@@ -172,11 +199,18 @@ def fits(value, schema):
     """Also fails for a schema that needs more than type, properties and items."""
     assert set(schema) <= {"type", "properties", "items", "contentEncoding"}
     if schema["type"] == "object":
-        return all(fits(value[key], inner) for key, inner in schema["properties"].items() if key in value)
+        return all(
+            fits(value[key], inner) for key, inner in schema["properties"].items() if key in value
+        )
     if schema["type"] == "array":
-        return schema["items"]["type"] != "array" and all(fits(each, schema["items"]) for each in value)
+        return schema["items"]["type"] != "array" and all(
+            fits(each, schema["items"]) for each in value
+        )
     return (
-        type(value) in {"number": (int, float), "integer": (int,), "string": (str,), "boolean": (bool,)}[schema["type"]]
+        type(value)
+        in {"number": (int, float), "integer": (int,), "string": (str,), "boolean": (bool,)}[
+            schema["type"]
+        ]
     )
 
 
@@ -188,8 +222,14 @@ def test_each_segment_opens_alone_in_the_stock_reader_with_plain_schemas(long_ru
         assert {"/run", "/settings", "/tick"} <= {channel.topic for _, channel, _ in messages}
         for schema, channel, message in messages:
             value, described = json.loads(message.data), json.loads(schema.data)
-            assert (channel.message_encoding, schema.encoding, fits(value, described)) == ("json", "jsonschema", True)
+            assert (channel.message_encoding, schema.encoding, fits(value, described)) == (
+                "json",
+                "jsonschema",
+                True,
+            )
             if channel.topic == "/plot":
                 assert set(value) <= set(described["properties"])
                 plots.append(value["speed_mps"])
-    assert plots == pytest.approx([outputs.status.speed_mps for *_, outputs in drive[1][::10]], abs=1e-3)
+    assert plots == pytest.approx(
+        [outputs.status.speed_mps for *_, outputs in drive[1][::10]], abs=1e-3
+    )

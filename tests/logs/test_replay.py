@@ -24,7 +24,9 @@ def test_every_kind_of_mission_has_a_stored_log():
     assert kinds == set(RUNS) == {run.name for run in SAMPLES.glob(f"logs-v{FORMAT_VERSION}/*")}
 
 
-@pytest.mark.parametrize("run", sorted(SAMPLES.glob("logs-v*/*")), ids=lambda run: f"{run.parent.name}/{run.name}")
+@pytest.mark.parametrize(
+    "run", sorted(SAMPLES.glob("logs-v*/*")), ids=lambda run: f"{run.parent.name}/{run.name}"
+)
 def test_a_stored_log_opens_whole_and_reports_and_exports(ctl, run):
     ticks = len(stock_ticks(run / "log-000001.mcap"))
     report, export = ctl("report", run), ctl("export", run, "--json")
@@ -32,7 +34,9 @@ def test_a_stored_log_opens_whole_and_reports_and_exports(ctl, run):
     assert ("Never armed" if run.name == "record" else "stopped by the operator") in Path(
         f"{run.name}.html"
     ).read_text()
-    assert json.loads(export.stdout)["rows"] == replay(RunLog(run)).ticks == ticks  # a later build may differ from it
+    assert (
+        json.loads(export.stdout)["rows"] == replay(RunLog(run)).ticks == ticks
+    )  # a later build may differ from it
 
 
 @pytest.mark.parametrize("kind", RUNS)
@@ -61,8 +65,12 @@ def test_outputs_compare_bit_for_bit(drive, tmp_path, monkeypatch, logged, repla
     def with_range(outputs, value):
         return replace(outputs, status=replace(outputs.status, ranges_m=(value,)))
 
-    ticks = [(time_ns, inputs, with_range(outputs, logged)) for time_ns, inputs, outputs in drive[1][:20]]
-    monkeypatch.setattr(Controller, "step", lambda *given, step=Controller.step: with_range(step(*given), replayed))
+    ticks = [
+        (time_ns, inputs, with_range(outputs, logged)) for time_ns, inputs, outputs in drive[1][:20]
+    ]
+    monkeypatch.setattr(
+        Controller, "step", lambda *given, step=Controller.step: with_range(step(*given), replayed)
+    )
     result = compare(RunLog(record(tmp_path / "run", drive[0], ticks)))
     assert (result.ticks, result.mismatches) == (20, mismatches)
     assert not mismatches or list(result.first.values) == ["range_0_m"]
@@ -75,9 +83,15 @@ def test_changed_settings_show_where_they_first_command_differently(ctl, run, dr
     result = ctl("replay", run, "--config", config, "--set", "mission.speed_kmh=6", "--json")
     slower = json.loads(result.stdout)
     first = slower["first_command_difference"]
-    assert (result.exit_code, slower["changed"], "can" in first["values"]) == (0, ["mission.speed_kmh"], True)
+    assert (result.exit_code, slower["changed"], "can" in first["values"]) == (
+        0,
+        ["mission.speed_kmh"],
+        True,
+    )
     controller = Controller(load_run(config, ["mission.speed_kmh=6"]).settings)
-    assert first["tick"] == [controller.step(*given).can == outputs.can for *given, outputs in drive[1]].index(False)
+    assert first["tick"] == [
+        controller.step(*given).can == outputs.can for *given, outputs in drive[1]
+    ].index(False)
 
 
 def test_settings_of_another_mission_or_set_alone_are_bad_input(ctl, run, tmp_path):

@@ -10,9 +10,9 @@ import pytest
 from msgspec.structs import replace
 
 from benchmarks.scenes import settings_for, winding
-from onboard.report.charts import _envelope
 from onboard.sim.drive import Simulation
 from onboard.sim.score import score
+from onboard.tools.report.charts import _envelope
 from onboard.vehicle.messages import EXTENDED, CanFrame
 from tests.samples.logs_remake import record, simulation_of
 
@@ -39,14 +39,20 @@ def with_text(ticks, text):
         (
             time_ns,
             inputs,
-            replace(outputs, events=(text,), status=replace(outputs.status, outcome="fault", reason=text)),
+            replace(
+                outputs,
+                events=(text,),
+                status=replace(outputs.status, outcome="fault", reason=text),
+            ),
         )
         for time_ns, inputs, outputs in ticks
     ]
 
 
 def test_the_verdict_agrees_with_the_simulators_truth(ctl, tmp_path):
-    simulation = Simulation(settings_for("micro_ev", winding([(6, 0), (12, 1 / 8), (6, 0)], 2.4, speed_kmh=12)), 0)
+    simulation = Simulation(
+        settings_for("micro_ev", winding([(6, 0), (12, 1 / 8), (6, 0)], 2.4, speed_kmh=12)), 0
+    )
     ticks = []
     drive = simulation.run(lambda *tick: ticks.append(tick))
     truth = score(drive.trace, drive.scene, simulation.world.settings.vehicle)
@@ -65,7 +71,9 @@ def test_a_fault_is_shown_with_what_preceded_it_beside_another_run(ctl, run, tmp
 
     def garbled(time_s, inputs):
         return (
-            replace(inputs, can=tuple(frame._replace(data=b"?") for frame in inputs.can)) if 3 <= time_s < 4 else inputs
+            replace(inputs, can=tuple(frame._replace(data=b"?") for frame in inputs.can))
+            if 3 <= time_s < 4
+            else inputs
         )
 
     simulation.tamper = garbled
@@ -73,7 +81,11 @@ def test_a_fault_is_shown_with_what_preceded_it_beside_another_run(ctl, run, tmp
     assert ctl("report", run, failed, "-o", "both.html").exit_code == 0
     page = Page("both.html")
     assert 3 < page.number_after("First fault none at") < 3.5
-    assert re.search(r"Before the first fault .*failed.*asked to arm.*before it: \d+ CAN frames", page.text, re.DOTALL)
+    assert re.search(
+        r"Before the first fault .*failed.*asked to arm.*before it: \d+ CAN frames",
+        page.text,
+        re.DOTALL,
+    )
 
 
 def test_text_from_a_log_or_a_folders_name_stays_text_in_the_report(ctl, drive, tmp_path):
@@ -87,7 +99,9 @@ def test_text_from_a_log_or_a_folders_name_stays_text_in_the_report(ctl, drive, 
 
 def test_numbers_that_are_not_finite_do_not_stop_a_report(ctl, drive, tmp_path):
     wild = {"x_m": math.nan, "speed_mps": math.inf, "steer_rad": math.nan, "path_error_m": math.nan}
-    ticks = [(*given, replace(out, status=replace(out.status, **wild))) for *given, out in drive[1][:200]]
+    ticks = [
+        (*given, replace(out, status=replace(out.status, **wild))) for *given, out in drive[1][:200]
+    ]
     assert ctl("report", record(tmp_path / "wild", drive[0], ticks)).exit_code == 0
     assert "Tracking error not known" in Page("wild.html").text
 
@@ -107,7 +121,11 @@ def test_csv_keeps_every_digit(ctl, run, drive):
     assert [(float(row["y_m"]), row["state"], float(row["integral_a"])) for row in rows] == [
         (status.y_m, status.state, status.currents_a[3]) for status in statuses
     ]
-    assert (rows[100]["time_s"], rows[0]["dropped_can_frames"], rows[0]["range_0_m"]) == ("1.0", "0", "")
+    assert (rows[100]["time_s"], rows[0]["dropped_can_frames"], rows[0]["range_0_m"]) == (
+        "1.0",
+        "0",
+        "",
+    )
 
 
 @pytest.mark.parametrize(
@@ -131,11 +149,15 @@ def test_csv_keeps_text_as_text(ctl, drive, tmp_path, text, cell):
 def test_python_can_reads_the_exported_bus(ctl, drive, tmp_path):
     odd = CanFrame(0x12 | EXTENDED, b"\x01"), CanFrame(0x7FF, b""), CanFrame(5, bytes(range(12)))
     ticks = [
-        (time_ns, replace(inputs, can=inputs.can + odd), outputs) for time_ns, inputs, outputs in drive[1][150:160]
+        (time_ns, replace(inputs, can=inputs.can + odd), outputs)
+        for time_ns, inputs, outputs in drive[1][150:160]
     ]
     ctl("export", record(tmp_path / "run", drive[0], ticks), "--format", "candump")
     with can.CanutilsLogReader("run.log") as reader:
-        read = [(m.timestamp, m.arbitration_id | EXTENDED * m.is_extended_id, m.data, m.is_rx) for m in reader]
+        read = [
+            (m.timestamp, m.arbitration_id | EXTENDED * m.is_extended_id, m.data, m.is_rx)
+            for m in reader
+        ]
     assert read == [
         (time_ns / 1e9, *frame, received)
         for time_ns, inputs, outputs in ticks

@@ -35,7 +35,9 @@ PROPERTY = re.compile(r"    @property\n    def (\w+)\(self\)")
 
 def python(tree, *arguments, check=True):
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run([sys.executable, *arguments], cwd=tree, env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=tree, env=environment, capture_output=True, text=True
+    )
     if check and done.returncode:
         sys.exit(done.stdout[-3000:] + done.stderr[-3000:])
     return done
@@ -47,7 +49,9 @@ def copy_into(tree):
     (tree / "pyproject.toml").write_text(CONFIG)
     for file in (tree / "onboard/safety").glob("*.py"):
         file.write_text(
-            PROPERTY.sub(r"    \1 = property(lambda self: self._\1())\n\n    def _\1(self)", file.read_text())
+            PROPERTY.sub(
+                r"    \1 = property(lambda self: self._\1())\n\n    def _\1(self)", file.read_text()
+            )
         )
 
 
@@ -60,7 +64,9 @@ def function_mutants(tree):
             yield None
         else:
             diff = python(tree, "-m", "mutmut", "show", name).stdout.splitlines()
-            added, removed = ([each[1:].strip() for each in diff if each.startswith(f"{sign} ")] for sign in "+-")
+            added, removed = (
+                [each[1:].strip() for each in diff if each.startswith(f"{sign} ")] for sign in "+-"
+            )
             yield name.split(".")[2], " ".join(added) or f"without {' '.join(removed)}"
 
 
@@ -73,7 +79,9 @@ def constant_mutants(tree):
                 if isinstance(node, ast.Constant) and isinstance(value := node.value, int | float):
                     for node.value in (value / 2, value * 2):
                         file.write_text(ast.unparse(module))
-                        killed = python(tree, "-m", "pytest", "-x", TESTS, check=False).returncode == 1
+                        killed = (
+                            python(tree, "-m", "pytest", "-x", TESTS, check=False).returncode == 1
+                        )
                         yield None if killed else (file.stem, ast.unparse(statement))
                     node.value = value
         file.write_text(source)
@@ -83,13 +91,21 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         copy_into(tree := Path(folder))
         python(tree, "-m", "pytest", TESTS)
-        passes = {"constants": list(constant_mutants(tree)), "functions": list(function_mutants(tree))}
+        passes = {
+            "constants": list(constant_mutants(tree)),
+            "functions": list(function_mutants(tree)),
+        }
     survivors = Counter(each for results in passes.values() for each in results if each)
     page = (REPO / "docs/safety-proof.md").read_text()
-    explained = Counter(re.findall(r"^\| (\w+) \| `(.+?)` \| \S", page.replace("\\|", "|"), re.MULTILINE))
+    explained = Counter(
+        re.findall(r"^\| (\w+) \| `(.+?)` \| \S", page.replace("\\|", "|"), re.MULTILINE)
+    )
     for name, results in passes.items():
         print(f"{name}: {len(results)} mutants, {results.count(None)} killed")
-    for title, rows in (("not explained", survivors - explained), ("no longer survives", explained - survivors)):
+    for title, rows in (
+        ("not explained", survivors - explained),
+        ("no longer survives", explained - survivors),
+    ):
         for module, code in rows.elements():
             print(f"{title}: | {module} | `{code}` |")
     return survivors != explained or not all(passes.values())

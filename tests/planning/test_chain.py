@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from benchmarks.scenes import lane, settings_for, write_run
 from onboard.cli.main import onboardctl
-from onboard.missions.rehearse import rehearse
+from onboard.missions.offline import plan_offline
 from onboard.sim.scene import scene_of
 from onboard.sim.score import score
 from tests.judging import Driven
@@ -41,13 +41,22 @@ def test_a_corridor_a_corner_and_a_corridor_are_driven_on_one_arming():
     assert drive.outcome == "completed", drive.reason
     assert drive.trace[-1, 1:] == pytest.approx([18.9, -15, -np.pi / 2], abs=0.2)
     assert (figures.least_gap_m > 0.05, figures.reversals >= 1) == (True, True)
-    assert sum(event.startswith("driving") for outputs in drive.outputs for event in outputs.events) == 1
+    assert (
+        sum(event.startswith("driving") for outputs in drive.outputs for event in outputs.events)
+        == 1
+    )
 
 
 def test_a_chain_is_planned_whole(tmp_path):
     result = CliRunner().invoke(
         onboardctl,
-        ["plan", str(write_run(tmp_path, "micro_ev", ROUTE)), "--json", "--plot", str(tmp_path / "plan.png")],
+        [
+            "plan",
+            str(write_run(tmp_path, "micro_ev", ROUTE)),
+            "--json",
+            "--plot",
+            str(tmp_path / "plan.png"),
+        ],
     )
     plan = json.loads(result.stdout)
     assert np.hypot(*np.diff(np.array(plan["path"])[:, :2], axis=0).T).max() <= 0.5
@@ -57,14 +66,19 @@ def test_a_chain_is_planned_whole(tmp_path):
 
 def test_a_chains_plan_takes_its_corner_at_the_creeping_speed():
     settings = settings_for("micro_ev", ROUTE)
-    x, y, *_, speed = rehearse(settings, scene_of(settings).start).rows.T
+    x, y, *_, speed = plan_offline(settings, scene_of(settings).start).rows.T
     assert set(speed[(x > 15) & (y > -1)]) == {2 / 3.6}
 
 
 def test_a_mission_that_does_not_begin_where_the_last_one_ended_stops_the_chain():
     far = lane(100, 120, speed_kmh=10)
-    drive = Driven(settings_for("micro_ev", {"kind": "chain", "missions": [lane(0, 5, speed_kmh=10), far]}))
-    assert (drive.outcome, "mission 2 of 2 failed: the vehicle is not between" in drive.reason) == ("blocked", True)
+    drive = Driven(
+        settings_for("micro_ev", {"kind": "chain", "missions": [lane(0, 5, speed_kmh=10), far]})
+    )
+    assert (drive.outcome, "mission 2 of 2 failed: the vehicle is not between" in drive.reason) == (
+        "blocked",
+        True,
+    )
 
 
 def test_a_corridor_can_be_steered_while_a_driver_works_the_pedals():

@@ -9,8 +9,14 @@ import pytest
 import shapely
 
 from benchmarks.corners import VEHICLES, table_cases
-from onboard.planning.corner import GIVE_M, Corner, needed_exit_width, paper_corner, plan_corner
-from onboard.planning.corner_streets import survey_streets
+from onboard.planning.corner.planner import (
+    GIVE_M,
+    Corner,
+    needed_exit_width,
+    paper_corner,
+    plan_corner,
+)
+from onboard.planning.corner.streets import survey_streets
 from onboard.planning.path import NoPath
 from onboard.planning.strokes import Body, Strokes
 
@@ -23,9 +29,9 @@ def square(width, turn="right"):
 
 
 def outlines(body, poses):
-    corners = np.array([body.front, -body.rear, -body.rear, body.front]) + 1j * body.half_width * np.array(
-        [1, 1, -1, -1]
-    )
+    corners = np.array(
+        [body.front, -body.rear, -body.rear, body.front]
+    ) + 1j * body.half_width * np.array([1, 1, -1, -1])
     return (poses[:, 0] + 1j * poses[:, 1])[:, None] + np.exp(1j * poses[:, 2:3]) * corners
 
 
@@ -33,7 +39,9 @@ def gaps(body, corner, poses):
     side = 1 if corner.turn == "right" else -1
     entry, exit_ = corner.entry_width, corner.exit_width
     boxes = (-FAR, -FAR, 0, FAR), (-FAR, 0, FAR, FAR), (entry, -FAR, FAR, -exit_)
-    walls = shapely.union_all([shapely.box(side * x0, y0, side * x1, y1) for x0, y0, x1, y1 in boxes])
+    walls = shapely.union_all(
+        [shapely.box(side * x0, y0, side * x1, y1) for x0, y0, x1, y1 in boxes]
+    )
     placed = outlines(body, np.atleast_2d(poses))
     return shapely.distance(shapely.polygons(np.stack([placed.real, placed.imag], axis=-1)), walls)
 
@@ -51,11 +59,17 @@ def random_case(seed, spare=(0.1, 0.3)):
     rng = np.random.default_rng(seed)
     wheelbase = rng.uniform(0.7, 3.3)
     front, rear, width = (wheelbase * rng.uniform((0, 0, 0.45), (0.45, 0.45, 0.85))).tolist()
-    body = Body(wheelbase + front, rear, width / 2, math.tan(math.radians(rng.uniform(25, 55))) / wheelbase)
+    body = Body(
+        wheelbase + front, rear, width / 2, math.tan(math.radians(rng.uniform(25, 55))) / wheelbase
+    )
     clearance, length = [0, 0.02, 0.05, 0.1][seed % 4], wheelbase + front + rear
     one = width + 2 * clearance + length * rng.uniform(0.03, 0.5)
     other = needed_exit_width(body, one, clearance) + length * rng.uniform(*spare)
-    return body, Corner(["left", "right"][rng.integers(2)], *rng.permutation([one, other]).tolist()), clearance
+    return (
+        body,
+        Corner(["left", "right"][rng.integers(2)], *rng.permutation([one, other]).tolist()),
+        clearance,
+    )
 
 
 def grid_search(body, corner, clearance, most):
@@ -69,7 +83,10 @@ def grid_search(body, corner, clearance, most):
     def free(poses):
         points = outlines(body, poses)
         inner = (entry - poses[:, 0] - 1j * (exit_ + poses[:, 1])) * np.exp(-1j * poses[:, 2])
-        beyond, beside = np.maximum(inner.real - body.front, -body.rear - inner.real), abs(inner.imag) - body.half_width
+        beyond, beside = (
+            np.maximum(inner.real - body.front, -body.rear - inner.real),
+            abs(inner.imag) - body.half_width,
+        )
         to_block = np.hypot(np.maximum(entry - points.real, 0), np.maximum(points.imag + exit_, 0))
         clear = np.minimum.reduce([points.real, -points.imag, to_block]).min(axis=1) > keep
         return clear & (np.hypot(np.maximum(beyond, 0), np.maximum(beside, 0)) > keep)
@@ -81,11 +98,20 @@ def grid_search(body, corner, clearance, most):
             poses, turn = np.repeat(front, 3, axis=0), np.tile(turns, len(front))
             move = way * step * np.sinc(turn / 2 / math.pi) * np.exp(1j * (poses[:, 2] + turn / 2))
             poses += np.column_stack([move.real, move.imag, turn])
-            poses = poses[free(poses) & (poses[:, 1] > -exit_ - 3 * length) & (poses[:, 0] < entry + 2 * length)]
+            poses = poses[
+                free(poses)
+                & (poses[:, 1] > -exit_ - 3 * length)
+                & (poses[:, 0] < entry + 2 * length)
+            ]
             keys = (np.floor(poses / cell) @ [1e6, 1e3, 1]).tolist()
-            front = poses[[index for index, key in enumerate(keys) if key not in seen and not seen.add(key)]]
+            front = poses[
+                [index for index, key in enumerate(keys) if key not in seen and not seen.add(key)]
+            ]
             found.append(front)
-            if way > 0 and ((front[:, 0] > entry + body.rear) & (abs(front[:, 2]) < turns[2] / 2)).any():
+            if (
+                way > 0
+                and ((front[:, 0] > entry + body.rear) & (abs(front[:, 2]) < turns[2] / 2)).any()
+            ):
                 return stroke // 2
         reached = np.vstack(found)
     return None
@@ -93,7 +119,9 @@ def grid_search(body, corner, clearance, most):
 
 @pytest.fixture(scope="module")
 def table():
-    return table_cases() or pytest.skip("there is no acceptance/corners.csv beside $ONBOARD_TEST_DATA")
+    return table_cases() or pytest.skip(
+        "there is no acceptance/corners.csv beside $ONBOARD_TEST_DATA"
+    )
 
 
 def test_no_row_of_the_table_takes_more_reversals_than_the_best_known(table):
@@ -159,13 +187,19 @@ def test_a_roomy_corner_takes_one_turn_and_is_shorter_than_the_middle_of_the_roa
 
 
 def test_a_left_turn_is_the_mirror_image_of_the_right():
-    right, left = (plan_corner(SEDAN, Corner(turn, 3.3, 3.5), 0.05).strokes.rows() for turn in ("right", "left"))
+    right, left = (
+        plan_corner(SEDAN, Corner(turn, 3.3, 3.5), 0.05).strokes.rows()
+        for turn in ("right", "left")
+    )
     np.testing.assert_allclose(left[:, :3], right[:, :3] * [-1, 1, -1] + [0, 0, math.pi], atol=1e-9)
 
 
 def test_plans_made_at_once_in_threads_are_the_same():
     plans = []
-    threads = [threading.Thread(target=lambda: plans.append(plan_corner(MICRO, square(1.9), 0.05))) for _ in range(3)]
+    threads = [
+        threading.Thread(target=lambda: plans.append(plan_corner(MICRO, square(1.9), 0.05)))
+        for _ in range(3)
+    ]
     for thread in threads:
         thread.start()
     for thread in threads:
@@ -191,7 +225,10 @@ def fits_on_every_heading(body, corner, clearance):
     poses = np.zeros((900, 3))
     poses[:, 2] = np.linspace(0, math.pi / 2, len(poses))
     points = outlines(body, poses)
-    poses[:, 0], poses[:, 1] = clearance - points.real.min(axis=1), -clearance - points.imag.max(axis=1)
+    poses[:, 0], poses[:, 1] = (
+        clearance - points.real.min(axis=1),
+        -clearance - points.imag.max(axis=1),
+    )
     return gaps(body, corner, poses).min() >= clearance - 1e-9
 
 
@@ -268,7 +305,9 @@ def test_a_start_alongside_a_wall_moves_out_and_then_keeps_the_clearance(x):
 
 
 def test_a_start_with_the_nose_at_the_far_wall_begins_in_reverse():
-    strokes = plan_corner(MICRO, square(2.3), 0.05, (1.15, -MICRO.front - 0.03, math.pi / 2)).strokes
+    strokes = plan_corner(
+        MICRO, square(2.3), 0.05, (1.15, -MICRO.front - 0.03, math.pi / 2)
+    ).strokes
     assert strokes.arcs[0].length < 0
     assert_passes(MICRO, square(2.3), strokes, 0.03 - GIVE_M)
 
@@ -285,10 +324,17 @@ def test_the_gap_and_the_walls_agree_with_shapely(turn):
     corner = Corner(turn, 1.4, 2.0)
     poses = np.random.default_rng(0).uniform((-3.5, -4, -4), (3.5, 0.5, 4), (4000, 3))
     wanted = gaps(SCOOTER, corner, poses)
-    np.testing.assert_allclose([max(corner.gap(SCOOTER, pose), 0) for pose in poses.tolist()], wanted, atol=1e-12)
+    np.testing.assert_allclose(
+        [max(corner.gap(SCOOTER, pose), 0) for pose in poses.tolist()], wanted, atol=1e-12
+    )
     placed = outlines(SCOOTER, poses)
-    bodies, walls = shapely.polygons(np.stack([placed.real, placed.imag], axis=-1)), shapely.polygons(corner.walls())
-    np.testing.assert_allclose(shapely.distance(bodies[:, None], walls).min(axis=1), wanted, atol=1e-12)
+    bodies, walls = (
+        shapely.polygons(np.stack([placed.real, placed.imag], axis=-1)),
+        shapely.polygons(corner.walls()),
+    )
+    np.testing.assert_allclose(
+        shapely.distance(bodies[:, None], walls).min(axis=1), wanted, atol=1e-12
+    )
 
 
 def test_a_start_inside_a_wall_is_named():
@@ -315,10 +361,16 @@ def test_bad_arguments_are_named(change, message):
 
 def test_the_streets_grid_marks_the_impassable_and_is_close_to_the_planner():
     streets = survey_streets(SCOOTER, 0.05, max_reversals=4, size=10)
-    for entry, least_exit, counts in zip(streets.widths_m, streets.least_exit_m, streets.reversals, strict=True):
+    for entry, least_exit, counts in zip(
+        streets.widths_m, streets.least_exit_m, streets.reversals, strict=True
+    ):
         for exit_, count in zip(streets.widths_m, counts, strict=True):
             corner = Corner("right", entry, exit_)
-            assert (count is not None) == (exit_ > least_exit) == fits_on_every_heading(SCOOTER, corner, 0.05)
+            assert (
+                (count is not None)
+                == (exit_ > least_exit)
+                == fits_on_every_heading(SCOOTER, corner, 0.05)
+            )
             if count is not None and count <= 4:
                 assert count - 1 <= plan_corner(SCOOTER, corner, 0.05).strokes.reversals <= count
     assert {None, 0, 1, 5} <= {count for counts in streets.reversals for count in counts}

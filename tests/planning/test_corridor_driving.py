@@ -17,10 +17,10 @@ from benchmarks.scenes import (
     winding,
     write_run,
 )
-from onboard.config.errors import InputError
 from onboard.config.run_file import load_run
-from onboard.missions.survey import survey
-from onboard.planning.boundaries import Boundaries
+from onboard.formats.errors import InputError
+from onboard.missions.validation import survey
+from onboard.planning.corridor.boundaries import Boundaries
 from onboard.sim.score import gaps_along
 from tests.judging import Driven, corridor_shapes, least_gap
 
@@ -56,12 +56,29 @@ def test_a_lane_change_without_markings_is_one_s_shaped_motion():
     ("vehicle", "mission"),
     [
         ("sedan", winding([(50, 0), (7 * np.pi, 1 / 7), (30, 0)], 4.5, speed_kmh=40)),
-        ("micro_ev", winding([(12, 0), (3 * np.pi, -1 / 3), (8, 0)], 2.5, 0.5, speed_kmh=20, clearance_m=0.2)),
-        ("scooter", winding([(3, 0), (3.4, 1 / 1.3), (4, 0)], 1.55, 0.35, speed_kmh=5, clearance_m=0.2)),
-        ("micro_ev", between(np.array([-15j, 0, 12]), np.array([3 - 15j, 3 - 3j, 12 - 3j]), speed_kmh=15)),
+        (
+            "micro_ev",
+            winding(
+                [(12, 0), (3 * np.pi, -1 / 3), (8, 0)], 2.5, 0.5, speed_kmh=20, clearance_m=0.2
+            ),
+        ),
+        (
+            "scooter",
+            winding([(3, 0), (3.4, 1 / 1.3), (4, 0)], 1.55, 0.35, speed_kmh=5, clearance_m=0.2),
+        ),
+        (
+            "micro_ev",
+            between(np.array([-15j, 0, 12]), np.array([3 - 15j, 3 - 3j, 12 - 3j]), speed_kmh=15),
+        ),
         ("sedan", winding([(110, 0), (50, 1 / 60), (30, 0)], 3.5, speed_kmh=60, max_lateral_g=0.1)),
     ],
-    ids=["hairpin", "tight hairpin", "scooter hairpin", "square corner", "bend that the budget slows"],
+    ids=[
+        "hairpin",
+        "tight hairpin",
+        "scooter hairpin",
+        "square corner",
+        "bend that the budget slows",
+    ],
 )
 def test_bends_are_slowed_for_and_taken_clear(vehicle, mission):
     drive = Driven(settings_for(vehicle, mission))
@@ -69,24 +86,36 @@ def test_bends_are_slowed_for_and_taken_clear(vehicle, mission):
     assert drive.peak_g > 0.5 * drive.settings.mission.max_lateral_g
     limits = drive.settings.vehicle
     assert abs(drive.column("target_steer_rad")).max() <= limits.max_steer
-    assert abs(np.diff(drive.column("steer_rad")[::10])).max() / 0.1 <= np.radians(limits.max_steer_rate_deg_s)
+    assert abs(np.diff(drive.column("steer_rad")[::10])).max() / 0.1 <= np.radians(
+        limits.max_steer_rate_deg_s
+    )
 
 
 def test_obstacles_on_alternate_sides_are_woven_through():
     cars = [box(60, 0.2, 2), box(85, -2, -0.2), box(110, 0.2, 2)]
     drive = Driven(settings_for("sedan", lane(0, 150, 5.5, obstacles=cars, max_lateral_g=0.1)))
     keeps_its_promises(drive)
-    assert np.sign(np.interp([60, 85, 110], drive.trace[:, 1], drive.trace[:, 2])).tolist() == [-1, 1, -1]
+    assert np.sign(np.interp([60, 85, 110], drive.trace[:, 1], drive.trace[:, 2])).tolist() == [
+        -1,
+        1,
+        -1,
+    ]
 
 
 def test_a_weave_that_needs_the_body_turned_is_driven():
     cars = [box(30, 0, 3), box(45, -3, 0), box(60, 0, 3)]
-    keeps_its_promises(Driven(settings_for("sedan", lane(0, 80, 6, obstacles=cars, speed_kmh=30, max_lateral_g=0.1))))
+    keeps_its_promises(
+        Driven(
+            settings_for("sedan", lane(0, 80, 6, obstacles=cars, speed_kmh=30, max_lateral_g=0.1))
+        )
+    )
 
 
 def test_a_lap_that_is_listed_from_a_corner_is_driven():
     corners = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
-    drive = Driven(settings_for("micro_ev", between(6 * corners, 11 * corners, closed=True, speed_kmh=20)))
+    drive = Driven(
+        settings_for("micro_ev", between(6 * corners, 11 * corners, closed=True, speed_kmh=20))
+    )
     keeps_its_promises(drive)
 
 
@@ -104,12 +133,16 @@ def test_noisy_uneven_edges_at_survey_coordinates_are_as_smooth():
         return np.asarray(points) * np.exp(2.5j) + complex(512_345, 4_012_345)
 
     left, right = (
-        np.r_[-80, np.sort(random.uniform(-79, 149, count)), 150] + 1j * (y + random.normal(0, 0.04, count + 2))
+        np.r_[-80, np.sort(random.uniform(-79, 149, count)), 150]
+        + 1j * (y + random.normal(0, 0.04, count + 2))
         for count, y in ((25, 1.85), (150, -1.85))
     )
     car = surveyed(np.array(box(50, 0.75, 2.55)) @ [1, 1j])
     mission = between(
-        surveyed(left), surveyed(right), obstacles=[np.c_[car.real, car.imag].tolist()], max_lateral_g=0.05
+        surveyed(left),
+        surveyed(right),
+        obstacles=[np.c_[car.real, car.imag].tolist()],
+        max_lateral_g=0.05,
     )
     keeps_its_promises(Driven(settings_for("sedan", mission)))
 
@@ -117,7 +150,10 @@ def test_noisy_uneven_edges_at_survey_coordinates_are_as_smooth():
 def test_a_few_mislabelled_points_are_outvoted():
     clean, muddled = parked_car(), parked_car()
     for index in (60, 130, 131, 200):
-        muddled["left"][index], muddled["right"][index] = muddled["right"][index], muddled["left"][index]
+        muddled["left"][index], muddled["right"][index] = (
+            muddled["right"][index],
+            muddled["left"][index],
+        )
     drive = Driven(settings_for("sedan", muddled))
     assert len(drive.simulation.world.scene.roads[0].dropped) == 8
     drive.settings = settings_for("sedan", clean)
@@ -134,10 +170,16 @@ def test_a_figure_of_eight_is_driven_straight_over_its_crossing():
     angle = np.linspace(0, 2 * np.pi, 90, endpoint=False) + 1
     middle = 20 * np.sin(angle) + 10j * np.sin(2 * angle)
     across = 1.7j * np.exp(1j * np.angle(np.roll(middle, -1) - np.roll(middle, 1)))
-    drive = Driven(settings_for("micro_ev", between(middle + across, middle - across, closed=True, speed_kmh=25)))
+    drive = Driven(
+        settings_for(
+            "micro_ev", between(middle + across, middle - across, closed=True, speed_kmh=25)
+        )
+    )
     assert drive.outcome == "completed"
     driven = shapely.LineString(drive.trace[::10, 1:3])
-    assert shapely.distance(shapely.points(middle.real, middle.imag), driven).max() < 1.7 - 0.55 - 0.2
+    assert (
+        shapely.distance(shapely.points(middle.real, middle.imag), driven).max() < 1.7 - 0.55 - 0.2
+    )
     assert driven.length == pytest.approx(abs(middle - np.roll(middle, 1)).sum(), rel=0.06)
 
 
@@ -156,11 +198,16 @@ def test_a_blockage_first_seen_far_off_is_stopped_for_beyond_the_reach_of_the_ir
 
 
 @pytest.mark.parametrize(
-    ("near", "seen_m", "outcome"), [(0.4, 70, "completed"), (0.4, 35, "completed"), (-1, 40, "blocked")]
+    ("near", "seen_m", "outcome"),
+    [(0.4, 70, "completed"), (0.4, 35, "completed"), (-1, 40, "blocked")],
 )
-def test_an_obstacle_that_appears_is_avoided_or_stopped_for_without_a_step_in_steering(near, seen_m, outcome):
+def test_an_obstacle_that_appears_is_avoided_or_stopped_for_without_a_step_in_steering(
+    near, seen_m, outcome
+):
     surprise = {"polygon": box(110, near, 2.2), "seen_within_m": seen_m}
-    drive = Driven(settings_for("sedan", lane(0, 170, 4.5, max_lateral_g=0.15), sim={"surprises": [surprise]}))
+    drive = Driven(
+        settings_for("sedan", lane(0, 170, 4.5, max_lateral_g=0.15), sim={"surprises": [surprise]})
+    )
     assert drive.outcome == outcome
     assert drive.gap >= 0.2
     assert drive.peak_g <= 0.15
@@ -195,10 +242,19 @@ def test_live_edges_in_the_vehicles_frame_are_driven_to_their_last():
         x, y, heading = simulation.world.true_pose
         here = abs(left - complex(x, y)).argmin()
         seen = [
-            ((edge - complex(x, y)) * np.exp(-1j * heading))[max(here - 3, 0) : here + 20] for edge in (left, right)
+            ((edge - complex(x, y)) * np.exp(-1j * heading))[max(here - 3, 0) : here + 20]
+            for edge in (left, right)
         ]
-        edges = {side: np.c_[edge.real, edge.imag].tolist() for side, edge in zip(("left", "right"), seen, strict=True)}
-        message = {"kind": "edges", "stamp_s": time_s + 1, "frame": "vehicle", "last": bool(here + 20 >= len(left))}
+        edges = {
+            side: np.c_[edge.real, edge.imag].tolist()
+            for side, edge in zip(("left", "right"), seen, strict=True)
+        }
+        message = {
+            "kind": "edges",
+            "stamp_s": time_s + 1,
+            "frame": "vehicle",
+            "last": bool(here + 20 >= len(left)),
+        }
         return replace(inputs, datagrams=(*inputs.datagrams, json.dumps(message | edges).encode()))
 
     drive = Driven(known, tamper=perceive)
@@ -209,7 +265,9 @@ def test_live_edges_in_the_vehicles_frame_are_driven_to_their_last():
 
 def test_the_papers_preview_driver_cuts_corners_and_ours_does_not():
     road = winding([(30, 0), (30, 1 / 20), (30, 0)], 6, speed_kmh=25)
-    ours, papers = (Driven(settings_for("sedan", road | {"tracker": name})) for name in ("lqr", "preview"))
+    ours, papers = (
+        Driven(settings_for("sedan", road | {"tracker": name})) for name in ("lqr", "preview")
+    )
     assert ours.outcome == papers.outcome == "completed"
     assert abs(ours.column("path_error_m")).max() < 0.08 < abs(papers.column("path_error_m")).max()
 
@@ -217,7 +275,9 @@ def test_the_papers_preview_driver_cuts_corners_and_ours_does_not():
 @pytest.mark.parametrize("speed_kmh", [3, 60])
 def test_tracking_holds_from_walking_pace_to_60(speed_kmh):
     scale = speed_kmh / 3
-    road = winding([(6 * scale, 0), (4 * scale, 1 / (8 * scale)), (5 * scale, 0)], 4, speed_kmh=speed_kmh)
+    road = winding(
+        [(6 * scale, 0), (4 * scale, 1 / (8 * scale)), (5 * scale, 0)], 4, speed_kmh=speed_kmh
+    )
     drive = Driven(settings_for("sedan", road))
     keeps_its_promises(drive)
     assert drive.speeds.max() * 3.6 == pytest.approx(speed_kmh, rel=0.03)
@@ -227,9 +287,12 @@ def test_tracking_holds_from_walking_pace_to_60(speed_kmh):
 def test_a_lidar_cone_map_is_lapped(public_data):
     drive = Driven(settings_for("micro_ev", cone_map(public_data, 2)))
     keeps_its_promises(drive)
-    scored = gaps_along(drive.trace[::2, 1:], drive.simulation.world.scene, drive.settings.vehicle).min()
+    scored = gaps_along(
+        drive.trace[::2, 1:], drive.simulation.world.scene, drive.settings.vehicle
+    ).min()
     assert scored == pytest.approx(
-        least_gap(drive.trace[:, 1:], drive.settings.vehicle, corridor_shapes(drive.settings)), abs=0.015
+        least_gap(drive.trace[:, 1:], drive.settings.vehicle, corridor_shapes(drive.settings)),
+        abs=0.015,
     )
 
 
@@ -238,7 +301,10 @@ def test_suzuka_which_crosses_itself_is_lapped(public_data):
     assert drive.outcome == "completed"
     assert drive.peak_g <= 0.2
     assert drive.speeds.sum() * 0.1 == pytest.approx(5800, rel=0.02)
-    assert gaps_along(drive.trace[::5, 1:], drive.simulation.world.scene, drive.settings.vehicle).min() >= 0.2
+    assert (
+        gaps_along(drive.trace[::5, 1:], drive.simulation.world.scene, drive.settings.vehicle).min()
+        >= 0.2
+    )
 
 
 def test_an_open_road_that_is_called_closed_is_refused(tmp_path):

@@ -9,10 +9,10 @@ import shapely
 
 from benchmarks.parking import tpcap_cases
 from benchmarks.parking_scenes import BODIES, KINDS, Case, box, generate
-from cython_kernels.collision import Scene
-from cython_kernels.manoeuvre_proof import enclosed_end
-from onboard.planning import manoeuvre
-from onboard.planning.manoeuvre import NoWay, SearchRanOut, plan_manoeuvre
+from cython_kernels.manoeuvre.collision import Scene
+from cython_kernels.manoeuvre.proof import enclosed_end
+from onboard.planning.manoeuvre import planner as manoeuvre
+from onboard.planning.manoeuvre.planner import NoWay, SearchRanOut, plan_manoeuvre
 from onboard.planning.strokes import Arc, Strokes
 
 CAR = BODIES["micro_ev"]
@@ -21,9 +21,9 @@ ORIGIN = (0.0, 0.0, 0.0)
 
 def gaps(body, poses, obstacles):
     origin = poses[0, :2]
-    outline = np.array([body.front, -body.rear, -body.rear, body.front]) + body.half_width * np.array(
-        [1j, 1j, -1j, -1j]
-    )
+    outline = np.array(
+        [body.front, -body.rear, -body.rear, body.front]
+    ) + body.half_width * np.array([1j, 1j, -1j, -1j])
     corners = ((poses[:, :2] - origin) @ [1, 1j])[:, None] + np.exp(1j * poses[:, 2:3]) * outline
     bodies = shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
     tree = shapely.STRtree([shapely.Polygon(ring - origin) for ring in obstacles])
@@ -46,9 +46,18 @@ def judged(case, least_gap=None, step=0.02):
 def room(x0, y0, x1, y1, door=0.0):
     """One concave polygon, with a door in the middle of its east wall."""
     middle = (y0 + y1) / 2
-    inner = [(x1, middle + door / 2), (x1, y1), (x0, y1), (x0, y0), (x1, y0), (x1, middle - door / 2)]
+    inner = [
+        (x1, middle + door / 2),
+        (x1, y1),
+        (x0, y1),
+        (x0, y0),
+        (x1, y0),
+        (x1, middle - door / 2),
+    ]
     outer = [(x1 + 0.2, y0 - 1), (x0 - 1, y0 - 1), (x0 - 1, y1 + 1), (x1 + 0.2, y1 + 1)]
-    return np.array([*inner, (x1 + 0.2, middle - door / 2), *outer, (x1 + 0.2, middle + door / 2)], dtype=float)
+    return np.array(
+        [*inner, (x1 + 0.2, middle - door / 2), *outer, (x1 + 0.2, middle + door / 2)], dtype=float
+    )
 
 
 def corner(width):
@@ -58,7 +67,13 @@ def corner(width):
 
 
 def rings(walls, clearance):
-    return np.array([[*a, *b, clearance, clearance] for w in walls for a, b in zip(w, np.roll(w, -1, 0), strict=True)])
+    return np.array(
+        [
+            [*a, *b, clearance, clearance]
+            for w in walls
+            for a, b in zip(w, np.roll(w, -1, 0), strict=True)
+        ]
+    )
 
 
 @pytest.fixture
@@ -95,7 +110,10 @@ def test_a_goal_on_one_arc_is_reached_by_that_arc(arc):
 
 
 def test_standing_at_the_goal_needs_no_arcs():
-    assert plan_manoeuvre(CAR, (1, 2, 0.5), (1, 2, 0.5 + math.tau), [box(9, 9, 10, 10)], 0.05).arcs == ()
+    assert (
+        plan_manoeuvre(CAR, (1, 2, 0.5), (1, 2, 0.5 + math.tau), [box(9, 9, 10, 10)], 0.05).arcs
+        == ()
+    )
 
 
 def test_a_goal_behind_in_an_aisle_is_one_straight_reverse():
@@ -104,7 +122,9 @@ def test_a_goal_behind_in_an_aisle_is_one_straight_reverse():
 
 
 def test_a_dead_end_takes_a_three_point_turn():
-    assert judged(Case(CAR, ORIGIN, (-3, 0, math.pi), [room(-8, -2.2, 8, 2.2)], 0.05)).reversals == 1
+    assert (
+        judged(Case(CAR, ORIGIN, (-3, 0, math.pi), [room(-8, -2.2, 8, 2.2)], 0.05)).reversals == 1
+    )
 
 
 @pytest.mark.parametrize(("width", "most"), [(2.3, 0), (2.05, 1), (1.92, 5)])
@@ -120,16 +140,23 @@ def test_a_door_with_millimetres_to_spare_is_driven_through_forwards():
 @pytest.mark.parametrize("clearance", [0, 0.01])
 def test_a_post_as_thin_as_a_wire_is_not_jumped(clearance):
     post = box(3.5, 0.1, 3.5001, 0.1001)
-    strokes = judged(Case(CAR, ORIGIN, (7, 0, 0), [post], clearance), least_gap=max(clearance, 5e-5), step=0.001)
+    strokes = judged(
+        Case(CAR, ORIGIN, (7, 0, 0), [post], clearance), least_gap=max(clearance, 5e-5), step=0.001
+    )
     assert len(strokes.arcs) > 1
 
 
 def test_huge_coordinates_repeated_vertices_and_wound_up_headings_change_nothing():
     near = generate("parallel_slot", 5)
     x, y = 4.5e9, -3.5e8
-    start, goal = ((pose[0] + x, pose[1] + y, pose[2] + 3 * math.tau) for pose in (near.start, near.goal))
+    start, goal = (
+        (pose[0] + x, pose[1] + y, pose[2] + 3 * math.tau) for pose in (near.start, near.goal)
+    )
     obstacles = [np.repeat(np.add(ring[::-1], (x, y)), 2, axis=0) for ring in near.obstacles]
-    assert judged(Case(near.body, start, goal, obstacles, near.clearance)).reversals == judged(near).reversals
+    assert (
+        judged(Case(near.body, start, goal, obstacles, near.clearance)).reversals
+        == judged(near).reversals
+    )
 
 
 def test_the_same_input_gives_the_same_arcs():
@@ -172,7 +199,12 @@ def test_no_relaxation_shuts_a_way_that_is_barely_open(blur, turning):
     half = math.hypot(CAR.front + CAR.rear, 2 * CAR.half_width) / 2 + 0.051
     door, turn = room(-1, -1, 2.5, 1, door=2 * CAR.half_width + 0.102), room(-1, -half, 2.5, half)
     for walls, goal in ((door, (4, 0, 0)), (turn, (1.5, 0, math.pi))):
-        assert enclosed_end(Scene(rings([walls], 0.05), tuple(CAR)), ORIGIN, goal, blur, turning, 10_000_000) is None
+        assert (
+            enclosed_end(
+                Scene(rings([walls], 0.05), tuple(CAR)), ORIGIN, goal, blur, turning, 10_000_000
+            )
+            is None
+        )
 
 
 def test_a_spent_budget_is_not_reported_as_no_way(monkeypatch):
@@ -206,7 +238,9 @@ def test_senseless_numbers_are_refused(change):
 def test_another_thread_runs_during_a_round_of_the_search():
     case = corner(1.87)
     scene = Scene(rings(case.obstacles, case.clearance), tuple(CAR))
-    worker = threading.Thread(target=manoeuvre.search, args=(scene, *case[1:3], None, 3, 4, (20_000_000,) * 3))
+    worker = threading.Thread(
+        target=manoeuvre.search, args=(scene, *case[1:3], None, 3, 4, (20_000_000,) * 3)
+    )
     worker.start()
     seen = set()
     while worker.is_alive():

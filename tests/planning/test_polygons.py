@@ -50,7 +50,9 @@ def test_random_polygons_cross_when_shapely_says_so():
         sides = crossing_sides(points)
         assert (sides is None) == shapely.LinearRing(points).is_simple
         if sides:
-            assert shapely.crosses(*(shapely.LineString(np.roll(points, -side, axis=0)[:2]) for side in sides))
+            assert shapely.crosses(
+                *(shapely.LineString(np.roll(points, -side, axis=0)[:2]) for side in sides)
+            )
 
 
 def test_a_crossing_late_in_a_long_outline_is_found():
@@ -72,8 +74,13 @@ def test_the_gap_is_shapelys():
     rng = np.random.default_rng(1)
     for _ in range(300):
         x, y, heading = rng.uniform(-4, 4, 3)
-        triangles = [rng.uniform(-5, 5, 2) + rng.choice([0.1, 2, 9]) * rng.normal(size=(3, 2)) for _ in range(2)]
-        body = affinity.rotate(shapely.box(x - 0.5, y - 0.5, x + 2, y + 0.5), heading, (x, y), use_radians=True)
+        triangles = [
+            rng.uniform(-5, 5, 2) + rng.choice([0.1, 2, 9]) * rng.normal(size=(3, 2))
+            for _ in range(2)
+        ]
+        body = affinity.rotate(
+            shapely.box(x - 0.5, y - 0.5, x + 2, y + 0.5), heading, (x, y), use_radians=True
+        )
         wanted = shapely.distance(body, shapely.polygons(triangles)).min()
         assert body_gap(BODY, (x, y, heading), triangles) == pytest.approx(wanted, abs=1e-9)
 

@@ -13,11 +13,19 @@ from tests.judging import Driven, least_gap
 
 
 def corner(turn, entry, exit_, **keys):
-    return {"kind": "corner", "turn": turn, "entry_width_m": entry, "exit_width_m": exit_, "clearance_m": 0.1} | keys
+    return {
+        "kind": "corner",
+        "turn": turn,
+        "entry_width_m": entry,
+        "exit_width_m": exit_,
+        "clearance_m": 0.1,
+    } | keys
 
 
 def gap(drive):
-    return least_gap(drive.trace[::3, 1:], drive.settings.vehicle, list(map(shapely.Polygon, drive.scene.solids)))
+    return least_gap(
+        drive.trace[::3, 1:], drive.settings.vehicle, list(map(shapely.Polygon, drive.scene.solids))
+    )
 
 
 def passed(drive, least_m):
@@ -32,12 +40,22 @@ def test_a_k_turn_changes_gear_at_rest_only_and_leaves_steering_in_reserve():
     gears = []
 
     def watch(_, __, simulation):
-        gears.append((simulation.world.ecus._heard.values.get("gear", 0), simulation.world.plant.chassis.speed))
+        gears.append(
+            (
+                simulation.world.ecus._heard.values.get("gear", 0),
+                simulation.world.plant.chassis.speed,
+            )
+        )
 
     drive = Driven(settings_for("micro_ev", corner("left", 2.07, 2.07)), tamper=watch)
     passed(drive, 0.05)
     assert reversals_of(drive.trace) >= 1
-    assert max(abs(speed) for (before, _), (gear, speed) in itertools.pairwise(gears) if gear != before) < 0.03
+    assert (
+        max(
+            abs(speed) for (before, _), (gear, speed) in itertools.pairwise(gears) if gear != before
+        )
+        < 0.03
+    )
     planned = [arc.curvature for answer in drive.answers for arc in answer.arcs]
     assert max(map(abs, planned)) < 0.9 * drive.settings.vehicle.max_curvature
 
@@ -57,7 +75,9 @@ def test_with_no_fixes_and_everything_off_the_ir_sensors_get_it_through(vehicle,
 
 
 def test_it_allows_for_an_inner_corner_that_no_sensor_has_seen():
-    drive = Driven(settings_for("sedan", corner("right", 3.907, 3.169), sim=ERRORS), 81)  # all four walls stand in
+    drive = Driven(
+        settings_for("sedan", corner("right", 3.907, 3.169), sim=ERRORS), 81
+    )  # all four walls stand in
     passed(drive, 0.02)
 
 
@@ -76,7 +96,11 @@ def test_a_roomy_corner_needs_no_reversal_even_without_fixes():
 def test_a_wall_so_near_that_it_reads_as_far_does_not_mislead_the_estimate():
     start = {"x_m": 1.095 / 2 + 0.035, "y_m": -6, "heading_deg": 90}
     drive = Driven(
-        settings_for("micro_ev", corner("right", 2.6, 2.6, start=start, clearance_m=0.03), sim={"fixes": False})
+        settings_for(
+            "micro_ev",
+            corner("right", 2.6, 2.6, start=start, clearance_m=0.03),
+            sim={"fixes": False},
+        )
     )
     assert drive.outputs[90].status.ranges_m[4] > 0.1
     assert abs(drive.column("x_m") - drive.trace[:, 1])[:400].max() < 0.02
@@ -87,7 +111,11 @@ def test_a_wall_so_near_that_it_reads_as_far_does_not_mislead_the_estimate():
 def test_assist_prompts_a_driver_who_stops_early_or_late(seed):
     drive = Driven(settings_for("micro_ev", corner("right", 2.1, 2.1, assist=True)), seed)
     passed(drive, 0.01)
-    words = [word for word, _ in itertools.groupby(prompt.split(" ")[0] for prompt in drive.column("prompt")) if word]
+    words = [
+        word
+        for word, _ in itertools.groupby(prompt.split(" ")[0] for prompt in drive.column("prompt"))
+        if word
+    ]
     assert set(words) == {"forward", "reverse", "stop"}
     assert all("stop" in pair for pair in itertools.pairwise(words))
     sent = [frame for outputs in drive.outputs for frame in outputs.can]
@@ -98,7 +126,9 @@ def test_assist_prompts_a_driver_who_stops_early_or_late(seed):
 def test_a_stopped_k_turn_carries_on_from_where_it_stands_when_armed_again():
     def interrupt(time_s, inputs, simulation):
         simulation.operator.wants_to_arm = (
-            (lambda *_: False) if 16 <= time_s < 23 else lambda *each: Operator.wants_to_arm(simulation.operator, *each)
+            (lambda *_: False)
+            if 16 <= time_s < 23
+            else lambda *each: Operator.wants_to_arm(simulation.operator, *each)
         )
         return replace(inputs, requests={16: ("stop",), 22: ("arm",)}.get(time_s, inputs.requests))
 

@@ -3,7 +3,8 @@
 import pytest
 
 from benchmarks.campaign import KINDS, violations
-from onboard.safety import gate, monitors, response, states
+from onboard.safety import gate, response, states
+from onboard.safety import inputs as monitors
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -16,10 +17,28 @@ def test_each_fault_gets_its_reaction_in_time(kind):
     ("kind", "owner", "name", "value", "words"),
     [
         ("driver_torque", monitors, "HANDS_ON_NM", 99, "kept the EPS enabled"),
-        ("eps_runaway", response.ResponseMonitor, "_steering", lambda *_: "", "kept the EPS enabled"),
-        ("ir_silent", states.Supervisor, "braking_hard", False, "not braking in time"),
-        ("eps_jam", gate.Gate, "_limited", lambda _, wanted: max(min(9 * wanted, 99), -99), "the current"),
-        ("sigterm", gate.Gate, "admit", lambda _, wanted, *__: wanted or gate.Command(), "before it was armed"),
+        (
+            "eps_runaway",
+            response.ResponseMonitor,
+            "_steering",
+            lambda *_: "",
+            "kept the EPS enabled",
+        ),
+        ("ir_silent", states.StateMachine, "braking_hard", False, "not braking in time"),
+        (
+            "eps_jam",
+            gate.Gate,
+            "_limited",
+            lambda _, wanted: max(min(9 * wanted, 99), -99),
+            "the current",
+        ),
+        (
+            "sigterm",
+            gate.Gate,
+            "admit",
+            lambda _, wanted, *__: wanted or gate.Command(),
+            "before it was armed",
+        ),
     ],
 )
 def test_the_campaign_notices_a_broken_guard(monkeypatch, kind, owner, name, value, words):

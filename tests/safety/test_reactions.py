@@ -15,7 +15,9 @@ MID_BEND_S = 9
 
 
 def without(frame_id):
-    return lambda inputs: replace(inputs, can=tuple(frame for frame in inputs.can if frame.id != frame_id))
+    return lambda inputs: replace(
+        inputs, can=tuple(frame for frame in inputs.can if frame.id != frame_id)
+    )
 
 
 @pytest.mark.parametrize(
@@ -28,7 +30,9 @@ def without(frame_id):
     ],
 )
 def test_a_stale_input_stops_the_vehicle_along_its_path(silence, within_s, words):
-    drive = Driven(BEND, tamper=lambda time_s, inputs, _: silence(inputs) if time_s >= MID_BEND_S else None)
+    drive = Driven(
+        BEND, tamper=lambda time_s, inputs, _: silence(inputs) if time_s >= MID_BEND_S else None
+    )
     assert (drive.outcome, words in drive.reason) == ("fault", True)
     assert 0 < drive.first("stopping") - MID_BEND_S <= within_s
     assert drive.simulation.world.plant.chassis.speed == 0
@@ -63,7 +67,9 @@ def test_occasional_damaged_frames_are_counted_and_ridden_out():
     def damage(time_s, inputs, _):
         if round(time_s * 100) % 20 == 10:
             return replace(
-                inputs, can=(inputs.can[0]._replace(data=bytes(6)), *inputs.can[1:]), serial=inputs.serial[1:]
+                inputs,
+                can=(inputs.can[0]._replace(data=bytes(6)), *inputs.can[1:]),
+                serial=inputs.serial[1:],
             )
         return None
 
@@ -76,7 +82,11 @@ def test_occasional_damaged_frames_are_counted_and_ridden_out():
 
 def test_the_ir_sensors_stop_a_slow_vehicle_for_what_no_map_shows():
     drive = Driven(
-        settings_for("scooter", lane(0, 8, 1.5, speed_kmh=4), sim={"surprises": [{"polygon": box(5, -0.3, 0.3, 0.3)}]})
+        settings_for(
+            "scooter",
+            lane(0, 8, 1.5, speed_kmh=4),
+            sim={"surprises": [{"polygon": box(5, -0.3, 0.3, 0.3)}]},
+        )
     )
     assert drive.outcome == "obstacle"
     assert drive.gap > 0.15
@@ -84,7 +94,11 @@ def test_the_ir_sensors_stop_a_slow_vehicle_for_what_no_map_shows():
 
 def test_a_wall_alongside_does_not_stop_it():
     walls = [{"polygon": box(4, 0.5, 0.6, 6)}, {"polygon": box(4, -0.6, -0.5, 6)}]
-    drive = Driven(settings_for("scooter", lane(0, 8, 1, speed_kmh=4, clearance_m=0.1), sim={"surprises": walls}))
+    drive = Driven(
+        settings_for(
+            "scooter", lane(0, 8, 1, speed_kmh=4, clearance_m=0.1), sim={"surprises": walls}
+        )
+    )
     assert drive.outcome == "completed"
     assert any(each.status.ranges_m[4] for each in drive.outputs)
 
@@ -121,10 +135,17 @@ def test_the_arm_switch_arms_by_its_edge_so_one_left_on_at_boot_sends_nothing():
 def test_arming_is_refused_with_every_reason_at_once():
     outputs = Simulation(BEND, 0).controller.step(0, Inputs(requests=("arm",)))
     assert outputs.can == ()
-    assert all(words in outputs.events[0] for words in ("EPS_STATUS", "MOTION", "OPERATOR", "IR board", "pose fix"))
+    assert all(
+        words in outputs.events[0]
+        for words in ("EPS_STATUS", "MOTION", "OPERATOR", "IR board", "pose fix")
+    )
 
 
 def test_a_vehicle_off_the_road_cannot_be_armed():
-    drive = Driven(settings_for("micro_ev", lane(0, 30), sim={"start": {"x_m": 5, "y_m": 0, "heading_deg": 180}}))
+    drive = Driven(
+        settings_for(
+            "micro_ev", lane(0, 30), sim={"start": {"x_m": 5, "y_m": 0, "heading_deg": 180}}
+        )
+    )
     assert (drive.outcome, "not between the edges" in drive.reason) == ("not_armed", True)
     assert np.ptp(drive.trace[:, 1]) == 0

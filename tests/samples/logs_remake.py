@@ -38,8 +38,16 @@ RUNS = {
     "corridor": ("micro_ev", CORRIDOR, {}),
     "corner": ("scooter", CORNER, {"fixes": False}),
     "manoeuvre": ("scooter", MANOEUVRE, {}),
-    "follow": ("micro_ev", {"kind": "follow", "leader_broadcast": True}, {"course": "launch", "followers": 1}),
-    "chain": ("scooter", {"kind": "chain", "missions": [MANOEUVRE, lane(2, 6, 2, speed_kmh=6)]}, {}),
+    "follow": (
+        "micro_ev",
+        {"kind": "follow", "leader_broadcast": True},
+        {"course": "launch", "followers": 1},
+    ),
+    "chain": (
+        "scooter",
+        {"kind": "chain", "missions": [MANOEUVRE, lane(2, 6, 2, speed_kmh=6)]},
+        {},
+    ),
     "tune": ("scooter", {"kind": "tune"}, {}),
     "record": ("scooter", {"kind": "record"}, {}),
 }
@@ -70,7 +78,11 @@ def main():
         simulation.tamper = lambda time_s, inputs: (
             replace(inputs, requests=("stop",)) if time_s == STOP_AT_S else inputs
         )
-        record(folder / kind, simulation.world.settings, itertools.islice(simulation.ticks(), SAMPLE_TICKS))
+        record(
+            folder / kind,
+            simulation.world.settings,
+            itertools.islice(simulation.ticks(), SAMPLE_TICKS),
+        )
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from onboard.sim.chassis import Build, Chassis, nominal_build
 from onboard.sim.ecus import Ecus
 from onboard.sim.eps import Column
 from onboard.sim.plant import Plant
-from onboard.vehicle.port import Command, Sender
+from onboard.vehicle.port import CanPacker, Command
 
 SETTINGS = settings_for("sedan", lane(0, 10))
 
@@ -30,7 +30,9 @@ def test_the_chassis_agrees_with_commonroads_single_track_model(speed, amplitude
         rtol=1e-8,
         atol=1e-10,
     ).y
-    chassis = Chassis(Build(car.a, car.b, car.I_z / car.m, -car.tire.p_ky1, -car.tire.p_ky1), 0, 0, 0)
+    chassis = Chassis(
+        Build(car.a, car.b, car.I_z / car.m, -car.tire.p_ky1, -car.tire.p_ky1), 0, 0, 0
+    )
     ours = []
     for time_s in times:
         ours.append((chassis.y, chassis.yaw_rate))
@@ -67,7 +69,9 @@ def turned(current_a, speed=10, front_g=0, steps=200):
 
 def test_the_column_has_friction_delay_backlash_a_current_limit_and_self_aligning():
     assert turned(2.2).angle == turned(40, steps=4).angle == 0
-    assert 0.25 < turned(9, speed=0).angle == turned(9, speed=0, steps=400).angle < 2  # across the play, no further
+    assert (
+        0.25 < turned(9, speed=0).angle == turned(9, speed=0, steps=400).angle < 2
+    )  # across the play, no further
     assert turned(7).angle == pytest.approx(100 * (1 - 0.06), rel=0.02)
     assert turned(7).angle - turned(7).rack == pytest.approx(0.25)
     assert turned(400).angle == turned(40).angle
@@ -86,13 +90,18 @@ def test_seeds_put_the_plant_up_to_15_percent_off():
 
 @pytest.mark.parametrize("afterwards", ["silence", "the same frames again", "damaged frames"])
 def test_the_eps_lets_go_and_the_drive_brakes_100_ms_after_the_last_valid_command(afterwards):
-    ecus, sender = Ecus(SETTINGS, Random(0)), Sender(SETTINGS.port, SETTINGS.port.commands)
+    ecus, sender = Ecus(SETTINGS, Random(0)), CanPacker(SETTINGS.port, SETTINGS.port.commands)
     wanted = Command(True, 5, True, 3, 0, 1)._asdict()
     first = sender.frames(wanted)
     assert ecus.command(0, first).eps_enable
     acted = []
     for tick in range(1, 11):
-        damaged = [frame._replace(data=bytes([frame.data[0] ^ 1]) + frame.data[1:]) for frame in sender.frames(wanted)]
-        acted.append(ecus.command(tick * TICK_NS, {"s": [], "t": first, "d": damaged}[afterwards[0]]))
+        damaged = [
+            frame._replace(data=bytes([frame.data[0] ^ 1]) + frame.data[1:])
+            for frame in sender.frames(wanted)
+        ]
+        acted.append(
+            ecus.command(tick * TICK_NS, {"s": [], "t": first, "d": damaged}[afterwards[0]])
+        )
     assert [bool(each.eps_enable) for each in acted] == [True] * 9 + [False]
     assert (acted[-1].speed_mps, acted[-1].accel_mps2) == (0, -5)

@@ -13,21 +13,32 @@ from onboard.cli.main import onboardctl
 from onboard.config.run_file import load_run
 from onboard.sim.drive import Simulation
 from onboard.sim.world import World
-from onboard.tuning.chassis import fit_chassis
-from onboard.tuning.eps import fit_eps
-from onboard.tuning.overlay import Tuning
-from onboard.tuning.response import step_response
-from onboard.tuning.series import PoorData, series_of, simulated_test
+from onboard.tools.tuning.chassis import fit_chassis
+from onboard.tools.tuning.eps import fit_eps
+from onboard.tools.tuning.overlay import Tuning
+from onboard.tools.tuning.response import step_response
+from onboard.tools.tuning.series import PoorData, series_of, simulated_test
 from tests.vehicle.test_shipped_ports import DBC
 
-BENDS = [(20, 0), (25, 1 / 10), (60, 0), (90, -1 / 70), (20, 0), (25, -1 / 12), (50, 0), (70, 1 / 60)]
+BENDS = [
+    (20, 0),
+    (25, 1 / 10),
+    (60, 0),
+    (90, -1 / 70),
+    (20, 0),
+    (25, -1 / 12),
+    (50, 0),
+    (70, 1 / 60),
+]
 
 
 @pytest.mark.parametrize("seed", [20, 21])
 def test_the_steering_test_recovers_the_true_eps(seed):
     settings = untuned(seed)
     truth = World(settings, seed).plant.column.eps
-    found = Tuning(settings.vehicle, [simulated_test(settings, raised, seed) for raised in (True, False)]).after.eps
+    found = Tuning(
+        settings.vehicle, [simulated_test(settings, raised, seed) for raised in (True, False)]
+    ).after.eps
     assert found.sign == truth.sign
     assert (found.delay_s, found.lag_s) == pytest.approx((truth.delay_s, truth.lag_s), abs=0.006)
     assert (found.rate_deg_s_per_a, found.friction_a, found.scrub_a) == pytest.approx(
@@ -45,8 +56,12 @@ def test_a_slow_eps_wired_backwards_fails_the_parked_car_until_it_is_tuned():
 @pytest.mark.parametrize("more_scrub", [0.87, 1, 1.15])
 def test_a_strong_slow_eps_settles_at_rest_against_heavy_scrub(more_scrub):
     vehicle = untuned(0).vehicle
-    vehicle = replace(vehicle, eps=replace(vehicle.eps, rate_deg_s_per_a=35, delay_s=0.15, scrub_a=13))
-    shares = step_response(vehicle, replace(vehicle, eps=replace(vehicle.eps, scrub_a=13 * more_scrub)), rolling=False)
+    vehicle = replace(
+        vehicle, eps=replace(vehicle.eps, rate_deg_s_per_a=35, delay_s=0.15, scrub_a=13)
+    )
+    shares = step_response(
+        vehicle, replace(vehicle, eps=replace(vehicle.eps, scrub_a=13 * more_scrub)), rolling=False
+    )
     assert shares.max() <= 1.1
     assert abs(shares[-100:] - 1).max() <= 0.05
 
@@ -62,10 +77,16 @@ def test_the_overlay_leaves_out_what_did_not_change():
 def test_a_drive_gives_the_centre_ratio_understeer_and_odometer_scale():
     settings = settings_for("sedan", winding(BENDS, 5, max_lateral_g=0.3), sim={"plant_spread": 0})
     truth = replace(
-        settings.vehicle, steer_centre_deg=9, steering_ratio=17.5, understeer_deg_per_g=3.5, odometer_scale=1.03
+        settings.vehicle,
+        steer_centre_deg=9,
+        steering_ratio=17.5,
+        understeer_deg_per_g=3.5,
+        odometer_scale=1.03,
     )
     settings = replace(settings, sim=replace(settings.sim, vehicle=truth))
-    found = fit_chassis(series_of(settings, Simulation(settings, 0).ticks()), settings.vehicle).values
+    found = fit_chassis(
+        series_of(settings, Simulation(settings, 0).ticks()), settings.vehicle
+    ).values
     for key, within in (
         ("steer_centre_deg", 0.5),
         ("steering_ratio", 0.35),
@@ -78,7 +99,10 @@ def test_a_drive_gives_the_centre_ratio_understeer_and_odometer_scale():
 def test_a_straight_drive_gives_only_what_it_shows_and_a_short_one_is_refused():
     settings = settings_for("micro_ev", lane(0, 50, speed_kmh=15))
     series = series_of(settings, Simulation(settings, 0).ticks())
-    assert set(fit_chassis(series, settings.vehicle).values) == {"steer_centre_deg", "odometer_scale"}
+    assert set(fit_chassis(series, settings.vehicle).values) == {
+        "steer_centre_deg",
+        "odometer_scale",
+    }
     with pytest.raises(PoorData, match="30 m are needed"):
         fit_chassis(series._make(column[:700] for column in series), settings.vehicle)
     with pytest.raises(PoorData, match="0 m of driving with pose fixes"):
@@ -94,7 +118,9 @@ def test_a_test_that_was_cut_short_or_disturbed_is_refused():
 
 
 def test_a_jammed_wheel_ends_the_test():
-    settings = settings_for("micro_ev", {"kind": "tune"}, sim={"faults": [{"kind": "eps_jam", "at_s": 0}]})
+    settings = settings_for(
+        "micro_ev", {"kind": "tune"}, sim={"faults": [{"kind": "eps_jam", "at_s": 0}]}
+    )
     with pytest.raises(PoorData, match="ended early"):
         simulated_test(settings, False, 0)
 
@@ -102,15 +128,25 @@ def test_a_jammed_wheel_ends_the_test():
 def test_the_overlay_extends_the_run_file_and_replaces_nothing_unasked(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     file = write_run(tmp_path, "scooter", lane(0, 5, speed_kmh=4))
-    result = json.loads(CliRunner().invoke(onboardctl, ["tune", str(file), "--sim", "--json"]).stdout)
+    result = json.loads(
+        CliRunner().invoke(onboardctl, ["tune", str(file), "--sim", "--json"]).stdout
+    )
     before, after = load_run(file).settings, load_run(Path("tuned.yaml")).settings
     assert after.vehicle.eps.scrub_a == result["vehicle"]["eps"]["scrub_a"]
-    assert (after.mission, after.sim.vehicle, Path("tuned.png").exists()) == (before.mission, before.vehicle, True)
+    assert (after.mission, after.sim.vehicle, Path("tuned.png").exists()) == (
+        before.mission,
+        before.vehicle,
+        True,
+    )
     for words in (["--sim"], ["--sim", "--force", "--out", str(file)]):
         assert CliRunner().invoke(onboardctl, ["tune", str(file), *words]).exit_code == 2
 
 
 def test_pulses_are_found_on_a_port_that_limits_the_rise(public_data):
-    settings = settings_for("sedan", {"kind": "tune"}, port={"name": "toyota", "dbc": str(public_data / DBC["toyota"])})
+    settings = settings_for(
+        "sedan", {"kind": "tune"}, port={"name": "toyota", "dbc": str(public_data / DBC["toyota"])}
+    )
     truth, fit = World(settings, 0).plant.column.eps, fit_eps(simulated_test(settings, True, 0)[1])
-    assert (fit.rate_deg_s_per_a, fit.friction_a) == pytest.approx((truth.rate_deg_s_per_a, truth.friction_a), rel=0.1)
+    assert (fit.rate_deg_s_per_a, fit.friction_a) == pytest.approx(
+        (truth.rate_deg_s_per_a, truth.friction_a), rel=0.1
+    )

@@ -3,19 +3,19 @@ from random import Random
 import pytest
 from msgspec.structs import replace
 
-from onboard.config.bundled import BUNDLED
 from onboard.config.port import Link, Protection
 from onboard.config.port_file import load_port
 from onboard.config.settings import TICK_NS
+from onboard.formats.bundled import BUNDLED
 from onboard.vehicle.counters import Sequence
-from onboard.vehicle.port import Command, Readings, Receiver, Sender
+from onboard.vehicle.port import CanPacker, CanParser, Command, Readings
 
 PORT = load_port(BUNDLED / "ports/reference.yaml")
 
 
 def history(port=PORT, ticks=700):
     """The angle is the number of the tick that sent it. EPS_STATUS is each tick's first frame."""
-    sender = Sender(port, port.reads)
+    sender = CanPacker(port, port.reads)
     return [sender.frames(Readings(steering_wheel_deg=tick)._asdict()) for tick in range(ticks)]
 
 
@@ -24,7 +24,7 @@ SENT = history()
 
 def play(order, port=PORT):
     """Yields the receiver after each tick. `order` says which tick's EPS_STATUS arrives, if any."""
-    receiver = Receiver(port, port.reads)
+    receiver = CanParser(port, port.reads)
     for tick, index in enumerate(order):
         receiver.take(tick * TICK_NS, SENT[tick][1:] + ([] if index is None else SENT[index][:1]))
         yield receiver
@@ -61,7 +61,11 @@ def test_one_old_frame_is_noticed_and_does_not_shut_out_the_true_ones():
 
 def test_an_ecu_may_restart_after_a_silence():
     *_, receiver = play([*range(50), *[None] * 11, 0])
-    assert (receiver.replayed, receiver.stale, receiver.values["steering_wheel_deg"]) == (set(), [], 0)
+    assert (receiver.replayed, receiver.stale, receiver.values["steering_wheel_deg"]) == (
+        set(),
+        [],
+        0,
+    )
 
 
 @pytest.mark.parametrize("bits", [2, 4, 6, 8])
@@ -74,39 +78,64 @@ def test_a_short_counter_bears_the_frames_that_its_timeout_does(bits, lost):
 
 def test_the_reasons_for_a_stale_message_are_told_apart():
     def why(frame_at, port=PORT):
-        receiver = Receiver(port, port.reads)
+        receiver = CanParser(port, port.reads)
         for tick in range(40):
             receiver.take(tick * TICK_NS, SENT[tick][1:] + frame_at(tick))
         assert receiver.stale == ["EPS_STATUS"]
         return receiver.why_stale("EPS_STATUS")
 
-    picky = replace(PORT.reads, steering_wheel_deg=Link(signal="EPS_STATUS.WHEEL_ANGLE", invalid=(*range(50, 400),)))
+    picky = replace(
+        PORT.reads,
+        steering_wheel_deg=Link(signal="EPS_STATUS.WHEEL_ANGLE", invalid=(*range(50, 400),)),
+    )
     assert "from the start" in why(lambda tick: [])
     assert "fallen silent" in why(lambda tick: SENT[min(tick, 3)][: tick < 9])
     assert "wrong checksum" in why(lambda tick: [SENT[tick][0]._replace(data=bytes(6))])
     assert "wrong length" in why(lambda tick: [SENT[tick][0]._replace(data=b"")])
     assert "frozen" in why(lambda tick: SENT[0][:1])
-    assert "invalid value for steering_wheel_deg" in why(lambda tick: SENT[tick][:1], replace(PORT, reads=picky))
+    assert "invalid value for steering_wheel_deg" in why(
+        lambda tick: SENT[tick][:1], replace(PORT, reads=picky)
+    )
 
 
 def test_unmapped_and_invalid_values_are_missing():
-    reads = replace(PORT.reads, brake=None, steering_wheel_deg=Link(signal="EPS_STATUS.WHEEL_ANGLE", invalid=(20,)))
+    reads = replace(
+        PORT.reads,
+        brake=None,
+        steering_wheel_deg=Link(signal="EPS_STATUS.WHEEL_ANGLE", invalid=(20,)),
+    )
     seen = [
-        (each.missing - {"brake"}, "brake" in each.missing, each.stale, round(each.values["steering_wheel_deg"]))
+        (
+            each.missing - {"brake"},
+            "brake" in each.missing,
+            each.stale,
+            round(each.values["steering_wheel_deg"]),
+        )
         for each in play(range(4), replace(PORT, reads=reads))
     ]
-    assert seen[1:] == [(set(), True, [], 1), ({"steering_wheel_deg"}, True, [], 1), (set(), True, [], 3)]
+    assert seen[1:] == [
+        (set(), True, [], 1),
+        ({"steering_wheel_deg"}, True, [], 1),
+        (set(), True, [], 3),
+    ]
 
 
 def test_an_optional_message_is_overdue_only_once_it_has_been_heard():
-    port = replace(PORT, messages=PORT.messages | {"EPS_STATUS": replace(PORT.messages["EPS_STATUS"], optional=True)})
-    seen = [(bool(each.stale), "eps_fault" in each.missing) for each in play([*[None] * 20, 20, *[None] * 10], port)]
+    port = replace(
+        PORT,
+        messages=PORT.messages
+        | {"EPS_STATUS": replace(PORT.messages["EPS_STATUS"], optional=True)},
+    )
+    seen = [
+        (bool(each.stale), "eps_fault" in each.missing)
+        for each in play([*[None] * 20, 20, *[None] * 10], port)
+    ]
     assert (seen[19], seen[20], seen[-1]) == ((False, True), (False, False), (True, True))
 
 
 def test_frames_with_our_own_ids_are_counted():
-    receiver = Receiver(PORT, PORT.reads)
-    ours = Sender(PORT, PORT.commands).frames(Command()._asdict())
+    receiver = CanParser(PORT, PORT.reads)
+    ours = CanPacker(PORT, PORT.commands).frames(Command()._asdict())
     receiver.take(0, [*SENT[0], *ours, ours[0]._replace(id=0x7FF)])
     assert receiver.foreign == 3
 
@@ -114,6 +143,8 @@ def test_frames_with_our_own_ids_are_counted():
 def test_a_slow_command_keeps_its_rate_but_lets_go_at_once():
     slow = replace(PORT.messages["EPS_COMMAND"], rate_hz=20)
     port = replace(PORT, messages=PORT.messages | {"EPS_COMMAND": slow})
-    sender = Sender(port, port.commands)
-    sent = [tick for tick in range(20) if sender.frames({"eps_enable": tick < 12, "eps_current_a": 0})]
+    sender = CanPacker(port, port.commands)
+    sent = [
+        tick for tick in range(20) if sender.frames({"eps_enable": tick < 12, "eps_current_a": 0})
+    ]
     assert sent == [0, 5, 10, 12, 17]

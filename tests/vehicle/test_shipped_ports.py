@@ -9,14 +9,14 @@ import yaml
 
 from benchmarks.scenes import lane, settings_for
 from cython_kernels.can_data import Checksum
-from onboard.config.bundled import BUNDLED
 from onboard.config.port_file import load_port
 from onboard.config.settings import TICK_NS
+from onboard.formats.bundled import BUNDLED
+from onboard.formats.can_logs import Recording
 from onboard.sim.drive import Simulation
 from onboard.sim.ecus import Ecus
 from onboard.sim.plant import Plant
-from onboard.vehicle.port import Command, Readings, Receiver, Sender
-from onboard.vehicle.recordings import Recording
+from onboard.vehicle.port import CanPacker, CanParser, Command, Readings
 
 DBC = {
     "toyota": "dbc/as_published/toyota_new_mc_pt_generated.dbc",
@@ -42,14 +42,25 @@ def shipped(public_data):
 
 
 def test_each_recorded_rav4_command_is_rebuilt_byte_for_byte(shipped, public_data):
-    port, theirs = shipped("toyota"), cantools.database.load_file(public_data / "dbc/toyota_new_mc_pt_generated.dbc")
-    recorded = [each.frame for each in Recording(public_data / "can/rav4_steering.log") if each.frame.id == 0x2E4]
+    port, theirs = (
+        shipped("toyota"),
+        cantools.database.load_file(public_data / "dbc/toyota_new_mc_pt_generated.dbc"),
+    )
+    recorded = [
+        each.frame
+        for each in Recording(public_data / "can/rav4_steering.log")
+        if each.frame.id == 0x2E4
+    ]
     signals = [theirs.decode_message(*frame) for frame in recorded]
-    swapped = [at for at in range(1, len(signals)) if (signals[at]["COUNTER"] - signals[at - 1]["COUNTER"]) % 64 == 63]
+    swapped = [
+        at
+        for at in range(1, len(signals))
+        if (signals[at]["COUNTER"] - signals[at - 1]["COUNTER"]) % 64 == 63
+    ]
     for at in swapped:
         for each in (recorded, signals):
             each[at - 1], each[at] = each[at], each[at - 1]
-    sender = Sender(port, port.commands)
+    sender = CanPacker(port, port.commands)
     for _ in range(signals[0]["COUNTER"]):
         sender.frames(Command()._asdict())
     commands = [Command(each["STEER_REQUEST"], each["STEER_TORQUE_CMD"] / 37.5) for each in signals]
@@ -63,11 +74,15 @@ def test_the_recorded_rav4_drive_raises_no_false_alarm(shipped, public_data, sid
     records = list(Recording(public_data / "can/rav4_steering.log"))
     for record in records:
         ticks[int((record.time_s - records[0].time_s) * 100)].append(record.frame)
-    receiver = Receiver(port, getattr(port, side))
+    receiver = CanParser(port, getattr(port, side))
     for tick in range(max(ticks) + 1):
         receiver.take(tick * TICK_NS, ticks[tick])
         if tick >= 4:  # the slowest message has come by then
-            assert (receiver.stale, receiver.replayed, receiver.values.get("eps_fault", 0)) == ([], set(), 0)
+            assert (receiver.stale, receiver.replayed, receiver.values.get("eps_fault", 0)) == (
+                [],
+                set(),
+                0,
+            )
             assert abs(receiver.values.get("driver_torque_nm", 0)) < port.limits.hands_on_nm
     if side == "reads":
         assert receiver.missing == {"gear", "brake", "arm_switch", "emergency_stop"}
@@ -75,11 +90,19 @@ def test_the_recorded_rav4_drive_raises_no_false_alarm(shipped, public_data, sid
 
 
 def test_the_leaf_is_sent_an_angle(shipped, public_data):
-    port, theirs = shipped("nissan_leaf"), cantools.database.load_file(public_data / DBC["nissan_leaf"], strict=False)
-    sender = Sender(port, port.commands)
+    port, theirs = (
+        shipped("nissan_leaf"),
+        cantools.database.load_file(public_data / DBC["nissan_leaf"], strict=False),
+    )
+    sender = CanPacker(port, port.commands)
     for count, on in enumerate((True, False)):
         (frame,) = sender.frames(Command(on, 7, steering_wheel_deg=-12.34)._asdict())
-        wanted = {"DESIRED_ANGLE": -12.34, "LKA_ACTIVE": on * 1, "MAX_TORQUE": on * 1, "COUNTER": count}
+        wanted = {
+            "DESIRED_ANGLE": -12.34,
+            "LKA_ACTIVE": on * 1,
+            "MAX_TORQUE": on * 1,
+            "COUNTER": count,
+        }
         wanted |= {"SET_0x80": 0x80, "SET_0x80_2": 0x80, "CHECKSUM": frame.data[7]}
         assert Checksum("crc8_j1850_data", 0, 56).holds(frame.data)
         assert theirs.decode_message(*frame) == pytest.approx(wanted)
@@ -87,20 +110,38 @@ def test_the_leaf_is_sent_an_angle(shipped, public_data):
 
 def test_oscc_is_turned_on_and_off_by_messages_of_their_own(shipped, public_data):
     port, magic = shipped("oscc"), b"\x05\xcc"
-    sender = Sender(port, port.commands)
-    ticks = [sender.frames(command._asdict()) for command in [Command(True, -10)] * 5 + [Command()] * 2]
-    assert [[frame.id for frame in tick] for tick in ticks] == [[0x80, 0x82]] * 3 + [[0x82]] * 2 + [[0x81, 0x82]] * 2
-    assert [frame.data for frame in ticks[0]] == [magic + bytes(6), magic + struct.pack("<f", -0.25) + bytes(2)]
+    sender = CanPacker(port, port.commands)
+    ticks = [
+        sender.frames(command._asdict()) for command in [Command(True, -10)] * 5 + [Command()] * 2
+    ]
+    assert [[frame.id for frame in tick] for tick in ticks] == [[0x80, 0x82]] * 3 + [[0x82]] * 2 + [
+        [0x81, 0x82]
+    ] * 2
+    assert [frame.data for frame in ticks[0]] == [
+        magic + bytes(6),
+        magic + struct.pack("<f", -0.25) + bytes(2),
+    ]
     theirs = cantools.database.load_file(public_data / DBC["oscc"])
     assert theirs.decode_message(*ticks[0][1])["steering_command_torque_request"] == -0.25
     assert "keeps obeying" in port.warnings[0]
 
 
-@pytest.mark.parametrize(("name", "holds_on"), [("toyota", False), ("nissan_leaf", False), ("oscc", True)])
-def test_the_simulated_eps_lets_go_in_silence_only_where_the_port_has_a_timeout(public_data, name, holds_on):
-    settings = settings_for("sedan", lane(0, 10), port={"name": name, "dbc": str(public_data / DBC[name])})
-    ecus, sender = Ecus(settings, Random(0)), Sender(settings.port, settings.port.commands)
-    assert ecus.command(0, sender.frames(Command(True, 5, steering_wheel_deg=30)._asdict())).eps_current_a > 0
+@pytest.mark.parametrize(
+    ("name", "holds_on"), [("toyota", False), ("nissan_leaf", False), ("oscc", True)]
+)
+def test_the_simulated_eps_lets_go_in_silence_only_where_the_port_has_a_timeout(
+    public_data, name, holds_on
+):
+    settings = settings_for(
+        "sedan", lane(0, 10), port={"name": name, "dbc": str(public_data / DBC[name])}
+    )
+    ecus, sender = Ecus(settings, Random(0)), CanPacker(settings.port, settings.port.commands)
+    assert (
+        ecus.command(
+            0, sender.frames(Command(True, 5, steering_wheel_deg=30)._asdict())
+        ).eps_current_a
+        > 0
+    )
     assert bool(ecus.command(10 * TICK_NS, []).eps_enable) == holds_on
     assert not ecus.command(11 * TICK_NS, sender.frames(Command()._asdict())).eps_enable
 
@@ -108,24 +149,36 @@ def test_the_simulated_eps_lets_go_in_silence_only_where_the_port_has_a_timeout(
 @pytest.mark.parametrize("name", DBC)
 def test_readings_survive_each_bus(shipped, name):
     port, random = shipped(name), Random(0)
-    sender, receiver = Sender(port, port.reads), Receiver(port, port.reads)
+    sender, receiver = CanPacker(port, port.reads), CanParser(port, port.reads)
     for turn in range(12):
         gear = random.choice([-1, 1] if port.senses_reverse else [1])
-        flags = {"eps_fault": turn % 2, "brake": turn // 2 % 2, "driver_torque_nm": 4 * (turn % 3 == 0)}
-        sent = Readings(random.uniform(-500, 500), speed_mps=gear * random.uniform(0, 30), gear=gear, **flags)._asdict()
+        flags = {
+            "eps_fault": turn % 2,
+            "brake": turn // 2 % 2,
+            "driver_torque_nm": 4 * (turn % 3 == 0),
+        }
+        sent = Readings(
+            random.uniform(-500, 500), speed_mps=gear * random.uniform(0, 30), gear=gear, **flags
+        )._asdict()
         for tick in range(100 * turn, 100 * turn + 100):
             receiver.take(tick * TICK_NS, sender.frames(sent))
             assert (receiver.stale, receiver.corrupt) == ([], 0)
-        assert receiver.values == pytest.approx({key: sent[key] for key in port.reads.links}, abs=0.08)
+        assert receiver.values == pytest.approx(
+            {key: sent[key] for key in port.reads.links}, abs=0.08
+        )
 
 
 def test_the_simulated_angle_eps_settles_on_its_target(public_data):
     port = {"name": "nissan_leaf", "dbc": str(public_data / DBC["nissan_leaf"])}
     settings = settings_for("sedan", lane(0, 10), port=port)
-    ecus, sender = Ecus(settings, Random(0)), Sender(settings.port, settings.port.commands)
+    ecus, sender = Ecus(settings, Random(0)), CanPacker(settings.port, settings.port.commands)
     plant = Plant(settings.vehicle, (0, 0, 0), settings.sim, Random(0))
     for tick in range(300):
-        plant.tick(ecus.command(tick * TICK_NS, sender.frames(Command(True, steering_wheel_deg=-90)._asdict())))
+        plant.tick(
+            ecus.command(
+                tick * TICK_NS, sender.frames(Command(True, steering_wheel_deg=-90)._asdict())
+            )
+        )
         ecus.report(plant)
     assert plant.column.angle == pytest.approx(-90, abs=1)
 
@@ -137,9 +190,13 @@ def test_with_a_drive_added_each_port_steers_past_a_parked_car(public_data, tmp_
     own = (BUNDLED / "ports" / port["extra_dbc"]).read_text() if "extra_dbc" in port else ""
     port["extra_dbc"] = "drive.dbc"
     port["messages"] |= {"DRIVE": {}, "DRIVE_STATE": {}}
-    port["messages"].pop(port["reads"].get("gear", {"signal": ""})["signal"].partition(".")[0], None)
+    port["messages"].pop(
+        port["reads"].get("gear", {"signal": ""})["signal"].partition(".")[0], None
+    )
     port["reads"]["gear"] = "DRIVE_STATE.GEAR"
-    port["commands"] |= {key: f"DRIVE.{key}" for key in ("speed_mps", "accel_mps2", "gear", "drive_enable")}
+    port["commands"] |= {
+        key: f"DRIVE.{key}" for key in ("speed_mps", "accel_mps2", "gear", "drive_enable")
+    }
     (tmp_path / "drive.dbc").write_text(own + DRIVE_DBC)
     (tmp_path / "port.yaml").write_text(json.dumps(port))
     road = lane(0, 70, speed_kmh=25, obstacles=[[[38, 0.75], [42, 0.75], [42, 2.5], [38, 2.5]]])
@@ -152,7 +209,11 @@ def test_with_a_drive_added_each_port_steers_past_a_parked_car(public_data, tmp_
 
 @pytest.mark.parametrize("name", DBC)
 def test_as_shipped_each_port_steers_for_a_driver_who_works_the_pedals(public_data, name):
-    road = lane(0, 70, speed_kmh=15, assist=True, obstacles=[[[38, 0.75], [42, 0.75], [42, 2.5], [38, 2.5]]])
-    drive = Simulation(settings_for("sedan", road, port={"name": name, "dbc": str(public_data / DBC[name])}), 0).run()
+    road = lane(
+        0, 70, speed_kmh=15, assist=True, obstacles=[[[38, 0.75], [42, 0.75], [42, 2.5], [38, 2.5]]]
+    )
+    drive = Simulation(
+        settings_for("sedan", road, port={"name": name, "dbc": str(public_data / DBC[name])}), 0
+    ).run()
     assert drive.outcome == "completed", drive.reason
     assert drive.trace[abs(drive.trace[:, 1] - 39) < 2, 2].max() + 0.91 < 0.65

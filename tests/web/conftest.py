@@ -19,8 +19,12 @@ class Server:
         self._loop, self._stack = asyncio.new_event_loop(), contextlib.AsyncExitStack()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
-        context = serving(log_dir, live_files, Listener(**{"host": "127.0.0.1", "port": 0} | options))
-        self.url = asyncio.run_coroutine_threadsafe(self._stack.enter_async_context(context), self._loop).result()
+        context = serving(
+            log_dir, live_files, Listener(**{"host": "127.0.0.1", "port": 0} | options)
+        )
+        self.url = asyncio.run_coroutine_threadsafe(
+            self._stack.enter_async_context(context), self._loop
+        ).result()
         self.port = int(self.url.rpartition(":")[2])
 
     def close(self):
@@ -45,7 +49,9 @@ def live_file(tmp_path):
 @pytest.fixture
 def serve(log_dir, live_file):
     with contextlib.ExitStack() as stack:
-        yield lambda **options: stack.enter_context(contextlib.closing(Server(log_dir, [live_file], **options)))
+        yield lambda **options: stack.enter_context(
+            contextlib.closing(Server(log_dir, [live_file], **options))
+        )
 
 
 @pytest.fixture
@@ -54,10 +60,15 @@ def add_run(log_dir):
 
     def add_run(number, *sizes, **summary):
         (folder := log_dir / f"run-{number:06}").mkdir()
-        summary = {"started": f"2030-01-02T03:{number:02}:05+00:00", "mission": "corridor"} | summary
+        summary = {
+            "started": f"2030-01-02T03:{number:02}:05+00:00",
+            "mission": "corridor",
+        } | summary
         (folder / SUMMARY).write_bytes(msgspec.json.encode(Summary(**summary)))
         for index, size in enumerate(sizes, 1):
-            (folder / segment_name(index)).write_bytes(random.Random(f"{number} {index}").randbytes(size))
+            (folder / segment_name(index)).write_bytes(
+                random.Random(f"{number} {index}").randbytes(size)
+            )
         return folder
 
     return add_run
@@ -67,4 +78,6 @@ def add_run(log_dir):
 def ctl(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("ONBOARD_TOKEN", raising=False)
-    return lambda *words: CliRunner().invoke(onboardctl, list(map(str, words)), catch_exceptions=False)
+    return lambda *words: CliRunner().invoke(
+        onboardctl, list(map(str, words)), catch_exceptions=False
+    )

@@ -21,7 +21,11 @@ TOKEN = "0123456789abcdef"
 
 
 def contents(folder):
-    return {str(file.relative_to(folder)): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+    return {
+        str(file.relative_to(folder)): file.read_bytes()
+        for file in folder.rglob("*")
+        if file.is_file()
+    }
 
 
 def got(ctl, *words):
@@ -58,10 +62,15 @@ def weak_link(serve, listen):
         class Relay(socketserver.BaseRequestHandler):
             def handle(self):
                 left = most_bytes
-                with socket.create_connection(("127.0.0.1", port)) as server, contextlib.suppress(ConnectionError):
+                with (
+                    socket.create_connection(("127.0.0.1", port)) as server,
+                    contextlib.suppress(ConnectionError),
+                ):
                     while left:
                         source = select.select([server, self.request], [], [])[0][0]
-                        if not (data := source.recv(min(left, 65536) if source is server else 65536)):
+                        if not (
+                            data := source.recv(min(left, 65536) if source is server else 65536)
+                        ):
                             return
                         (self.request if source is server else server).sendall(data)
                         left -= len(data) * (source is server)
@@ -75,15 +84,26 @@ def weak_link(serve, listen):
 def impostor(listen):
     """A server that lists one run of one file, whose content is `log`."""
 
-    def impostor(run="run-000001", file="log-000001.mcap", digest_of=b"log", status=200, length=3, **fields):
-        listing = {"name": run, "files": [{"name": file, "size": 3}], "writing": False, "keep": False} | fields
+    def impostor(
+        run="run-000001", file="log-000001.mcap", digest_of=b"log", status=200, length=3, **fields
+    ):
+        listing = {
+            "name": run,
+            "files": [{"name": file, "size": 3}],
+            "writing": False,
+            "keep": False,
+        } | fields
         digest = base64.b64encode(hashlib.sha256(digest_of).digest()).decode()
 
         class Handler(http.server.BaseHTTPRequestHandler):
             def do_GET(self):
                 if self.path == "/api/runs":
                     return self.answer(200, {}, json.dumps({"runs": [listing]}).encode())
-                headers = {"Content-Length": length, "Repr-Digest": f"sha-256=:{digest}:", "Location": "/api/runs"}
+                headers = {
+                    "Content-Length": length,
+                    "Repr-Digest": f"sha-256=:{digest}:",
+                    "Location": "/api/runs",
+                }
                 return self.answer(status, headers, b"log and more")
 
             def answer(self, code, headers, body):
@@ -103,9 +123,15 @@ def test_a_server_and_its_folder_list_alike(ctl, serve, add_run, log_dir):
     (add_run(2, 10) / "keep").touch()
     table = ctl("logs", "list", serve().url).stdout
     assert table == ctl("logs", "list", log_dir).stdout
-    assert "run-000001  2030-01-02 03:01    2:05  2.0 MB  corridor  fault: the IR board is silent" in table
+    assert (
+        "run-000001  2030-01-02 03:01    2:05  2.0 MB  corridor  fault: the IR board is silent"
+        in table
+    )
     assert table.endswith("[kept]\n")
-    assert names(json.loads(ctl("logs", "list", log_dir, "--json").stdout)) == ["run-000001", "run-000002"]
+    assert names(json.loads(ctl("logs", "list", log_dir, "--json").stdout)) == [
+        "run-000001",
+        "run-000002",
+    ]
 
 
 def test_it_gets_the_latest_or_the_named_or_the_new(ctl, serve, add_run, log_dir, tmp_path):
@@ -149,7 +175,9 @@ def test_a_growing_run_is_topped_up_until_it_ends(ctl, serve, add_run, log_dir, 
     assert "still being recorded" in ctl("logs", "get", url).stdout
     with (folder / "log-000001.mcap").open("ab") as file:
         file.write(bytes(1000))
-    (folder / "run.json").write_text((folder / "run.json").read_text().replace('"outcome":""', '"outcome":"stopped"'))
+    (folder / "run.json").write_text(
+        (folder / "run.json").read_text().replace('"outcome":""', '"outcome":"stopped"')
+    )
     os.close(recorder)
     assert got(ctl, url, "--new")["received_bytes"] < 2000
     assert contents(tmp_path / "logs") == contents(log_dir)
@@ -165,7 +193,9 @@ def test_naming_a_run_again_mends_a_damaged_copy(ctl, serve, add_run, log_dir, t
 
 
 @pytest.mark.parametrize("summary", ['{"started": "2029-12-31T00:00:00+00:00"}', None])
-def test_another_run_of_the_same_number_is_never_overwritten(ctl, serve, add_run, tmp_path, summary):
+def test_another_run_of_the_same_number_is_never_overwritten(
+    ctl, serve, add_run, tmp_path, summary
+):
     add_run(1, 9000)
     add_run(2, 9000)
     (ours := tmp_path / "logs/run-000001").mkdir(parents=True)
@@ -184,7 +214,9 @@ def test_tls_needs_the_certificate_and_the_token(ctl, serve, add_run, tmp_path, 
     add_run(1, 100_000)
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "trusted.pem")
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "server.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
+        tmp_path / "server.pem"
+    )
     url = serve(token=TOKEN, tls=tls_context(tmp_path / "server.pem", None)).url
     assert "is not trusted" in ctl("logs", "get", url).stderr
     assert "wants its token" in ctl("logs", "get", url, "--cert=trusted.pem").stderr
@@ -209,7 +241,9 @@ def test_tls_needs_the_certificate_and_the_token(ctl, serve, add_run, tmp_path, 
         ({"status": 404}, "just been deleted"),
     ],
 )
-def test_nothing_is_kept_from_a_server_that_answers_wrongly(ctl, impostor, tmp_path, wrong, message):
+def test_nothing_is_kept_from_a_server_that_answers_wrongly(
+    ctl, impostor, tmp_path, wrong, message
+):
     result = ctl("logs", "get", impostor(**wrong), "--into=deep/logs")
     assert result.exit_code == 1
     assert message in result.stderr
@@ -222,7 +256,9 @@ def test_no_more_is_taken_than_was_announced(ctl, impostor, tmp_path):
 
 
 def test_a_servers_text_cannot_command_the_terminal(ctl, impostor):
-    table = ctl("logs", "list", impostor(reason="\x1b]0;title\x07\nrun-9", mission="\x9b2J", started="\r")).stdout
+    table = ctl(
+        "logs", "list", impostor(reason="\x1b]0;title\x07\nrun-9", mission="\x9b2J", started="\r")
+    ).stdout
     assert r"\x1b]0;title\x07\nrun-9" in table
     assert table.replace("\n", "", 2).isprintable()
 

@@ -16,7 +16,9 @@ from onboard.logs.runs import replace_file
 from onboard.logs.view import top_view
 from onboard.web import reports
 
-CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+CHROMIUM = (
+    os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+)
 PHONE, LAPTOP = {"width": 360, "height": 640}, {"width": 1280, "height": 720}
 NO_INTERNET = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 TOKEN = "0123456789abcdef"
@@ -43,7 +45,9 @@ SIDES_WITH = """([red, green, blue]) => {
 }"""
 PATH_BLUE, RANGE_RED = [0x12, 0x54, 0xC4], [0xB8, 0x14, 0x14]
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="install chromium, or set CHROMIUM to a browser's path")
+pytestmark = pytest.mark.skipif(
+    not CHROMIUM, reason="install chromium, or set CHROMIUM to a browser's path"
+)
 expect.set_options(timeout=20_000)
 
 
@@ -81,8 +85,13 @@ def page(browser):
     with browser.new_context(viewport=PHONE) as context:
         page, faults = context.new_page(), []
         page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda note: faults.append(note.text) if "Security Policy" in note.text else None)
-        page.on("request", lambda sent: None if "//127.0.0.1:" in sent.url else faults.append(sent.url))
+        page.on(
+            "console",
+            lambda note: faults.append(note.text) if "Security Policy" in note.text else None,
+        )
+        page.on(
+            "request", lambda sent: None if "//127.0.0.1:" in sent.url else faults.append(sent.url)
+        )
         yield page
         assert not faults
 
@@ -116,9 +125,17 @@ def test_it_follows_a_drive_from_the_checks_to_a_fault(page, serve, daemon, size
     expect(page.locator("#map")).to_be_in_viewport(ratio=1)
     expect(page.locator("#checks")).to_be_hidden()
     expect(page.locator("#numbers")).to_contain_text("-1.8 km/h")
-    assert page.locator("#prompt-word").evaluate("word => parseFloat(getComputedStyle(word).fontSize)") >= 48
+    assert (
+        page.locator("#prompt-word").evaluate("word => parseFloat(getComputedStyle(word).fontSize)")
+        >= 48
+    )
 
-    daemon.status |= {"state": "fault", "outcome": "fault", "reason": "EPS " * 30 + "x" * 200, "prompt": ""}
+    daemon.status |= {
+        "state": "fault",
+        "outcome": "fault",
+        "reason": "EPS " * 30 + "x" * 200,
+        "prompt": "",
+    }
     daemon.trouble = "the disk is full"
     expect(page.locator("#state")).to_have_text("fault")
     expect(page.locator("#reason")).to_have_text(daemon.status["reason"])

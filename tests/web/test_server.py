@@ -29,7 +29,9 @@ SEGMENT = "/runs/run-000001/log-000001.mcap"
 
 
 def ask(server, path, headers=None, method="GET"):
-    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)) as connection:
+    with contextlib.closing(
+        http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)
+    ) as connection:
         connection.request(method, path, headers=headers or {})
         response = connection.getresponse()
         response.body = response.read()
@@ -42,7 +44,11 @@ def unpacked(content):
 
 
 def contents(folder):
-    return {str(file.relative_to(folder)): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+    return {
+        str(file.relative_to(folder)): file.read_bytes()
+        for file in folder.rglob("*")
+        if file.is_file()
+    }
 
 
 def test_a_run_is_one_tar_file_whose_ranges_join_up(serve, add_run, log_dir):
@@ -52,7 +58,10 @@ def test_a_run_is_one_tar_file_whose_ranges_join_up(serve, add_run, log_dir):
     assert unpacked(whole.body) == contents(log_dir)
     assert 'filename="run-000001.tar"' in whole.headers["Content-Disposition"]
     ranges = ("0-99", "100-1100600", "1100601-1103000", "1103001-")
-    assert b"".join(ask(server, "/runs/run-000001.tar", {"Range": f"bytes={r}"}).body for r in ranges) == whole.body
+    assert (
+        b"".join(ask(server, "/runs/run-000001.tar", {"Range": f"bytes={r}"}).body for r in ranges)
+        == whole.body
+    )
 
 
 @pytest.mark.parametrize(
@@ -69,13 +78,19 @@ def test_a_range_comes_with_the_checksum_of_the_whole(serve, add_run, wanted, st
     content = (add_run(1, 9000) / "log-000001.mcap").read_bytes()
     response = ask(serve(), SEGMENT, {"Range": wanted, "Want-Repr-Digest": "sha-256=1"})
     assert (response.status, response.body) == (status, content[part])
-    assert response.headers["Repr-Digest"] == f"sha-256=:{base64.b64encode(hashlib.sha256(content).digest()).decode()}:"
+    assert (
+        response.headers["Repr-Digest"]
+        == f"sha-256=:{base64.b64encode(hashlib.sha256(content).digest()).decode()}:"
+    )
 
 
 def test_a_browser_cannot_resume_a_download_that_has_changed_or_ended(serve, add_run):
     file, server = add_run(1, 9000) / "log-000001.mcap", serve()
     assert ask(server, SEGMENT, {"Range": "bytes=9000-"}).status == 416
-    resume = {"Range": "bytes=100-", "If-Range": ask(server, "/runs/latest.tar", method="HEAD").headers["ETag"]}
+    resume = {
+        "Range": "bytes=100-",
+        "If-Range": ask(server, "/runs/latest.tar", method="HEAD").headers["ETag"],
+    }
     assert ask(server, "/runs/latest.tar", resume).status == 206
     file.write_bytes(bytes(9001))
     assert ask(server, "/runs/latest.tar", resume).status == 200
@@ -103,11 +118,34 @@ def test_nothing_outside_the_runs_is_served(serve, add_run, log_dir, tmp_path):
     (folder / "inner").symlink_to(tmp_path / "outside")
     (log_dir / "run-000002").symlink_to(tmp_path / "outside")
     os.mkfifo(folder / "pipe")
-    names = ("link.mcap", "inner", "inner%2Fsecret", "..%2Fsecret", "../secret", ".draft", "pipe", "a%00", "a" * 300)
-    paths = ("/runs/run-000002/secret", "/runs/run-000002.tar", "/runs/run-000002.html", "/runs/%2E%2E.tar")
-    for path in (*(f"/runs/run-000001/{name}" for name in names), *paths, "/runs/%2E/secret", "/static/..%2Fapp.py"):
+    names = (
+        "link.mcap",
+        "inner",
+        "inner%2Fsecret",
+        "..%2Fsecret",
+        "../secret",
+        ".draft",
+        "pipe",
+        "a%00",
+        "a" * 300,
+    )
+    paths = (
+        "/runs/run-000002/secret",
+        "/runs/run-000002.tar",
+        "/runs/run-000002.html",
+        "/runs/%2E%2E.tar",
+    )
+    for path in (
+        *(f"/runs/run-000001/{name}" for name in names),
+        *paths,
+        "/runs/%2E/secret",
+        "/static/..%2Fapp.py",
+    ):
         assert ask(server, path).status == 404, path
-    assert set(unpacked(ask(server, "/runs/latest.tar").body)) == {"run-000001/log-000001.mcap", "run-000001/run.json"}
+    assert set(unpacked(ask(server, "/runs/latest.tar").body)) == {
+        "run-000001/log-000001.mcap",
+        "run-000001/run.json",
+    }
     assert b"holds a link" in ask(server, "/runs/run-000001.html").body
 
 
@@ -121,7 +159,13 @@ def test_without_a_token_it_answers_only_to_loopback_names(serve):
     server = serve()
     for host in ("localhost:9000", "127.0.0.1", "[::1]:8470"):
         assert ask(server, "/api/runs", {"Host": host}).status == 200
-    for host in ("site.invalid", "localhost.site.invalid:8470", "127.0.0.1.site.invalid", "a@localhost", ""):
+    for host in (
+        "site.invalid",
+        "localhost.site.invalid:8470",
+        "127.0.0.1.site.invalid",
+        "a@localhost",
+        "",
+    ):
         assert ask(server, "/api/runs", {"Host": host}).status == 403
 
 
@@ -132,9 +176,19 @@ def test_with_a_token_every_address_needs_it(serve, add_run):
     assert "HttpOnly" in cookie
     assert TOKEN not in cookie
     for path in ("/", "/api/live", "/api/runs", "/runs/latest.tar", SEGMENT):
-        for wrong in ({}, {"Authorization": f"Bearer {TOKEN}0"}, {"Authorization": "Bearer é"}, {"Cookie": "onboard="}):
+        for wrong in (
+            {},
+            {"Authorization": f"Bearer {TOKEN}0"},
+            {"Authorization": "Bearer é"},
+            {"Cookie": "onboard="},
+        ):
             assert ask(server, path, wrong).status == 401
-        assert ask(server, path, {"Authorization": f"Bearer {TOKEN}", "Host": "vehicle.invalid"}).status == 200
+        assert (
+            ask(
+                server, path, {"Authorization": f"Bearer {TOKEN}", "Host": "vehicle.invalid"}
+            ).status
+            == 200
+        )
         assert ask(server, path, {"Cookie": cookie.partition(";")[0]}).status == 200
 
 
@@ -176,7 +230,15 @@ def test_the_command_serves_curl_and_ends_cleanly(add_run, log_dir, tmp_path):
         try:
             url = server.stderr.readline().split()[-1]
             assert url.startswith("http://127.0.0.1:")
-            curl = ["curl", "-fsO", "--noproxy", "*", "--oauth2-bearer", TOKEN, f"{url}/runs/run-000001.tar"]
+            curl = [
+                "curl",
+                "-fsO",
+                "--noproxy",
+                "*",
+                "--oauth2-bearer",
+                TOKEN,
+                f"{url}/runs/run-000001.tar",
+            ]
             subprocess.run([*curl, "--range", "0-999"], cwd=tmp_path, check=True)
             subprocess.run([*curl, "--continue-at", "-"], cwd=tmp_path, check=True)
         finally:
@@ -208,7 +270,9 @@ def test_a_real_run_gets_its_report_and_the_log_folder_is_untouched(serve, ctl, 
     assert json.loads(ask(server, "/api/runs").body)["runs"][0]["outcome"] == "completed"
 
 
-def test_reports_are_made_once_each_in_turn_at_the_lowest_priority(add_run, log_dir, tmp_path, monkeypatch):
+def test_reports_are_made_once_each_in_turn_at_the_lowest_priority(
+    add_run, log_dir, tmp_path, monkeypatch
+):
     script = f'mkdir {tmp_path}/turn || exit 1; sleep 0.2; echo "$$ $(nice)" > "$2"; rmdir {tmp_path}/turn'
     monkeypatch.setattr(reports, "COMMAND", ("sh", "-c", script))
     names = [add_run(1, 10).name, add_run(2, 10).name, "run-000001"]

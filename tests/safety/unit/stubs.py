@@ -9,7 +9,7 @@ from benchmarks.scenes import lane, settings_for
 from onboard.config.port import Limits
 from onboard.config.settings import Safety
 from onboard.config.vehicle import IrSensor
-from onboard.vehicle.geometry import Motion
+from onboard.vehicle.geometry import VehicleState
 from onboard.vehicle.port import Readings
 
 NOSE, TAIL = IrSensor(x_m=3, y_m=0, heading_deg=0), IrSensor(x_m=-0.5, y_m=0, heading_deg=180)
@@ -33,18 +33,24 @@ _VEHICLE = {
 def settings(limits=None, safety=None, eps=None, **vehicle):
     return replace(
         _BASE,
-        vehicle=replace(_BASE.vehicle, eps=replace(_BASE.vehicle.eps, **eps or {}), **_VEHICLE | vehicle),
+        vehicle=replace(
+            _BASE.vehicle, eps=replace(_BASE.vehicle.eps, **eps or {}), **_VEHICLE | vehicle
+        ),
         port=replace(_BASE.port, limits=Limits(**limits or {})),
         safety=Safety(**safety or {}),
     )
 
 
-class Senses:
+class SensorState:
     """All is well, the vehicle stands, and everything has just been heard."""
 
     def __init__(self, now_s=100.0, **motion):
         self.bus = SimpleNamespace(
-            stale=[], replayed=set(), missing=set(), foreign=0, why_stale=lambda name: f"{name} is silent"
+            stale=[],
+            replayed=set(),
+            missing=set(),
+            foreign=0,
+            why_stale=lambda name: f"{name} is silent",
         )
         self.ir = SimpleNamespace(
             restarted_s=-math.inf,
@@ -52,8 +58,14 @@ class Senses:
             ranges_m=[None, None],
             decoder=SimpleNamespace(wrong_version=0),
         )
-        self.pose = SimpleNamespace(motion=Motion(0, 0, 0, **motion), outliers_in_a_row=0, sigma=lambda _: 0.01)
-        self.inbox, self.readings, self.period_s = SimpleNamespace(last_problem=""), Readings(arm_switch=0), 0.01
+        self.pose = SimpleNamespace(
+            motion=VehicleState(0, 0, 0, **motion), outliers_in_a_row=0, sigma=lambda _: 0.01
+        )
+        self.inbox, self.readings, self.period_s = (
+            SimpleNamespace(last_problem=""),
+            Readings(arm_switch=0),
+            0.01,
+        )
         self.at(now_s)
 
     def at(self, now_s):

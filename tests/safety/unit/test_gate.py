@@ -6,14 +6,14 @@ from pytest import approx  # noqa: PT013
 from onboard.control.tracking import SteerTarget
 from onboard.safety.gate import Gate
 from onboard.vehicle.port import Command
-from tests.safety.unit.stubs import Senses, settings
+from tests.safety.unit.stubs import SensorState, settings
 
 UNDERSTEER = {"understeer_deg_per_g": math.degrees(0.005) * 9.81}  # 0.005 rad per m/s²
 BOTH_WAYS = pytest.mark.parametrize("sign", [1, -1])
 
 
 def gate_at(speed=0, steer=0, **changes):
-    senses = Senses(speed=speed, steer=steer)
+    senses = SensorState(speed=speed, steer=steer)
     return Gate(settings(**changes), senses), senses
 
 
@@ -35,12 +35,16 @@ def settled(gate, wanted):
         (-10, UNDERSTEER, math.atan(2.5 * 7 / 100)),
     ],
 )
-def test_the_target_angle_stays_within_the_lock_the_port_and_the_tyres_grip(speed, changes, most, sign):
+def test_the_target_angle_stays_within_the_lock_the_port_and_the_tyres_grip(
+    speed, changes, most, sign
+):
     assert settled(gate_at(speed, **changes)[0], SteerTarget(sign)).angle == approx(sign * most)
 
 
 @BOTH_WAYS
-@pytest.mark.parametrize(("speed", "changes", "rate"), [(0, {}, 0.5), (10, {}, 0.2), (10, UNDERSTEER, 0.25)])
+@pytest.mark.parametrize(
+    ("speed", "changes", "rate"), [(0, {}, 0.5), (10, {}, 0.2), (10, UNDERSTEER, 0.25)]
+)
 def test_the_target_turns_more_slowly_at_speed(speed, changes, rate, sign):
     gate, _ = gate_at(speed, **changes)
     targets = [gate.target(SteerTarget(sign, 9 * sign))[:2] for _ in range(2)]
@@ -54,7 +58,9 @@ def test_a_modest_target_passes_unchanged():
 @BOTH_WAYS
 def test_the_feed_forward_cannot_ask_for_more_than_the_target_angle_gives(sign):
     gate, _ = gate_at(-10, **UNDERSTEER)
-    assert settled(gate, SteerTarget(math.atan(0.075), 0, 99 * sign)).lateral_accel == approx(3 + 2 * sign)
+    assert settled(gate, SteerTarget(math.atan(0.075), 0, 99 * sign)).lateral_accel == approx(
+        3 + 2 * sign
+    )
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
@@ -75,7 +81,9 @@ def test_steering_sets_off_from_where_the_wheel_is(command):
 def test_an_angle_port_is_sent_the_gated_angle_and_not_the_one_asked_for():
     gate, _ = gate_at()
     gate.target(SteerTarget(0.3))
-    assert gate.admit(Command(True, steering_wheel_deg=400), True).steering_wheel_deg == approx(math.degrees(0.05))
+    assert gate.admit(Command(True, steering_wheel_deg=400), True).steering_wheel_deg == approx(
+        math.degrees(0.05)
+    )
 
 
 def test_even_a_release_names_no_angle_beyond_the_ports():
@@ -92,11 +100,17 @@ AT_20_MPS_A = 1.5 * (math.degrees(10 * 2 / 400) * 10 / 20 + 2 + 8 / 401 + 25 * 7
     [
         (0, {}, 40),
         (0, {"limits": {"max_current_a": 12}}, 12),
-        (0, {"eps": {"max_current_a": 300}}, 1.5 * (math.degrees(5) / 20 + 2 + 8 / 1.01 + 25 * 7 / 9.81)),
+        (
+            0,
+            {"eps": {"max_current_a": 300}},
+            1.5 * (math.degrees(5) / 20 + 2 + 8 / 1.01 + 25 * 7 / 9.81),
+        ),
         (20, {}, AT_20_MPS_A),
     ],
 )
-def test_the_current_stays_within_the_eps_the_port_and_what_the_speed_calls_for(speed, changes, most, sign):
+def test_the_current_stays_within_the_eps_the_port_and_what_the_speed_calls_for(
+    speed, changes, most, sign
+):
     assert currents(gate_at(speed, **changes)[0], 999 * sign, 20)[-1] == approx(sign * most)
 
 
@@ -164,7 +178,8 @@ def test_after_a_drive_it_lets_go_five_times_and_falls_silent():
 
 
 @pytest.mark.parametrize(
-    ("wanted", "sent"), [((3, 1), (3, 1)), ((3, 9), (3, 1.5)), ((-1, -9), (0, -5)), ((99, 1), (11, 0))]
+    ("wanted", "sent"),
+    [((3, 1), (3, 1)), ((3, 9), (3, 1.5)), ((-1, -9), (0, -5)), ((99, 1), (11, 0))],
 )
 def test_speed_and_acceleration_stay_within_the_mission_and_the_vehicle(wanted, sent):
     assert gate_at()[0].admit(Command(True, 0, True, *wanted), True)[3:5] == approx(sent)

@@ -1,15 +1,15 @@
 import pytest
 
-from onboard.missions.base import Ending
-from onboard.safety.states import State, Supervisor
+from onboard.missions.base import Disengagement
+from onboard.safety.states import State, StateMachine
 
 
 def ending(outcome, reason=None):
-    return Ending(outcome, reason or f"why {outcome}")
+    return Disengagement(outcome, reason or f"why {outcome}")
 
 
 def after(*endings):
-    supervisor = Supervisor()
+    supervisor = StateMachine()
     supervisor.update(["arm"], [], None, True)
     for each in endings:
         supervisor.update([], [], each, False)
@@ -25,10 +25,14 @@ def ticks_to_let_go(supervisor, still=None):
 
 
 def test_it_starts_in_standby_and_stays_there_unless_asked():
-    supervisor = Supervisor()
+    supervisor = StateMachine()
     for requests in ([], ["stop"]):
         supervisor.update(requests, [], ending("fault"), True)
-    assert (supervisor.summary, supervisor.engaged, supervisor.braking_hard) == ("standby: ready", False, False)
+    assert (supervisor.summary, supervisor.engaged, supervisor.braking_hard) == (
+        "standby: ready",
+        False,
+        False,
+    )
     assert (supervisor.ending, supervisor.refusal) == (None, "")
 
 
@@ -42,7 +46,7 @@ def test_a_drive_goes_on_while_nothing_ends_it():
     [(["arm"], ["a", "b"], "a; b"), (["stop", "arm"], [], "a stop was asked for at the same time")],
 )
 def test_a_refused_request_is_explained_and_not_remembered(requests, blockers, refusal):
-    supervisor = Supervisor()
+    supervisor = StateMachine()
     supervisor.update(requests, blockers, None, True)
     supervisor.update([], [], None, True)
     assert (supervisor.state, supervisor.refusal) == (State.STANDBY, refusal)
@@ -74,7 +78,11 @@ def test_the_wait_at_rest_starts_again_if_the_vehicle_moves():
 
 
 @pytest.mark.parametrize(
-    ("found", "kept"), [(None, Ending("stopped", "stopped by the operator")), (ending("fault"), ending("fault"))]
+    ("found", "kept"),
+    [
+        (None, Disengagement("stopped", "stopped by the operator")),
+        (ending("fault"), ending("fault")),
+    ],
 )
 def test_a_request_to_stop_ends_the_drive_but_hides_no_fault(found, kept):
     supervisor = after()
@@ -128,6 +136,16 @@ def test_a_fault_is_left_only_by_arming_and_the_next_drive_starts_afresh():
 
 
 def test_the_switch_asks_only_by_a_change_that_was_seen():
-    supervisor = Supervisor()
+    supervisor = StateMachine()
     levels = [True, True, False, True, None, True, False, None, True]
-    assert [supervisor.switched(on) for on in levels] == [[], [], ["stop"], ["arm"], [], [], ["stop"], [], []]
+    assert [supervisor.switched(on) for on in levels] == [
+        [],
+        [],
+        ["stop"],
+        ["arm"],
+        [],
+        [],
+        ["stop"],
+        [],
+        [],
+    ]

@@ -1,0 +1,1 @@
+"""The K-turn planner's kernel."""

@@ -1,0 +1,1 @@
+"""Kernels for paths between two edges."""

@@ -1,0 +1,1 @@
+"""Kernels for planning from pose to pose."""

@@ -1,5 +1,0 @@
-from cython_kernels.collision import Scene
-
-_Arcs = list[tuple[float, float]]
-
-def polish(scene: Scene, start: tuple[float, float, float], arcs: _Arcs, work: int) -> _Arcs: ...

@@ -1,4 +1,0 @@
-from cython_kernels.collision import Scene
-
-class Trees:
-    def __init__(self, scene: Scene, start: tuple[float, float, float], goal: tuple[float, float, float]) -> None: ...

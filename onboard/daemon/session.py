@@ -1,0 +1,107 @@
+"""One run file in force: its controller, its log and its searches. `load` replaces all three at once."""
+
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from queue import SimpleQueue
+
+import msgspec
+
+from onboard.config.missions import Follow
+from onboard.config.run_file import Run
+from onboard.config.settings import Hardware, Settings
+from onboard.controller import Controller
+from onboard.daemon.searcher import Searcher
+from onboard.formats.errors import InputError
+from onboard.logs.record import PipedRecorder, new_run_folder
+from onboard.missions.validation import survey
+
+MAX_ORDER_BYTES = 64 << 20
+MAX_WARNINGS = 10
+
+
+class RunSpec(msgspec.Struct, frozen=True):
+    """A run file that has been read and checked. It is sent whole, since the service cannot see its users' files."""
+
+    name: str
+    settings: Settings
+    warnings: tuple[str, ...]
+
+
+def order_for(run: Run) -> RunSpec:
+    settings = run.settings
+    if isinstance(settings.mission, Follow) and settings.mission.table is None:
+        raise run.document.error(
+            ("mission", "table"), "missing key", "Record one with 'onboardctl sensors train'"
+        )
+    warnings = (*survey(run).warnings[:MAX_WARNINGS], *settings.port.warnings[:MAX_WARNINGS])
+    return RunSpec(os.fsencode(run.path.absolute()).decode(errors="replace"), settings, warnings)
+
+
+class Session:
+    def __init__(self, order: RunSpec, hardware: Hardware, log_dir: Path, live_file: Path) -> None:
+        self.order, self.controller = order, Controller(order.settings)
+        self.folder = new_run_folder(log_dir)
+        self.recorder = PipedRecorder(self.folder, order.settings, hardware.log_quota_mb, live_file)
+        self.searcher = Searcher(order.settings)
+
+    @property
+    def trouble(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.recorder.trouble, self.searcher.trouble)))
+
+    def close(self) -> None:
+        self.searcher.close()
+        self.recorder.close()
+
+
+class Loader:
+    """Starts and closes jobs in a thread, so that the loop keeps its rate and the watchdog is fed.
+
+    Make it before the loop is pinned, so that the thread and what it starts are not.
+    """
+
+    def __init__(self, start: Callable[[RunSpec], Session]) -> None:
+        self._start = start
+        self._work: SimpleQueue[int | Session | None] = SimpleQueue()
+        self._done: SimpleQueue[Session | str] = SimpleQueue()
+        self._thread = threading.Thread(target=self._serve, name="load", daemon=True)
+        self._thread.start()
+
+    def load(self, descriptor: int) -> None:
+        """Takes over an open file that holds an Order."""
+        self._work.put(descriptor)
+
+    def result(self) -> Session | str | None:
+        """The new job or why there is none, once that is known."""
+        return None if self._done.empty() else self._done.get()
+
+    def retire(self, job: Session) -> None:
+        self._work.put(job)
+
+    def close(self) -> None:
+        self._work.put(None)
+        self._thread.join()
+        if isinstance(unused := self.result(), Session):
+            unused.close()
+
+    def _serve(self) -> None:
+        while (work := self._work.get()) is not None:
+            if isinstance(work, Session):
+                work.close()
+            else:
+                self._done.put(self._load(work))
+            del work  # or a retired job would stay in memory until the next load
+
+    def _load(self, descriptor: int) -> Session | str:
+        try:
+            data = os.pread(descriptor, min(os.fstat(descriptor).st_size, MAX_ORDER_BYTES), 0)
+            return self._start(msgspec.json.decode(data, type=RunSpec))
+        except (InputError, OSError) as error:
+            return str(error)
+        except msgspec.DecodeError as error:
+            return f"the daemon cannot read the settings ({error}); is it of another version?"
+        except Exception as error:  # whatever a new run file does, the old one stays in force
+            return f"the controller cannot be set up: {error!r}"
+        finally:
+            os.close(descriptor)

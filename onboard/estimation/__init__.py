@@ -1,0 +1,1 @@
+"""The pose filter, and what corrects it."""

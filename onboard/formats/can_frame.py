@@ -1,0 +1,10 @@
+"""A CAN frame, as the bus and its recordings carry it."""
+
+from typing import NamedTuple
+
+EXTENDED = 1 << 31  # marks a 29-bit id, as in DBC files and SocketCAN
+
+
+class CanFrame(NamedTuple):
+    id: int
+    data: bytes

@@ -1,0 +1,99 @@
+"""Cone lists as Formula Student teams keep them: blue on the left, yellow on the right."""
+
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+from onboard.formats.convert import convert
+from onboard.formats.document import Document
+from onboard.formats.errors import InputError, did_you_mean, show
+from onboard.formats.routes.cone_order import StrayCone, in_driving_order
+from onboard.formats.routes.keys import XY
+from onboard.formats.routes.widen import Line
+from onboard.formats.schema import Point
+from onboard.formats.table import Columns, read_table
+from onboard.formats.text import read_text
+
+MAX_CONES = 5000
+MAX_FROM_ZERO_M = 2e10
+
+COLUMNS: Columns = {
+    "colour": ["color", "tag", "cone_type", "type", "cone_colour", "cone_color", "side"],
+    **XY,
+}
+WITHOUT_HEADER = (
+    ("x_m", "y_m", "colour"),
+    ("colour", "x_m", "y_m", "direction", "x_variance", "y_variance", "xy_covariance"),
+)
+# The start is at the first of the three marks that the file has.
+STARTS = ("car_start", "big_orange", "large_orange")
+SIDES = {"blue": "left", "left": "left", "yellow": "right", "right": "right"}
+UNUSED = ("orange", "small_orange", "unknown", "midpoint")
+_BY_WORDS = {frozenset(name.split("_")): name for name in (*SIDES, *STARTS, *UNUSED)}
+
+
+def read_coloured(file: Path, closed: bool) -> tuple[Line, Line]:
+    table = read_table(file, COLUMNS, ["colour"], layouts=WITHOUT_HEADER, max_rows=MAX_CONES)
+    groups: dict[str, dict[complex, int]] = {"left": {}, "right": {}}  # each cone with its line
+    for (colour, x, y), line in zip(table.rows, table.lines, strict=True):
+        name = _BY_WORDS.get(
+            frozenset(re.findall(r"[a-z]+", unicodedata.normalize("NFKC", colour).casefold()))
+            - {"cone"}
+        )
+        if name is None:
+            remedy = did_you_mean(colour, _BY_WORDS.values())
+            raise InputError(
+                f"unknown value {show(colour)}", remedy, file=file, line=line, key="colour"
+            )
+        if max(abs(x), abs(y)) > MAX_FROM_ZERO_M:
+            raise InputError(
+                "the cone is too far away", "Give its place in metres", file=file, line=line
+            )
+        groups.setdefault(SIDES.get(name, name), {}).setdefault(complex(x, y), line)
+    for colour in ("blue", "yellow"):
+        if len(groups[SIDES[colour]]) < 2 + closed:
+            problem = f"there are fewer than {2 + closed} {colour} cones"
+            raise InputError(
+                problem, "Mark the left edge blue and the right edge yellow", file=file, line=1
+            )
+    start = next((complex(np.mean(list(groups[mark]))) for mark in STARTS if mark in groups), None)
+    try:
+        return in_driving_order(
+            np.array(list(groups["left"])), np.array(list(groups["right"])), start, closed
+        )
+    except StrayCone as stray:
+        problem = (
+            "this cone does not fit one track that has blue on its left and yellow on its right"
+        )
+        remedy = "Mend its colour or remove it. For a track that crosses itself, list each colour in driving order"
+        raise InputError(
+            problem, remedy, file=file, line=(groups["left"] | groups["right"])[stray.place]
+        ) from None
+
+
+def read_numbered(cones_file: Path, sides_file: Path) -> tuple[Line, Line]:
+    """Cones that neither side lists are false detections."""
+    text = read_text(cones_file)
+    if re.sub(r"#.*", "", text).count(":") > MAX_CONES:
+        raise InputError(
+            f"the file passes the limit of {MAX_CONES:,} cones", "Split the track", file=cones_file
+        )
+    cones, sides = Document.parse(text, cones_file), Document.load(sides_file)
+    places = convert(cones, cones.data, dict[str, Point])
+    ids = convert(sides, sides.data, dict[str, list[int | str]])
+
+    def edge(side: str) -> Line:
+        if len(ids.get(side, ())) < 2:
+            raise sides.error((side,), "needs at least 2 cones", "List their ids in driving order")
+        for index, cone in enumerate(ids[side]):
+            if str(cone) not in places:
+                raise sides.error(
+                    (side, index),
+                    f"{cones_file.name} has no cone {show(cone)}",
+                    "Mend or remove the id",
+                )
+        return np.array([complex(*places[str(cone)]) for cone in ids[side]])
+
+    return edge("left"), edge("right")

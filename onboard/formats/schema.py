@@ -1,0 +1,27 @@
+"""What all settings types share."""
+
+import math
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+# Room for any survey grid and more, while float64 still resolves a few micrometres.
+Coordinate = Annotated[float, Meta(ge=-2e10, le=2e10)]
+Point = tuple[Coordinate, Coordinate]
+Polygon = Annotated[tuple[Point, ...], Meta(min_length=3, max_length=1000)]
+
+
+class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """A block of a settings file."""
+
+
+class Pose(Section, frozen=True, kw_only=True):
+    """The middle of the rear axle: x east, y north, heading anticlockwise from x."""
+
+    x_m: Annotated[Coordinate, Meta(description="East.")]
+    y_m: Annotated[Coordinate, Meta(description="North.")]
+    heading_deg: Annotated[float, Meta(ge=-1e6, le=1e6, description="Anticlockwise from x.")]
+
+    @property
+    def si(self) -> tuple[float, float, float]:
+        return self.x_m, self.y_m, math.radians(self.heading_deg)

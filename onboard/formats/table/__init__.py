@@ -1,0 +1,118 @@
+"""The one reader for tables, as people and spreadsheets save them. What is ambiguous is refused, not guessed."""
+
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from onboard.formats.errors import InputError
+from onboard.formats.table.cells import (
+    COMMENT,
+    MAX_COLUMNS,
+    MAX_LINE_CHARS,
+    Line,
+    best_delimiter,
+    check_length,
+    check_widths,
+    lines_of,
+    refuse_hashed_names,
+    rows_of,
+    split,
+    take_sep_line,
+)
+from onboard.formats.table.header import (
+    Columns,
+    Header,
+    find_header,
+    names_all,
+    position_of,
+    unrecognised_header,
+    with_units,
+)
+from onboard.formats.table.values import Row, is_number, values_of
+from onboard.formats.text import read_text
+
+__all__ = ["MAX_COLUMNS", "MAX_LINE_CHARS", "MAX_ROWS", "Columns", "Table", "read_table"]
+
+MAX_ROWS = 200_000
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    rows: list[
+        tuple[Any, ...]
+    ]  # In the order of the wanted columns: floats, and str for text columns.
+    lines: list[int]  # The file's line for each row.
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    columns: Columns,
+    text_columns: Collection[str] = (),
+    *,
+    optional: Sequence[Columns] = (),
+    layouts: Sequence[Sequence[str]] = (),
+    max_rows: int = MAX_ROWS,
+) -> Table:
+    """Read the wanted `columns`: each is a name that ends in its unit, with its other header spellings.
+
+    They are followed by the first of the `optional` groups that the header names. A file without a header has the
+    wanted columns in order, or one of the `layouts`, which are told apart by their width and where their text is.
+    """
+    text = read_text(path)
+    try:
+        lines, delimiters = take_sep_line(lines_of(text, max_rows))
+        columns = next(
+            (wider for group in optional if names_all(lines, wider := {**columns, **group})),
+            columns,
+        )
+        rows, delimiter = _wanted_cells(lines, delimiters, columns, text_columns, layouts)
+        check_length(len(rows), max_rows)
+        values = values_of(rows, list(columns), text_columns, delimiter)
+    except InputError as error:
+        error.file = path
+        raise
+    return Table(Path(path), values, [row.line for row in rows])
+
+
+def _wanted_cells(
+    lines: list[Line],
+    delimiters: str,
+    columns: Columns,
+    text_columns: Collection[str],
+    layouts: Sequence[Sequence[str]],
+) -> tuple[list[Row], str]:
+    header = find_header(
+        lines, delimiters, columns, numeric_columns=len(columns.keys() - set(text_columns))
+    )
+    body = [line for line in lines if header is None or line.number > header.line.number]
+    data = [line for line in body if not COMMENT.match(line.text)]
+    if header and data and (joined := with_units(header, data[0])):
+        header, data = joined, data[1:]
+    if not data:
+        raise InputError("the table has no rows of data", f"Add rows of {', '.join(columns)}")
+    if header and header.delimiter != " " and header.delimiter in data[0].text:
+        delimiters = header.delimiter
+    delimiter = best_delimiter(data[:10], delimiters)
+    header = header or unrecognised_header(lines, data[0], delimiter, columns)
+    header = header or _known_layout(data[0], delimiter, layouts, text_columns)
+    rows = list(rows_of(data, delimiter))
+    positions = (
+        [position_of(header, name, columns[name]) for name in columns]
+        if header
+        else range(len(columns))
+    )
+    check_widths(rows, header.cells if header else list(columns), max(positions) + 1, delimiter)
+    if any(at == 0 and name in text_columns for name, at in zip(columns, positions, strict=True)):
+        refuse_hashed_names(body, delimiter)
+    return [Row(row.line, [row.cells[at] for at in positions]) for row in rows], delimiter
+
+
+def _known_layout(
+    first: Line, delimiter: str, layouts: Sequence[Sequence[str]], text_columns: Collection[str]
+) -> Header | None:
+    is_text = [not is_number(cell) for cell in split(first.text.rstrip(delimiter), delimiter)]
+    fitting = (names for names in layouts if [name in text_columns for name in names] == is_text)
+    return next((Header(first, list(names), delimiter) for names in fitting), None)

@@ -1,0 +1,1 @@
+"""K-turns through an L-shaped corner."""

@@ -1,0 +1,1 @@
+"""SVM paths between two edges."""

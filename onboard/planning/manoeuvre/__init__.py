@@ -1,0 +1,1 @@
+"""Paths from pose to pose among polygons."""

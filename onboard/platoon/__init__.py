@@ -1,0 +1,1 @@
+"""The pin and ring: the device, its pose, the broadcast, calibration and their simulation."""

@@ -1,0 +1,1 @@
+"""Plots of platoons and of sensor lots."""

@@ -1,0 +1,1 @@
+"""Simulated rings, rigs and fleets."""

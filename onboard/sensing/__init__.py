@@ -1,1 +1,0 @@
-"""From raw inputs to where the vehicle is and what is near it."""

@@ -1,0 +1,44 @@
+"""The picture for each kind of mission. matplotlib is imported only when one is drawn."""
+
+from pathlib import Path
+
+from onboard.config.missions import Follow
+from onboard.config.settings import Settings
+from onboard.missions.offline import Plan, plan_offline
+from onboard.planning.strokes import Strokes
+from onboard.sim.drive import Drive
+from onboard.sim.scene import Scene
+from onboard.sim.score import reversals_of
+
+
+def draw_plan(file: Path, settings: Settings, scene: Scene, plan: Plan) -> None:
+    from onboard.tools.plots import corridor, strokes
+
+    if scene.roads:
+        corridor.draw_plan(file, settings, scene, plan.rows)
+    else:
+        title = "No path" if plan.reason else f"Planned: {plan.reversals} reversal(s)"
+        chained = None if plan.strokes or plan.reason else plan.rows[:, :3]
+        strokes.draw_strokes(
+            file,
+            settings.vehicle,
+            scene.solids,
+            plan.strokes or Strokes(scene.start, ()),
+            title,
+            chained,
+        )
+
+
+def draw_drive(file: Path, settings: Settings, drive: Drive) -> None:
+    from onboard.platoon.plots import fleet as platoon
+    from onboard.tools.plots import corridor, strokes
+
+    scene, trace = drive.scene, drive.trace
+    if drive.platoon and isinstance(settings.mission, Follow):
+        platoon.draw_platoon(file, drive.platoon, settings.mission.device.room_m)
+    elif scene.roads:
+        corridor.draw_drive(file, settings, scene, trace)
+    else:
+        planned = plan_offline(settings, scene.start).strokes or Strokes(scene.start, ())
+        title = f"Simulated drive: {reversals_of(trace)} reversal(s), beside the plan at full lock"
+        strokes.draw_strokes(file, settings.vehicle, scene.solids, planned, title, trace[:, 1:])

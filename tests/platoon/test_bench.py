@@ -1,0 +1,82 @@
+import pytest
+
+from firmware_bridge.frame import Frame, encode
+from onboard.formats.errors import InputError
+from onboard.platoon.calibration.bench import Bench, BenchError, Gcode, Operator, Target
+from onboard.platoon.calibration.journal import Journal
+
+HERE = Target({"X": 100, "Z": 90}, "Move")
+
+
+def controller(answers):
+    """Says `ok` unless `answers` has something else for the line's first word."""
+    sent, waiting = [], []
+
+    def write(line):
+        sent.append(line.decode().strip())
+        waiting.append(answers.get(sent[-1].split()[0], b"echo:busy\nok\n"))
+
+    return Gcode(write, lambda: waiting.pop(0) if waiting else b"", 600, ["$H"]), sent
+
+
+def test_the_rig_is_set_up_and_each_move_is_waited_for():
+    gcode, sent = controller({})
+    gcode.move(HERE)
+    assert sent == ["G21", "$H", "G21", "G90", "G94", "G1 X100.000 Z90.000 F600", "G4 P0"]
+
+
+@pytest.mark.parametrize(
+    ("answers", "words"),
+    [
+        ({"G1": b"error:15\r\n"}, "error:15"),
+        ({"G4": b"ALARM:1\r\n"}, "alarm:1"),
+        ({"G4": b"Grbl 1.1h\r\n"}, "restarted"),
+        ({"G4": b""}, "did not answer 'G4 P0'"),
+        ({"G21": b"\xff\xfe"}, "does not answer"),
+    ],
+)
+def test_a_rig_in_trouble_stops_the_job(answers, words):
+    with pytest.raises(BenchError, match=words):
+        controller(answers)[0].move(HERE)
+
+
+def test_readings_are_averaged_without_the_settling_time_or_spikes():
+    values = [2000] * 12 + [998, 1002] * 9 + [3000, 1000]
+    frames = (encode(Frame(at, at * 10_000, (value,) * 8)) for at, value in enumerate(values))
+    assert (
+        Bench(controller({})[0], lambda: next(frames), float, hold_s=0.2).measure(HERE)
+        == [1000] * 8
+    )
+
+
+def test_a_silent_board_stops_the_job(monkeypatch):
+    monkeypatch.setattr("sys.stdin.readline", lambda: "\n")
+    with pytest.raises(BenchError, match="no frames"):
+        Bench(Operator(), bytes, float, hold_s=1).measure(HERE)
+
+
+def test_a_journal_cut_at_any_byte_goes_on_from_its_whole_rows(tmp_path):
+    path, rows = tmp_path / "j.csv", [(1, 123.45), (2, 234.5)]
+    with Journal(path, ["a_mm", "b_mm"], "Job") as journal:
+        journal.add(rows)
+    whole = path.read_bytes()
+    for length in range(len(whole) + 1):
+        path.write_bytes(whole[:length])
+        with Journal(path, ["a_mm", "b_mm"], "Job") as journal:
+            assert (
+                journal.rows
+                == rows[: (b"123.45" in whole[:length]) + (b"234.50" in whole[:length])]
+            )
+            journal.add(rows[len(journal.rows) :])
+        assert path.read_bytes() == whole
+
+
+def test_a_journal_leaves_other_files_alone_and_has_one_writer(tmp_path):
+    path = tmp_path / "j.csv"
+    with Journal(path, ["a_mm"], "Job") as journal:
+        journal.add([(1,)])
+        with pytest.raises(OSError, match="another program"):
+            Journal(path, ["a_mm"], "Job")
+    with pytest.raises(InputError, match="not a recording of the same job"):
+        Journal(path, ["a_mm"], "Another job")
+    assert path.read_text() == "# Job\na_mm\n1.00\n"

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from benchmarks.scenes import settings_for
+from onboard.platoon.sim.courses import Leader
+from tests.judging import Driven
+
+
+def platoon(course, followers=1, broadcast=True, table="own", tamper=None):
+    sim = {"course": course, "followers": followers, "table": table}
+    return Driven(
+        settings_for("micro_ev", {"kind": "follow", "leader_broadcast": broadcast}, sim=sim),
+        tamper=tamper,
+    )
+
+
+@pytest.mark.parametrize(
+    ("course", "y_span", "turned"),
+    [("circle", 20, 6.28), ("lane_change", 3, 0), ("slalom", 1.5, 0), ("launch", 0, 0)],
+)
+def test_the_leader_drives_the_course_as_it_is_described(course, y_span, turned):
+    leader, ys = Leader(settings_for("micro_ev", {"kind": "follow"}).vehicle, course, False, 0), []
+    while not leader.finished:
+        leader.tick()
+        ys.append(leader.chassis.y)
+    assert (np.ptp(ys), leader.chassis.heading) == pytest.approx(
+        (y_span, turned), rel=0.05, abs=0.02
+    )
+    assert (leader.chassis.speed < 0.001) == (course == "launch")
+
+
+def test_four_followers_on_one_corrected_table_keep_up_by_their_sensors_alone():
+    drive = platoon("pulse", 4, broadcast=False, table="corrected")
+    assert (drive.outcome, drive.platoon.kept) == ("completed", 4)
+    sideways = [abs(np.array(each.offsets)[:, 1]).max() for each in drive.platoon.followers]
+    assert sideways[-1] < sideways[0] < 0.07
+
+
+def test_the_broadcast_carries_a_hard_launch_and_stop():
+    drive = platoon("launch", 3)
+    assert max(drive.platoon.peak_offsets_m) < 0.07
+    assert all(each.plant.chassis.speed == 0 for each in drive.platoon.followers)
+
+
+def test_when_the_broadcast_drops_out_the_sensors_carry_on():
+    drive = platoon(
+        "lane_change",
+        tamper=lambda time_s, inputs, _: replace(inputs, lead=None) if time_s > 6 else None,
+    )
+    assert drive.outcome == "completed"
+    assert ["no broadcast" in drive.outputs[tick].status.reason for tick in (500, 700)] == [
+        False,
+        True,
+    ]
+
+
+def sticking(channels):
+    def tamper(time_s, _, simulation):
+        if time_s == 6:
+            simulation.world.followers[0].board.stuck = dict.fromkeys(channels, 0)
+
+    return tamper
+
+
+def test_one_dead_sensor_is_ridden_out_and_named():
+    drive = platoon("slalom", tamper=sticking([2]))
+    assert (drive.outcome, drive.outputs[-1].status.reason) == (
+        "completed",
+        "ring sensor 2 is left out",
+    )
+
+
+def test_a_lost_pin_is_a_controlled_stop():
+    drive = platoon("launch", tamper=sticking(range(8)))
+    assert (drive.outcome, drive.platoon.kept) == ("broke_up", 0)
+    assert "pin is not seen" in drive.outputs[-1].status.reason
+    assert 6 < drive.first("stopping") <= 6.2
+    assert drive.speeds[-1] < 0.05
+
+
+def test_it_begins_to_stop_before_the_pin_touches():
+    def bolt(time_s, _, simulation):
+        simulation.world.leader.chassis.speed += 0.03 * (time_s > 6)
+
+    drive = platoon("launch", tamper=bolt)
+    touched_s = (np.hypot(*np.array(drive.platoon.followers[0].offsets).T) >= 0.175).argmax() / 100
+    assert "about to touch" in drive.outputs[round(touched_s * 100)].status.reason

@@ -1,0 +1,114 @@
+import functools
+import math
+import operator
+from random import Random
+
+import pytest
+
+from onboard.sensors.nmea import Clock, Course, Decoder, Heading, NoFix, Position
+
+GGA = "GNGGA,123519.20,4807.0381234,S,01131.0005678,W,4,12,0.9,545.4,M,46.9,M,1.0,0000"
+RMC = "GPRMC,123519.20,A,4807.038,N,01131.000,E,022.4,084.4,230394,003.1,W"
+FIX = Position(
+    "GGA", 45319.2, pytest.approx(-48.11730206, abs=1e-8), pytest.approx(-11.51667613), "fixed", 0.9
+)
+
+
+def framed(body):
+    return f"${body}*{functools.reduce(operator.xor, body.encode()):02X}\r\n".encode()
+
+
+@pytest.mark.parametrize("talker", ["GP", "GN", "GL", "BD", "IN"])
+def test_any_talker_is_read(talker):
+    assert Decoder().feed(framed(talker + GGA[2:])) == [FIX]
+
+
+@pytest.mark.parametrize(
+    ("body", "reports"),
+    [
+        ("HEHDT,274.07,T", [Heading(274.07)]),
+        ("GPHDT,,T", []),
+        ("GPVTG,054.7,T,034.4,M,005.5,N,010.2,K", [Course(54.7, pytest.approx(2.8294, abs=1e-4))]),
+        ("GPVTG,,T,,M,0.01,N,0.02,K,D", []),
+        ("GPVTG,054.7,T,034.4,M,005.5,N,010.2,K,N", []),
+        ("GPGGA,,,,,,0,00,99.99,,,,,,", [NoFix("GGA")]),
+        (GGA.replace(",4,", ",6,"), [NoFix("GGA")]),
+        (RMC.replace(",A,", ",V,"), [NoFix("RMC")]),
+        (RMC + ",E", [NoFix("RMC")]),
+        ("GPGSV,1,1,01,10,63,137,17", []),
+        ("PGRMC,A,218.8,100", []),
+    ],
+)
+def test_what_a_sentence_reports(body, reports):
+    decoder = Decoder()
+    assert (decoder.feed(framed(body)), decoder.corrupt) == (reports, 0)
+
+
+@pytest.mark.parametrize(
+    ("mode", "quality"), [("", "single"), (",D", "dgps"), (",F,V", "float"), (",R,V", "fixed")]
+)
+def test_rmc_gives_a_position_with_its_quality_and_a_course(mode, quality):
+    position, course = Decoder().feed(framed(RMC + mode))
+    assert (position.quality, position.latitude_deg, course.bearing_deg) == (
+        quality,
+        pytest.approx(48.1173),
+        84.4,
+    )
+
+
+@pytest.mark.parametrize(
+    "damaged",
+    [
+        framed(GGA).replace(b"4807", b"4907"),
+        framed(GGA)[:40],
+        f"${GGA}\r\n".encode(),
+        *(
+            framed(GGA.replace(old, new))
+            for old, new in (
+                (",S,", ",,"),
+                ("4807.0381234", ""),
+                ("4807", "4867"),
+                ("4807", "9807"),
+                ("123519", "253519"),
+                ("0.9", "nan"),
+                ("0000", "0" * 200),
+            )
+        ),
+        framed("GPHDT,NaN,T"),
+        framed("GPVTG,inf,T,,M,5,N,9,K"),
+    ],
+)
+def test_a_damaged_sentence_is_counted_and_the_next_is_read(damaged):
+    decoder = Decoder()
+    assert (decoder.feed(damaged + framed(GGA)), decoder.corrupt) == ([FIX], 1)
+
+
+def test_sentences_are_found_among_binary_messages_however_the_reads_fall():
+    random, decoder, reports = Random(1), Decoder(), []
+    stream = b"".join(random.randbytes(random.randrange(400)) + framed(GGA) for _ in range(200))
+    while stream:
+        size = random.randrange(1, 120)
+        reports += decoder.feed(stream[:size])
+        stream = stream[size:]
+    assert reports == [FIX] * 200
+
+
+def test_the_clock_finds_each_delay_across_midnight():
+    clock, delays = Clock(), [0.02, 0, 0.03, 0.01, 0.7, 0, 0.02]
+    found = [
+        clock.late_s(500 + step + delay, (86_397 + step) % 86_400)
+        for step, delay in enumerate(delays)
+    ]
+    assert found[1:] == pytest.approx(delays[1:], abs=0.001)
+
+
+@pytest.mark.parametrize("rate", [1 + 1e-4, 1 - 1e-4])
+def test_the_clock_follows_a_crystal_that_is_off(rate):
+    clock = Clock()
+    assert (
+        max(
+            clock.late_s(second * rate, math.fmod(second, 86_400))
+            for second in range(0, 200_000, 50)
+        )
+        < 1e-6
+    )
