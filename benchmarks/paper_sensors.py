@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/calibration.md from simulated sensors, and prints our version of the paper's table 3."""
+"""Draws the pictures of docs/calibration.md, and prints the paper's table 3, all simulated."""
 
 import math
 from pathlib import Path
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 
-from benchmarks.pin import KINDS, SEEDS, errors, population_distances
+from benchmarks.pin import KINDS, errors, population_distances
 from cython_kernels.platoon.pin_rays import Outline
 from onboard.platoon.clusters import cluster, normalised_distances
 from onboard.platoon.device import Device, load_device
@@ -20,6 +20,7 @@ from onboard.tools.plots.common import DPI, FORWARD, INK, LIMIT, REVERSE, SOLID,
 from onboard.vehicle.geometry import to_map
 
 IMAGES = Path(__file__).parents[1] / "docs/images"
+# The ranges compared: nearest and farthest in mm, and lowest and highest tilt in degrees.
 TABLE_3 = (
     (95, 445, 30, 150),
     (175, 375, 30, 150),
@@ -30,47 +31,39 @@ TABLE_3 = (
 
 
 def draw_device(axes: Axes, device: Device, pose: tuple[float, float, float]) -> None:
-    outline = Outline(device.pin.outline)
-    axes.add_patch(
-        Circle(
-            (0, 0), device.ring.inner_radius_mm, fill=False, color=INK, linewidth=2.5, label="ring"
-        )
-    )
-    axes.add_patch(
-        Polygon(
-            1000 * to_map(np.array(device.pin.outline), *pose), color=SOLID, alpha=0.5, label="pin"
-        )
-    )
-    middle = (1000 * pose[0], 1000 * pose[1])
-    axes.add_patch(
-        Circle(middle, 1000 * device.pin.collar_m, fill=False, color=SOLID, label="its collar")
-    )
-    axes.add_patch(
-        Circle(
-            (0, 0),
-            1000 * device.room_m,
-            fill=False,
-            color=FORWARD,
-            linestyle="--",
-            label="its room",
-        )
-    )
+    x, y, _ = pose
+    middle = (1000 * x, 1000 * y)
+    corners = 1000 * to_map(np.array(device.pin.outline), *pose)
+    ring_mm = device.ring.inner_radius_mm
+    room_mm = 1000 * device.room_m
+    for patch in (
+        Circle((0, 0), ring_mm, fill=False, color=INK, linewidth=2.5, label="ring"),
+        Polygon(corners, color=SOLID, alpha=0.5, label="pin"),
+        Circle(middle, 1000 * device.pin.collar_m, fill=False, color=SOLID, label="its collar"),
+        Circle((0, 0), room_mm, fill=False, color=FORWARD, linestyle="--", label="its room"),
+    ):
+        axes.add_patch(patch)
     axes.plot(*middle, "+", color=INK)
-    for channel, slot in enumerate(device.sensors):
-        reach, heading = 1000 * outline.cast(slot.ray, *pose)[0], slot.ray[2]
-        xs, ys = (
-            [slot.x_mm, slot.x_mm + reach * math.cos(heading)],
-            [slot.y_mm, slot.y_mm + reach * math.sin(heading)],
-        )
-        axes.plot(xs, ys, "s-", color=LIMIT, linewidth=1, markevery=[0])
-        axes.text(1.1 * slot.x_mm, 1.1 * slot.y_mm, str(channel), ha="center", va="center")
+    draw_rays(axes, device, pose)
     axes.set(aspect="equal", xlim=(-640, 640), ylim=(-760, 640), title="The reference device")
     axes.legend(loc="lower center", ncols=4, fontsize=8, columnspacing=1)
     label(axes, "forwards, mm", "left, mm")
 
 
+def draw_rays(axes: Axes, device: Device, pose: tuple[float, float, float]) -> None:
+    outline = Outline(device.pin.outline)
+    for channel, slot in enumerate(device.sensors):
+        range_m, _ = outline.cast(slot.ray, *pose)
+        heading = math.radians(slot.heading_deg)
+        xs = [slot.x_mm, slot.x_mm + 1000 * range_m * math.cos(heading)]
+        ys = [slot.y_mm, slot.y_mm + 1000 * range_m * math.sin(heading)]
+        axes.plot(xs, ys, "s-", color=LIMIT, linewidth=1, markevery=[0])
+        axes.text(1.1 * slot.x_mm, 1.1 * slot.y_mm, str(channel), ha="center", va="center")
+
+
 def device_and_errors() -> None:
-    device, figure = load_device(), Figure(figsize=(13, 4.6), layout="constrained")
+    device = load_device()
+    figure = Figure(figsize=(13, 4.6), layout="constrained")
     drawing, position, yaw = figure.subplots(1, 3)
     draw_device(drawing, device, (0.06, 0.04, math.radians(20)))
     for kind, colour in zip(KINDS, (INK, FORWARD, REVERSE, LIMIT), strict=True):
@@ -85,11 +78,10 @@ def device_and_errors() -> None:
 
 
 def population_against_paper() -> None:
-    between, remounted = (
-        np.hstack(each) for each in zip(*map(population_distances, SEEDS), strict=True)
-    )
+    between, remounted = population_distances()
     figure = Figure(figsize=(9, 3.8), layout="constrained")
-    axes, bins = figure.subplots(), np.linspace(0, 0.05, 51).tolist()
+    axes = figure.subplots()
+    bins = np.linspace(0, 0.05, 51).tolist()
     axes.axvspan(0.02, 0.03, color=SOLID, alpha=0.18, label="paper: over half of the pairs")
     axes.hist(between, bins, density=True, color=FORWARD, alpha=0.8, label="two sensors, simulated")
     axes.hist(
@@ -114,14 +106,12 @@ def clusters_and_ranges() -> None:
     names = [str(sensor + 1) for sensor in range(len(readings))]
     title = f"{len(names)} simulated sensors in {len(found.clusters)} clusters"
     draw_clusters(IMAGES / "sensors-clusters.png", names, found, PAPER_THRESHOLD, title)
+    alike = found.distances < PAPER_THRESHOLD
     for near, far, low, high in TABLE_3:
         kept = ((points >= (near, low)) & (points <= (far, high))).all(axis=1)
-        distances = normalised_distances(readings[:, kept], points[kept, 0])[
-            found.distances < PAPER_THRESHOLD
-        ]
-        print(
-            f"{near}-{far} mm, {low}-{high}°: {distances.mean():.3f} ({distances.min():.3f} to {distances.max():.3f})"
-        )
+        distances = normalised_distances(readings[:, kept], points[kept, 0])[alike]
+        spread = f"{distances.min():.3f} to {distances.max():.3f}"
+        print(f"{near}-{far} mm, {low}-{high}°: {distances.mean():.3f} ({spread})")
 
 
 def main() -> None:

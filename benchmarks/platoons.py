@@ -1,8 +1,9 @@
 """Followers kept on the five courses with each kind of table, in the simulator."""
 
-import itertools
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,45 +13,46 @@ from onboard.platoon.sim.courses import COURSES
 from onboard.sim.drive import Simulation
 
 SEEDS = 10
-# The table, the count of followers, the broadcast, and whether all of them must be kept.
-PLATOONS = (
-    ("own", 4, False, True),
-    ("corrected", 4, False, True),
-    ("corrected", 8, True, True),
-    ("borrowed", 4, False, False),
-    ("clustered", 4, False, False),
+
+
+class Case(NamedTuple):
+    table: str
+    followers: int
+    broadcast: bool = False
+    must_keep_all: bool = False
+
+
+CASES = (
+    Case("own", followers=4, must_keep_all=True),
+    Case("corrected", followers=4, must_keep_all=True),
+    Case("corrected", followers=8, broadcast=True, must_keep_all=True),
+    Case("borrowed", followers=4),
+    Case("clustered", followers=4),
 )
 
 
-def drive(job: tuple[str, int, bool, str, int]) -> tuple[int, float]:
-    table, followers, broadcast, course, seed = job
-    sim = {"course": course, "followers": followers, "table": table}
-    platoon = (
-        Simulation(
-            settings_for("micro_ev", {"kind": "follow", "leader_broadcast": broadcast}, sim=sim),
-            seed,
-        )
-        .run()
-        .platoon
-    )
+def drive(job: tuple[Case, str, int]) -> tuple[int, float]:
+    """How many followers were kept, and the largest offset of their pins."""
+    case, course, seed = job
+    mission = {"kind": "follow", "leader_broadcast": case.broadcast}
+    sim = {"course": course, "followers": case.followers, "table": case.table}
+    platoon = Simulation(settings_for("micro_ev", mission, sim=sim), seed).run().platoon
     assert platoon is not None
     return platoon.kept, max(platoon.peak_offsets_m[: platoon.kept], default=0)
 
 
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor() as pool:
-        for table, followers, broadcast, held in PLATOONS:
-            jobs = [
-                (table, followers, broadcast, *each)
-                for each in itertools.product(COURSES, range(SEEDS))
-            ]
-            kept, offsets = np.array(list(pool.map(drive, jobs))).T.reshape(2, len(COURSES), SEEDS)
-            name, most = f"{table}{', with the broadcast' * broadcast}", followers * len(COURSES)
-            by_course = " ".join(f"{each:.1f}" for each in kept.mean(axis=1))
+        for case in CASES:
+            results = list(pool.map(drive, product([case], COURSES, range(SEEDS))))
+            kept, offsets = np.array(results).T.reshape(2, len(COURSES), SEEDS)
+            name = f"{case.table}, with the broadcast" if case.broadcast else case.table
+            most = case.followers * len(COURSES)
+            by_course = " ".join(f"{mean:.1f}" for mean in kept.mean(axis=1))
             yield Figure(
                 f"{name}: kept of {most} ({by_course})",
                 kept.sum() / SEEDS,
                 "",
-                at_least=most if held else None,
+                at_least=most if case.must_keep_all else None,
             )
             yield Figure(f"{name}: peak pin offset of those kept", 1000 * offsets.max(), "mm")

@@ -1,10 +1,10 @@
-"""`sensors`: calibrating pin-and-ring devices."""
+"""`sensors`: calibrating pin-and-ring devices.
 
-import contextlib
+Each command imports its work when it runs, so that the other commands start quickly.
+"""
+
 import functools
-import math
-import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,38 +15,42 @@ from onboard.formats.errors import InputError, show
 
 if TYPE_CHECKING:
     from onboard.platoon.calibration.bench import Wiring
-    from onboard.platoon.calibration.journal import Journal
-    from onboard.platoon.device import Device
-    from onboard.vehicle.geometry import Array
+    from onboard.platoon.calibration.builds import Sorted
+    from onboard.platoon.calibration.sweeps import Sweeps
 
-MOST_STEPS = 200
-MOST_LISTED = 20
-WORST_MISFIT = 3.5  # times a typical sound sensor's
+MOST_LISTED = 20  # clusters; about one screen
+BUILD_METHODS = {
+    "one_cluster": "Each from one cluster",
+    "cluster_per_slot": "One cluster for each slot",
+}
 
 
 class _Numbers(click.ParamType):  # type: ignore[type-arg, unused-ignore]
-    """Finite numbers within limits, with colons between them. The first two, if there are as many, are a range."""
+    """Finite numbers within limits, with colons between them. The first two are a range."""
 
     def __init__(self, name: str, least: float, most: float) -> None:
-        self.name, self._least, self._most = name, least, most
+        self.name = name
+        self._least = least
+        self._most = most
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
             numbers = tuple(float(part) for part in str(value).split(":"))
         except ValueError:
             numbers = ()
-        if len(numbers) != self.name.count(":") + 1 or not all(
-            self._least <= each <= self._most for each in numbers
-        ):
-            self.fail(
-                f"write {self.name.upper()}, from {self._least:g} to {self._most:g}, not {show(value)}"
-            )
-        if list(numbers[:2]) != sorted(numbers[:2]):
+        count = len(self.name.split(":"))
+        in_range = all(self._least <= number <= self._most for number in numbers)
+        if len(numbers) != count or not in_range:
+            limits = f"from {self._least:g} to {self._most:g}"
+            self.fail(f"write {self.name.upper()}, {limits}, not {show(value)}")
+        if count > 1 and numbers[0] > numbers[1]:
             self.fail("put the smaller end first")
-        return numbers if len(numbers) > 1 else numbers[0]
+        return numbers if count > 1 else numbers[0]
 
 
 def _on_a_bench(job: Callable[..., Result]) -> Callable[..., Result]:
+    """Add the bench's options to a command, which gets them as `wiring`."""
+
     @click.option("--board", default="", metavar="PORT", help="The IR board's serial port.")
     @click.option(
         "--rig",
@@ -77,18 +81,23 @@ def _on_a_bench(job: Callable[..., Result]) -> Callable[..., Result]:
     @click.option("--seed", type=int, default=0, help="With --rig sim: which simulated sensors.")
     @functools.wraps(job)
     def command(
-        board: str, rig: str, rig_setup: Sequence[str], feed: float, hold_s: float, **others: Any
+        board: str,
+        rig: str,
+        rig_setup: Sequence[str],
+        feed: float,
+        hold_s: float,
+        seed: int,
+        **others: Any,
     ) -> Result:
         from onboard.platoon.calibration.bench import Wiring
 
-        if bool(board) == (rig == "sim"):
-            remedy = (
-                "Give the IR board's port with --board, or else simulate everything with --rig sim"
-            )
-            raise InputError(
-                "the simulated rig has its own board" if board else "no board is named", remedy
-            )
-        return job(wiring=Wiring(rig, board, hold_s, feed, rig_setup), **others)
+        wiring = Wiring(rig, board, hold_s, feed, rig_setup, seed)
+        remedy = "Give the IR board's port with --board, or else simulate everything with --rig sim"
+        if wiring.simulated and board:
+            raise InputError("the simulated rig has its own board", remedy)
+        if not wiring.simulated and not board:
+            raise InputError("no board is named", remedy)
+        return job(wiring=wiring, **others)
 
     return command
 
@@ -131,52 +140,20 @@ def sweep(
     distance_mm: Sequence[float],
     tilt_deg: Sequence[float],
     model: str,
-    seed: int,
     wiring: "Wiring",
 ) -> Result:
-    """Record sensors' readings against distance and tilt. Run it again to go on, or to add sensors."""
-    from onboard.platoon.calibration.bench import ask, open_bench
-    from onboard.platoon.calibration.journal import Journal
-    from onboard.platoon.calibration.recording import check_names, record_sweeps
-    from onboard.platoon.calibration.sweeps import COLUMNS
-    from onboard.platoon.sim.ring_rig import SweepRig
+    """Record sensors' readings against distance and tilt. Run it again to go on, or to add
+    sensors.
+    """
+    from onboard.platoon.calibration.jobs import sweep_points, sweep_sensors
+    from onboard.platoon.calibration.recording import check_names
 
-    if (listed is None) == (count is None):
-        raise InputError(
-            "the sensors must be named in one way", "Give either --sensors A,B,C or --count N"
-        )
-    names = (
-        [f"s{at + 1}" for at in range(count)]
-        if count
-        else [name.strip() for name in (listed or "").split(",")]
-    )
+    names = _sensor_names(listed, count)
     check_names(names)
-    points = [(distance, tilt) for distance in _steps(*distance_mm) for tilt in _steps(*tilt_deg)]
-    simulated = SweepRig(seed, model)
-
-    def mount(batch: Sequence[str]) -> None:
-        if wiring.rig == "sim":
-            simulated.mount(batch)
-        else:
-            ask(
-                "Mount "
-                + ", ".join(f"{name} on channel {channel}" for channel, name in enumerate(batch))
-            )
-
-    with (
-        Journal(sweeps_file, list(COLUMNS), text_columns=["sensor"]) as journal,
-        _keeping(journal),
-        open_bench(wiring, simulated) as bench,
-    ):
-        before = len(journal.rows)
-        record_sweeps(bench, journal, names, points, model, mount)
-    fields = {
-        "sensors": names,
-        "readings": len(journal.rows),
-        "new_readings": len(journal.rows) - before,
-    }
-    line = f"{sweeps_file} has {len(journal.rows):,} readings, of which {fields['new_readings']:,} are new"
-    return _recorded(fields, line, bench.elapsed_s, wiring)
+    swept = sweep_sensors(sweeps_file, names, sweep_points(distance_mm, tilt_deg), model, wiring)
+    fields = {"sensors": names, "readings": swept.readings, "new_readings": swept.new_readings}
+    line = f"{sweeps_file} has {swept.readings:,} readings, of which {swept.new_readings:,} are new"
+    return _recorded(fields, line, swept.bench_s, wiring)
 
 
 @sensors.command()
@@ -185,20 +162,14 @@ def sweep(
 @_force_option
 @reporting
 @_on_a_bench
-def train(table_file: Path, device_name: str, force: bool, seed: int, wiring: "Wiring") -> Result:
+def train(table_file: Path, device_name: str, force: bool, wiring: "Wiring") -> Result:
     """Record a device's table, with the pin at every pose of its grid. Run it again to go on."""
-    from onboard.platoon.pose.training import build_table, training_poses
-    from onboard.platoon.table import save
+    from onboard.platoon.calibration.jobs import train_table
+    from onboard.platoon.device import find_device
 
-    device = _device(device_name)
-    poses = training_poses(device)
-    with _measured(
-        table_file, force, f"geometry {device.geometry}", device, poses, seed, wiring
-    ) as (ranges, took_s):
-        table = build_table(device, ranges)
-        save(table_file, table)
-    fields = {"poses": len(poses), "geometry": table.geometry, "table": table.digest}
-    return _recorded(fields, f"Wrote {table_file}, from {len(poses):,} poses", took_s, wiring)
+    table, poses, bench_s = train_table(table_file, find_device(device_name), wiring, force)
+    fields = {"poses": poses, "geometry": table.geometry, "table": table.digest}
+    return _recorded(fields, f"Wrote {table_file}, from {poses:,} poses", bench_s, wiring)
 
 
 @sensors.command()
@@ -219,42 +190,29 @@ def correct(
     table_file: Path,
     device_name: str,
     force: bool,
-    seed: int,
     wiring: "Wiring",
 ) -> Result:
     """Fit a device's sensors to those that made a table, in under two minutes on a rig."""
-    from onboard.platoon.pose.correction import correction_poses, fit_correction
-    from onboard.platoon.table import load_table, save
+    from onboard.platoon.calibration.jobs import correct_device
+    from onboard.platoon.device import find_device
 
-    device = _device(device_name)
-    table = load_table(table_file, device)
-    if correction_file.exists() and correction_file.samefile(table_file):
-        raise InputError(
-            "this is the table itself", "Give the correction another name", file=correction_file
-        )
-    poses = correction_poses(device, table)
-    with _measured(
-        correction_file, force, f"table {table.digest}", device, poses, seed, wiring
-    ) as (ranges, took_s):
-        fitted = fit_correction(device, table, ranges)
-        faulty = (fitted.misfit > WORST_MISFIT).nonzero()[0].tolist()
-        if not faulty:
-            save(correction_file, fitted.correction)
-    before, after = (
-        (fitted.before_m * 1000).round(2).tolist(),
-        (fitted.after_m * 1000).round(2).tolist(),
-    )
-    fields = {"poses": len(poses), "table": table.digest, "before_mm": before, "after_mm": after}
+    device = find_device(device_name)
+    fitted, poses, bench_s = correct_device(correction_file, table_file, device, wiring, force)
+    before = (fitted.before_m * 1000).round(2).tolist()
+    after = (fitted.after_m * 1000).round(2).tolist()
+    fields = {
+        "poses": poses,
+        "table": fitted.correction.table,
+        "before_mm": before,
+        "after_mm": after,
+    }
     lines = ["slot  RMS from the table, mm: before  after"]
     lines += [f"{slot:>4}{before[slot]:>32.1f}{after[slot]:>7.1f}" for slot in range(len(before))]
-    if faulty:
-        slots = ", ".join(map(str, faulty))
-        return Result(
-            fields,
-            lines,
-            f"no correction fits slot {slots}; fasten or replace the sensor, and run again",
-        )
-    done = _recorded(fields, f"Wrote {correction_file}, from {len(poses)} poses", took_s, wiring)
+    if fitted.faulty_slots:
+        slots = ", ".join(map(str, fitted.faulty_slots))
+        failure = f"no correction fits slot {slots}; fasten or replace the sensor, and run again"
+        return Result(fields, lines, failure)
+    done = _recorded(fields, f"Wrote {correction_file}, from {poses} poses", bench_s, wiring)
     return Result(done.fields, lines + done.lines)
 
 
@@ -299,7 +257,7 @@ def cluster(
 ) -> Result:
     """Group sensors that are alike enough to share a table."""
     from onboard.platoon.calibration.builds import sort_sensors, write_sheet
-    from onboard.platoon.calibration.sweeps import listed, load_sweeps
+    from onboard.platoon.calibration.sweeps import load_sweeps
 
     picture_file(plot)
     sweeps = load_sweeps(sweeps_file, distance_mm, tilt_deg)
@@ -319,25 +277,7 @@ def cluster(
 
         weights = logged_weights(logs, sweeps.points, warn)
     found = sort_sensors(sweeps, threshold, weights)
-    shared = [members for members in found.clusters if len(members) > 1]
-    lines = [
-        f"{len(sweeps.names)} sensors, compared at {len(sweeps.points)} points, make {len(found.clusters)} clusters; "
-        f"{len(found.clusters) - len(shared)} of those are one sensor alone.",
-        *(f"{len(members):>5}  {listed(members)}" for members in shared[:MOST_LISTED]),
-        *(
-            [f"  and {len(shared) - MOST_LISTED} more, which --json lists"]
-            if shared[MOST_LISTED:]
-            else []
-        ),
-    ]
-    for method, words in (
-        ("one_cluster", "Each from one cluster"),
-        ("cluster_per_slot", "One cluster for each slot"),
-    ):
-        families = found.builds[method]
-        lines.append(
-            f"{words}: {sum(map(len, families))} devices, {len(families)} of them to be trained."
-        )
+    lines = _cluster_summary(sweeps, found)
     if sheet:
         write_sheet(sheet, found.builds)
         lines.append(f"Build sheet: {sheet}")
@@ -346,77 +286,43 @@ def cluster(
 
         draw_clusters(plot, sweeps.names, found.clustering, threshold)
         lines.append(f"Picture: {plot}")
-    return Result(
-        {"clusters": found.clusters, "builds": found.builds, "points": len(sweeps.points)}, lines
-    )
+    fields = {"clusters": found.clusters, "builds": found.builds, "points": len(sweeps.points)}
+    return Result(fields, lines)
 
 
-def _device(name: str) -> "Device":
-    from onboard.platoon.device import REFERENCE, load_device
-
-    return load_device(
-        {file.stem: file for file in REFERENCE.parent.glob("*.yaml")}.get(name, name)
-    )
-
-
-def _steps(first: float, last: float, step: float) -> list[float]:
-    if (count := math.floor((last - first) / step + 1e-9) + 1) > MOST_STEPS:
-        raise InputError(
-            f"{first:g}:{last:g}:{step:g} is more than {MOST_STEPS} places", "Use a longer step"
-        )
-    return [round(first + at * step, 2) for at in range(count)]
+def _sensor_names(listed: str | None, count: int | None) -> list[str]:
+    if listed is not None and count is None:
+        return [name.strip() for name in listed.split(",")]
+    if count is not None and listed is None:
+        return [f"s{number}" for number in range(1, count + 1)]
+    remedy = "Give either --sensors A,B,C or --count N"
+    raise InputError("the sensors must be named in one way", remedy)
 
 
-@contextlib.contextmanager
-def _measured(
-    result: Path,
-    force: bool,
-    job: str,
-    device: "Device",
-    poses: "Array",
-    seed: int,
-    wiring: "Wiring",
-) -> Iterator[tuple["Array", float]]:
-    """The ranges at `poses`, and the seconds taken. Until the block ends well, a journal beside `result` has them."""
-    from onboard.platoon.calibration.bench import open_bench
-    from onboard.platoon.calibration.journal import Journal
-    from onboard.platoon.calibration.recording import POSE_COLUMNS, record_poses
-    from onboard.platoon.sim.ring_rig import PinRig
+def _cluster_summary(sweeps: "Sweeps", found: "Sorted") -> list[str]:
+    from onboard.platoon.calibration.sweeps import listed
 
-    if result.is_dir() or (result.exists() and not (force and result.is_file())):
-        raise InputError(
-            "this exists already",
-            "Name another file, or replace this one with --force",
-            file=result,
-        )
-    title = f"Unfinished recording for {job}" + (
-        f" (simulated device {seed})" if wiring.rig == "sim" else ""
-    )
-    with Journal(result.with_name(result.name + ".partial.csv"), POSE_COLUMNS, title) as journal:
-        with _keeping(journal), open_bench(wiring, PinRig(seed, device)) as bench:
-            ranges = record_poses(bench, journal, device, poses)
-        yield ranges, bench.elapsed_s
-        journal.path.unlink()
+    shared = [members for members in found.clusters if len(members) > 1]
+    alone = len(found.clusters) - len(shared)
+    lines = [
+        f"{len(sweeps.names)} sensors, compared at {len(sweeps.points)} points, "
+        f"make {len(found.clusters)} clusters; {alone} of those are one sensor alone."
+    ]
+    lines += [f"{len(members):>5}  {listed(members)}" for members in shared[:MOST_LISTED]]
+    if len(shared) > MOST_LISTED:
+        lines.append(f"  and {len(shared) - MOST_LISTED} more, which --json lists")
+    for method, title in BUILD_METHODS.items():
+        families = found.builds[method]
+        devices = sum(map(len, families))
+        lines.append(f"{title}: {devices} devices, {len(families)} of them to be trained.")
+    return lines
 
 
-@contextlib.contextmanager
-def _keeping(journal: "Journal") -> Iterator[None]:
-    """Whatever stops a recording, say where the work so far is."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    except (KeyboardInterrupt, OSError) as error:
-        kept = f". {journal.path} keeps {len(journal.rows):,} rows; run the same command to go on"
-        raise OSError((str(error) or "interrupted") + kept * bool(journal.rows)) from None
-    finally:
-        signal.signal(signal.SIGTERM, previous)
-
-
-def _recorded(fields: dict[str, Any], line: str, took_s: float, wiring: "Wiring") -> Result:
-    simulated = wiring.rig == "sim"
-    line += (
-        f". That took {took_s // 60:.0f} min {took_s % 60 // 1:.0f} s"
-        + " on the simulated rig" * simulated
-        + "."
-    )
-    return Result(fields | {"bench_s": round(took_s, 2), "simulated": simulated}, [line])
+def _recorded(fields: dict[str, Any], line: str, bench_s: float, wiring: "Wiring") -> Result:
+    """A finished recording's result, with the time that it took on the bench."""
+    minutes, seconds = divmod(int(bench_s), 60)
+    line += f". That took {minutes} min {seconds} s"
+    if wiring.simulated:
+        line += " on the simulated rig"
+    timing = {"bench_s": round(bench_s, 2), "simulated": wiring.simulated}
+    return Result(fields | timing, [line + "."])

@@ -1,4 +1,4 @@
-"""The pin-and-ring device: the leader's pin stands in the follower's ring, whose sensors look at it."""
+"""The pin-and-ring device: the leader's pin stands in the follower's ring of range sensors."""
 
 import hashlib
 import math
@@ -14,43 +14,58 @@ from onboard.formats.document import Document
 from onboard.formats.errors import InputError
 from onboard.formats.schema import Section
 
-SLOTS = 8
+SLOTS = 8  # one sensor on each channel of the IR board
 REFERENCE = BUNDLED / "devices" / "reference.yaml"
 ELLIPSE_SIDES = 120  # within 0.1 mm of the reference pin's true outline
 LEAST_OUT_OF_ROUND = 0.1  # of the pin's radius; a rounder pin hides its yaw in the sensors' noise
-MAX_ENTRIES = 30_000
+MAX_ENTRIES = 30_000  # every estimate searches the table, inside the control tick
+MIN_ROOM_MM = 10  # with less, a few times the estimate's error would be contact
+WALL_TOLERANCE_MM = 1  # a sensor on the wall may have its coordinates rounded
+# The fewest grid steps to either side of the middle that are worth interpolating in.
+MIN_STEPS = 3
+MIN_YAW_STEPS = 2
+ROUNDING_STEPS = 1e-6  # rounding must not add a step to a span that is a whole number of them
+DIGEST_SCALE = 1e5  # sizes that agree to 0.01 mm are the same geometry
+DIGEST_LENGTH = 16  # hexadecimal digits
 
 Millimetres = Annotated[float, Meta(ge=-2000, le=2000)]
 Size = Annotated[float, Meta(ge=10, le=2000)]
+Overhang = Annotated[float, Meta(ge=-2, le=3)]
+Corners = Annotated[tuple[tuple[Millimetres, Millimetres], ...], Meta(min_length=3, max_length=360)]
 
 
 class Ring(Section, frozen=True, kw_only=True):
     inner_radius_mm: Size
-    ahead_of_nose_m: Annotated[
-        float, Meta(ge=-2, le=3)
-    ]  # its middle, on the follower's centre line
+    ahead_of_nose_m: Overhang  # its middle, on the follower's centre line
 
 
 class Pin(Section, frozen=True, kw_only=True):
-    """What the sensors see is an ellipse or a polygon. What can touch the ring is a round collar that encloses it."""
+    """The sensors see an ellipse or a polygon. A round collar around it is what meets the ring."""
 
-    behind_tail_m: Annotated[float, Meta(ge=-2, le=3)]  # its middle, on the leader's centre line
+    behind_tail_m: Overhang  # its middle, on the leader's centre line
     length_mm: Size | None = None
     width_mm: Size | None = None
-    outline_mm: (
-        Annotated[tuple[tuple[Millimetres, Millimetres], ...], Meta(min_length=3, max_length=360)]
-        | None
-    ) = None
+    outline_mm: Corners | None = None
 
     def __post_init__(self) -> None:
-        sizes = (self.length_mm is not None) + (self.width_mm is not None)
-        if sizes != (0 if self.outline_mm else 2):
+        self._check_one_shape()
+        self._check_outline()
+
+    def _check_one_shape(self) -> None:
+        if self.outline_mm:
+            one_shape = self.length_mm is None and self.width_mm is None
+        else:
+            one_shape = self.length_mm is not None and self.width_mm is not None
+        if not one_shape:
             raise InputError(
                 "the pin needs one shape",
                 "Give length_mm and width_mm for an ellipse, or outline_mm",
             )
+
+    def _check_outline(self) -> None:
         corners = [complex(*corner) for corner in self.outline]
         sides = list(zip(corners, corners[1:] + corners[:1], strict=True))
+        # Twice the signed area between each side and the middle. All must have the same sign.
         areas = [(start.conjugate() * end).imag for start, end in sides]
         if min(areas) <= 0 <= max(areas):
             remedy = "List each corner once, in order around (0, 0)"
@@ -70,10 +85,11 @@ class Pin(Section, frozen=True, kw_only=True):
         """Corners in metres: x towards the leader's nose, y to its left."""
         if self.length_mm is None or self.width_mm is None:
             return [(x / 1000, y / 1000) for x, y in self.outline_mm or ()]
-        turns = (math.tau * corner / ELLIPSE_SIDES for corner in range(ELLIPSE_SIDES))
+        half_length_m = self.length_mm / 2000
+        half_width_m = self.width_mm / 2000
+        angles = [math.tau * corner / ELLIPSE_SIDES for corner in range(ELLIPSE_SIDES)]
         return [
-            (self.length_mm / 2000 * math.cos(turn), self.width_mm / 2000 * math.sin(turn))
-            for turn in turns
+            (half_length_m * math.cos(angle), half_width_m * math.sin(angle)) for angle in angles
         ]
 
     @property
@@ -90,6 +106,7 @@ class Slot(Section, frozen=True, kw_only=True):
 
     @property
     def ray(self) -> tuple[float, float, float]:
+        """Its line of sight: x and y in metres, and the heading in radians."""
         return self.x_mm / 1000, self.y_mm / 1000, math.radians(self.heading_deg)
 
 
@@ -102,9 +119,9 @@ class Training(Section, frozen=True, kw_only=True):
 
     def steps(self, room_m: float) -> tuple[int, int]:
         """How many steps the grid goes to either side of the middle: in x and y, and in yaw."""
-        return math.ceil(room_m * 1000 / self.step_mm - 1e-6), math.ceil(
-            self.max_yaw_deg / self.yaw_step_deg - 1e-6
-        )
+        steps = math.ceil(room_m * 1000 / self.step_mm - ROUNDING_STEPS)
+        yaw_steps = math.ceil(self.max_yaw_deg / self.yaw_step_deg - ROUNDING_STEPS)
+        return steps, yaw_steps
 
 
 class Device(Section, frozen=True, kw_only=True):
@@ -116,28 +133,33 @@ class Device(Section, frozen=True, kw_only=True):
     training: Training = Training()
 
     def __post_init__(self) -> None:
-        room_mm = self.room_m * 1000
-        if room_mm < 10:
-            remedy = f"Make inner_radius_mm at least {self.pin.collar_m * 1000 + 10:.0f}"
-            raise InputError("the pin has no room in the ring", remedy, key="ring")
+        self._check_room()
         for channel, slot in enumerate(self.sensors):
-            x, y, heading = slot.ray
-            along, across = (
-                -x * math.cos(heading) - y * math.sin(heading),
-                x * math.sin(heading) - y * math.cos(heading),
-            )
-            if math.hypot(slot.x_mm, slot.y_mm) < self.ring.inner_radius_mm - 1:
-                remedy = "Place it on or behind the ring's inner wall"
-                raise InputError(
-                    f"the sensor on channel {channel} stands inside the ring", remedy, key="sensors"
-                )
-            if along <= 0 or abs(across) >= self.pin.collar_m:
-                remedy = "Check its heading_deg, which is anticlockwise from forwards"
-                raise InputError(
-                    f"the sensor on channel {channel} looks past the pin", remedy, key="sensors"
-                )
+            self._check_slot(channel, slot)
+        self._check_grid()
+
+    def _check_room(self) -> None:
+        if self.room_m * 1000 < MIN_ROOM_MM:
+            remedy = f"Make inner_radius_mm at least {self.pin.collar_m * 1000 + MIN_ROOM_MM:.0f}"
+            raise InputError("the pin has no room in the ring", remedy, key="ring")
+
+    def _check_slot(self, channel: int, slot: Slot) -> None:
+        sensor = f"the sensor on channel {channel}"
+        if math.hypot(slot.x_mm, slot.y_mm) < self.ring.inner_radius_mm - WALL_TOLERANCE_MM:
+            remedy = "Place it on or behind the ring's inner wall"
+            raise InputError(f"{sensor} stands inside the ring", remedy, key="sensors")
+        # Where the ring's middle is, as the sensor sees it.
+        x, y, heading = slot.ray
+        along = -x * math.cos(heading) - y * math.sin(heading)
+        across = x * math.sin(heading) - y * math.cos(heading)
+        if along <= 0 or abs(across) >= self.pin.collar_m:
+            remedy = "Check its heading_deg, which is anticlockwise from forwards"
+            raise InputError(f"{sensor} looks past the pin", remedy, key="sensors")
+
+    def _check_grid(self) -> None:
         steps, yaw_steps = self.training.steps(self.room_m)
-        if steps < 3 or yaw_steps < 2:
+        if steps < MIN_STEPS or yaw_steps < MIN_YAW_STEPS:
+            room_mm = self.room_m * 1000
             remedy = f"Keep step_mm under {room_mm / 2:.0f}, and yaw_step_deg under max_yaw_deg"
             raise InputError("the grid is too coarse to interpolate in", remedy, key="training")
         if (2 * steps + 1) ** 2 * (2 * yaw_steps + 1) > MAX_ENTRIES:
@@ -147,24 +169,32 @@ class Device(Section, frozen=True, kw_only=True):
 
     @property
     def room_m(self) -> float:
-        """How far the pin's middle can go from the ring's, in any direction, before they touch."""
+        """How far the pin's middle can go from the ring's, in any direction, without contact."""
         return self.ring.inner_radius_mm / 1000 - self.pin.collar_m
 
     @property
     def geometry(self) -> str:
-        """A digest of all that a table depends on. Where the ring and pin sit on the vehicles is no part of it."""
-        sizes = [
-            self.ring.inner_radius_mm / 1000,
-            *(value for corner in self.pin.outline for value in corner),
-        ]
-        sizes += [
-            value for slot in self.sensors for value in (*slot.ray[:2], slot.heading_deg % 360)
-        ]
-        return hashlib.sha256(
-            msgspec.json.encode([self.model, [round(size * 1e5) for size in sizes]])
-        ).hexdigest()[:16]
+        """A digest of all that a table depends on. The mounting on the vehicles is not in it."""
+        sizes = [self.ring.inner_radius_mm / 1000]
+        for corner in self.pin.outline:
+            sizes += corner
+        for slot in self.sensors:
+            x, y, _ = slot.ray
+            sizes += [x, y, slot.heading_deg % 360]
+        rounded = [round(size * DIGEST_SCALE) for size in sizes]
+        return short_digest(msgspec.json.encode([self.model, rounded]))
+
+
+def short_digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:DIGEST_LENGTH]
 
 
 def load_device(path: str | os.PathLike[str] = REFERENCE) -> Device:
     document = Document.load(path)
     return convert(document, document.data, Device)
+
+
+def find_device(name: str) -> Device:
+    """A bundled device by its name, or else the device file at that path."""
+    bundled = {file.stem: file for file in REFERENCE.parent.glob("*.yaml")}
+    return load_device(bundled.get(name, name))

@@ -1,6 +1,6 @@
 """A device's training table, the correction that lets another device share it, and their files."""
 
-import hashlib
+import math
 import os
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
@@ -11,11 +11,12 @@ from msgspec import Meta
 from onboard.formats.errors import InputError
 from onboard.formats.schema import Section
 from onboard.formats.text import read_text
-from onboard.platoon.device import MAX_ENTRIES, SLOTS, Device
+from onboard.platoon.device import MAX_ENTRIES, SLOTS, Device, short_digest
 
 VERSION = 1
-RANGE_UNIT_M = 1e-4
-CORRECTION_TERMS = 12
+RANGE_UNIT_M = 1e-4  # well below the sensors' noise, and 16 bits of it still reach 6.5 m
+RANGE_BYTES = 2
+CORRECTION_TERMS = 12  # for each slot; pose/correction.py lists them
 
 _Steps = Annotated[int, Meta(ge=2, le=200)]
 _Terms = Annotated[
@@ -45,17 +46,17 @@ class PinTable(Section, frozen=True, kw_only=True):
     ranges: bytes  # little-endian uint16 in RANGE_UNIT_M, indexed [x, y, yaw, slot]
 
     def __post_init__(self) -> None:
-        xs, ys, yaws = self.grid.shape
-        if xs * ys * yaws > MAX_ENTRIES or len(self.ranges) != xs * ys * yaws * SLOTS * 2:
+        entries = math.prod(self.grid.shape)
+        if entries > MAX_ENTRIES or len(self.ranges) != entries * SLOTS * RANGE_BYTES:
             raise ValueError("the ranges do not fit the grid")
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(self.geometry.encode() + self.ranges).hexdigest()[:16]
+        return short_digest(self.geometry.encode() + self.ranges)
 
 
 class Correction(Section, frozen=True, kw_only=True):
-    """How each sensor of one device reads, less how the sensor in that slot of the table's device did."""
+    """How each sensor of a device differs from the one in that slot of the table's device."""
 
     format: Literal["pin-correction"] = "pin-correction"
     version: int = VERSION
@@ -63,7 +64,7 @@ class Correction(Section, frozen=True, kw_only=True):
     terms: Annotated[tuple[_Terms, ...], Meta(min_length=SLOTS, max_length=SLOTS)]
 
 
-class _Heading(msgspec.Struct):
+class _Header(msgspec.Struct):
     format: str
     version: int
 
@@ -94,7 +95,10 @@ def require_fit(
             "the table was made for another geometry of ring, pin or sensors", remedy, file=file
         )
     if correction and correction.table != table.digest:
-        remedy = "Name the table that it was fitted to, or run 'onboardctl sensors correct' with this one"
+        remedy = (
+            "Name the table that it was fitted to, "
+            "or run 'onboardctl sensors correct' with this one"
+        )
         raise InputError("the correction was made for another table", remedy, file=file)
 
 
@@ -106,13 +110,14 @@ def save(path: Path, content: PinTable | Correction) -> None:
 
 
 def _load(path: str | os.PathLike[str], kind: type[_File], name: str, command: str) -> _File:
-    text, remedy = read_text(path), f"Name a file that 'onboardctl {command}' wrote"
+    text = read_text(path)
+    remedy = f"Name a file that 'onboardctl {command}' wrote"
     try:
-        heading = msgspec.json.decode(text, type=_Heading)
-        if heading.format != name:
+        header = msgspec.json.decode(text, type=_Header)
+        if header.format != name:
             raise InputError(f"this is not a {name} file", remedy, file=path)
-        if heading.version != VERSION:
-            problem = f"the file is of version {heading.version}, and only {VERSION} is known"
+        if header.version != VERSION:
+            problem = f"the file is of version {header.version}, and only {VERSION} is known"
             raise InputError(problem, "Upgrade onboardctl to read it", file=path)
         return msgspec.json.decode(text, type=kind)
     except (msgspec.DecodeError, RecursionError) as error:

@@ -27,10 +27,19 @@ def rows_of(name):
     return list(csv.DictReader(Path(name).read_text(encoding="utf-8-sig").splitlines()))
 
 
+def readings_of(name):
+    return [float(row["reading_mm"]) for row in rows_of(name)]
+
+
+def files_here():
+    return [file.name for file in Path().iterdir()]
+
+
 @contextlib.contextmanager
 def on_ptys(rig):
     """Play the rig in real time. Gives the motion controller's port and the board's."""
-    (motion, motion_end), (board, board_end) = os.openpty(), os.openpty()
+    motion, motion_end = os.openpty()
+    board, board_end = os.openpty()
     for end in (motion_end, board_end):
         tty.setraw(end)
     os.set_blocking(board, False)
@@ -39,7 +48,8 @@ def on_ptys(rig):
     def play():
         while not done.is_set():
             time.sleep(0.01)
-            if select.select([motion], [], [], 0)[0]:
+            readable, _, _ = select.select([motion], [], [], 0)
+            if readable:
                 rig.write(os.read(motion, 1000))
             reply, frame = rig.tick()
             os.write(motion, reply)
@@ -58,10 +68,10 @@ def on_ptys(rig):
 
 
 def interrupt_after(monkeypatch, count, number):
-    signal.signal(
-        signal.SIGINT, signal.default_int_handler
-    )  # a background job inherits it as ignored
-    measure, taken = Bench.measure, []
+    # A background job inherits SIGINT as ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    measure = Bench.measure
+    taken = []
 
     def counted(bench, target):
         taken.append(target)
@@ -77,24 +87,12 @@ def test_a_sweep_drives_a_rig_and_reads_the_board_over_serial_ports(ctl):
     rig = SweepRig(0, "GP2Y0A21")
     rig.mount(["a", "b"])
     with on_ptys(rig) as (motion, board):
-        words = [
-            "sensors",
-            "sweep",
-            "s.csv",
-            "--sensors",
-            "a,b",
-            "--rig",
-            motion,
-            "--board",
-            board,
-            *map(str, SMALL),
-        ]
+        ports = ["--rig", motion, "--board", board]
+        words = ["sensors", "sweep", "s.csv", "--sensors", "a,b", *ports, *map(str, SMALL)]
         result = CliRunner().invoke(onboardctl, [*words, "--feed", "60000"], input="\n")
     assert result.exit_code == 0, result.output
     assert "Mount a on channel 0, b on channel 1" in result.stderr
-    assert [float(row["reading_mm"]) for row in rows_of("s.csv")] == pytest.approx(
-        [100, 100, 200, 200], rel=0.08
-    )
+    assert readings_of("s.csv") == pytest.approx([100, 100, 200, 200], rel=0.08)
 
 
 def test_an_operator_is_prompted_and_may_leave_early(ctl):
@@ -108,7 +106,7 @@ def test_an_operator_is_prompted_and_may_leave_early(ctl):
         result = CliRunner().invoke(onboardctl, words, input="\n\n")
     assert result.exit_code == 1
     assert "Set the plate to 200 mm and 90°" in result.stderr
-    assert [float(row["reading_mm"]) for row in rows_of("s.csv")] == pytest.approx([100], rel=0.08)
+    assert readings_of("s.csv") == pytest.approx([100], rel=0.08)
 
 
 def test_an_interrupted_sweep_goes_on_and_its_file_clusters(ctl, monkeypatch):
@@ -128,7 +126,7 @@ def test_interrupted_training_goes_on_and_its_table_can_be_corrected_within_two_
     assert ctl(*command).exit_code == 1
     assert ctl(*command, "--seed", 9).exit_code == 2  # another device cannot finish it
     assert json.loads(ctl(*command).stdout)["poses"] == len(taken) - 1
-    assert [file.name for file in Path().iterdir()] == ["t.json"]
+    assert files_here() == ["t.json"]
     assert "--force" in ctl(*command).stderr
     result = ctl(
         "sensors", "correct", "c.json", "--table", "t.json", "--rig", "sim", "--seed", 1, "--json"
@@ -146,32 +144,40 @@ def break_rig(monkeypatch, damage):
         damage(rig.board)
         return rig
 
-    monkeypatch.setattr("onboard.platoon.sim.ring_rig.PinRig", damaged)
+    monkeypatch.setattr("onboard.platoon.calibration.jobs.PinRig", damaged)
 
 
 def test_a_dead_sensor_stops_training_at_once(ctl, monkeypatch):
     break_rig(monkeypatch, lambda board: board.stuck.update({4: 0}))
     result = ctl("sensors", "train", "t.json", "--rig", "sim")
-    assert (result.exit_code, list(Path().iterdir())) == (1, [])
+    assert result.exit_code == 1
+    assert files_here() == []
     assert "channel 4 reads 800 mm" in result.stderr
 
 
 def test_a_sensor_that_no_correction_fits_is_named_and_nothing_is_written(ctl, monkeypatch):
     def wobble(board):
         steady = board.sensors[2].millivolts
-        board.sensors[2].millivolts = lambda range_m, tilt: steady(
-            range_m + 0.02 * (range_m * 20 % 1 > 0.5), tilt
-        )
+
+        def wobbling(range_m, tilt):
+            if range_m * 20 % 1 > 0.5:  # in every other 25 mm of range
+                range_m += 0.02
+            return steady(range_m, tilt)
+
+        board.sensors[2].millivolts = wobbling
 
     break_rig(monkeypatch, wobble)
-    save(Path("t.json"), fleet(load_device(), "own", 1, seed=0)[0].table)
+    [unit] = fleet(load_device(), "own", 1, seed=0)
+    save(Path("t.json"), unit.table)
     result = ctl("sensors", "correct", "c.json", "--table", "t.json", "--rig", "sim")
-    assert (result.exit_code, list(Path().iterdir())) == (1, [Path("t.json")])
+    assert result.exit_code == 1
+    assert files_here() == ["t.json"]
     assert "no correction fits slot 2;" in result.stderr
 
 
 def test_names_stay_text_in_the_sheet_and_the_picture(ctl):
-    risky, plain = ["=1+1", "@SUM(A1)", "-2", "007", "$\\nope{$"], ["52", "センサ", *"abcdefghi"]
+    risky = ["=1+1", "@SUM(A1)", "-2", "007", "$\\nope{$"]
+    plain = ["52", "センサ", *"abcdefghi"]
     rows = [f"{name},100,90,{100 + at / 100}" for at, name in enumerate(risky + plain)]
     Path("s.csv").write_text(
         "\n".join(["sensor,distance_mm,tilt_deg,reading_mm", *rows]), encoding="utf-8"
@@ -202,7 +208,8 @@ def test_names_stay_text_in_the_sheet_and_the_picture(ctl):
 def test_bad_input_is_refused_and_nothing_is_written(ctl, words, message):
     Path("s.csv").write_text("sensor,distance_mm,tilt_deg,reading_mm\na,100,90,101\n")
     result = ctl("sensors", *words.split())
-    assert (result.exit_code, [file.name for file in Path().iterdir()]) == (2, ["s.csv"])
+    assert result.exit_code == 2
+    assert files_here() == ["s.csv"]
     assert message in result.stderr
 
 
@@ -214,19 +221,16 @@ def test_a_logged_drive_decides_which_differences_count(ctl):
     }
     Path("run.yaml").write_text(json.dumps(run))
     assert ctl("sim", "run.yaml", "--log-dir", "logs").exit_code == 0
-    # The two differ only at a tilt that no slot sees while the pin stays near the middle of the ring.
-    rows = [
-        f"{name},{distance},{tilt},{distance * (1 + error * (tilt == 170))}"
-        for name, error in (("a", 0), ("b", 0.1))
-        for distance in range(100, 501, 100)
-        for tilt in range(10, 171, 20)
-    ]
-    Path("s.csv").write_text("\n".join(["sensor,distance_mm,tilt_deg,reading_mm", *rows]))
-    for words, clusters in (
-        ((), [["a"], ["b"]]),
-        (("--logs", next(Path("logs").iterdir())), [["a", "b"]]),
-    ):
-        assert (
-            json.loads(ctl("sensors", "cluster", "s.csv", "--json", *words).stdout)["clusters"]
-            == clusters
-        )
+    # The two differ only at a tilt that no slot sees while the pin stays near the ring's middle.
+    rows = ["sensor,distance_mm,tilt_deg,reading_mm"]
+    for distance in range(100, 501, 100):
+        for tilt in range(10, 171, 20):
+            b_reads = 1.1 * distance if tilt == 170 else distance
+            rows += [f"a,{distance},{tilt},{distance}", f"b,{distance},{tilt},{b_reads}"]
+    Path("s.csv").write_text("\n".join(rows))
+
+    def clusters(*options):
+        return json.loads(ctl("sensors", "cluster", "s.csv", "--json", *options).stdout)["clusters"]
+
+    assert clusters() == [["a"], ["b"]]
+    assert clusters("--logs", next(Path("logs").iterdir())) == [["a", "b"]]

@@ -10,13 +10,23 @@ HERE = Target({"X": 100, "Z": 90}, "Move")
 
 def controller(answers):
     """Says `ok` unless `answers` has something else for the line's first word."""
-    sent, waiting = [], []
+    sent = []
+    waiting = []
 
     def write(line):
         sent.append(line.decode().strip())
-        waiting.append(answers.get(sent[-1].split()[0], b"echo:busy\nok\n"))
+        command = sent[-1].split()[0]
+        waiting.append(answers.get(command, b"echo:busy\nok\n"))
 
-    return Gcode(write, lambda: waiting.pop(0) if waiting else b"", 600, ["$H"]), sent
+    def poll():
+        return waiting.pop(0) if waiting else b""
+
+    return Gcode(write, poll, 600, ["$H"]), sent
+
+
+def move_with(answers):
+    gcode, _ = controller(answers)
+    gcode.move(HERE)
 
 
 def test_the_rig_is_set_up_and_each_move_is_waited_for():
@@ -37,36 +47,35 @@ def test_the_rig_is_set_up_and_each_move_is_waited_for():
 )
 def test_a_rig_in_trouble_stops_the_job(answers, words):
     with pytest.raises(BenchError, match=words):
-        controller(answers)[0].move(HERE)
+        move_with(answers)
 
 
 def test_readings_are_averaged_without_the_settling_time_or_spikes():
     values = [2000] * 12 + [998, 1002] * 9 + [3000, 1000]
     frames = (encode(Frame(at, at * 10_000, (value,) * 8)) for at, value in enumerate(values))
-    assert (
-        Bench(controller({})[0], lambda: next(frames), float, hold_s=0.2).measure(HERE)
-        == [1000] * 8
-    )
+    gcode, _ = controller({})
+    bench = Bench(gcode, poll=lambda: next(frames), clock=lambda: 0.0, hold_s=0.2)
+    assert bench.measure(HERE) == [1000] * 8
 
 
 def test_a_silent_board_stops_the_job(monkeypatch):
     monkeypatch.setattr("sys.stdin.readline", lambda: "\n")
     with pytest.raises(BenchError, match="no frames"):
-        Bench(Operator(), bytes, float, hold_s=1).measure(HERE)
+        Bench(Operator(), poll=lambda: b"", clock=lambda: 0.0, hold_s=1).measure(HERE)
 
 
 def test_a_journal_cut_at_any_byte_goes_on_from_its_whole_rows(tmp_path):
-    path, rows = tmp_path / "j.csv", [(1, 123.45), (2, 234.5)]
+    path = tmp_path / "j.csv"
+    rows = [(1, 123.45), (2, 234.5)]
     with Journal(path, ["a_mm", "b_mm"], "Job") as journal:
         journal.add(rows)
     whole = path.read_bytes()
     for length in range(len(whole) + 1):
-        path.write_bytes(whole[:length])
+        cut = whole[:length]
+        path.write_bytes(cut)
+        surviving = [(a, b) for a, b in rows if f"{b:.2f}".encode() in cut]
         with Journal(path, ["a_mm", "b_mm"], "Job") as journal:
-            assert (
-                journal.rows
-                == rows[: (b"123.45" in whole[:length]) + (b"234.50" in whole[:length])]
-            )
+            assert journal.rows == surviving
             journal.add(rows[len(journal.rows) :])
         assert path.read_bytes() == whole
 

@@ -27,12 +27,12 @@ def reading(distance, tilt):
 def load(tmp_path, odd, extra="", **spans):
     """Two sensors on GRID, and one at the `odd` points."""
     grids = {"a": GRID, "b": GRID, "odd": odd}
-    rows = [
-        f"{name},{d},{t},{reading(d, t)}\n" for name, points in grids.items() for d, t in points
-    ]
-    (tmp_path / "sweeps.csv").write_text(
-        "sensor,distance_mm,tilt_deg,reading_mm\n" + "".join(rows) + extra
-    )
+    lines = ["sensor,distance_mm,tilt_deg,reading_mm\n"]
+    for name, points in grids.items():
+        lines += [
+            f"{name},{distance},{tilt},{reading(distance, tilt)}\n" for distance, tilt in points
+        ]
+    (tmp_path / "sweeps.csv").write_text("".join(lines) + extra)
     return load_sweeps(tmp_path / "sweeps.csv", **spans)
 
 
@@ -45,14 +45,15 @@ def test_clusters_are_those_of_algorithm_1():
     points, readings = sweep(population(Random(0), 25), Random(1))
     apart = np.sqrt((((readings[:, None] - readings) / points[:, 0]) ** 2).mean(axis=2))
     wanted = {(sensor,) for sensor in range(25)}
-    while (
-        best := min((apart[np.ix_(a, b)].max(), a, b) for a, b in itertools.combinations(wanted, 2))
-    )[0] < 0.025:
-        wanted = wanted - set(best[1:]) | {tuple(sorted(best[1] + best[2]))}
-    assert (
-        set(map(tuple, cluster(normalised_distances(readings, points[:, 0]), 0.025).clusters))
-        == wanted
-    )
+    while True:
+        pairs = itertools.combinations(wanted, 2)
+        linkage, a, b = min((apart[np.ix_(a, b)].max(), a, b) for a, b in pairs)
+        if linkage >= 0.025:
+            break
+        wanted -= {a, b}
+        wanted.add(tuple(sorted(a + b)))
+    found = cluster(normalised_distances(readings, points[:, 0]), 0.025)
+    assert set(map(tuple, found.clusters)) == wanted
 
 
 def test_sensors_exactly_at_the_threshold_stay_apart():
@@ -100,21 +101,30 @@ def test_a_range_limits_the_comparison_and_so_admits_a_short_sweep(tmp_path):
 @pytest.mark.parametrize("weighted", [False, True])
 def test_devices_that_share_a_table_have_like_sensors_in_each_slot_and_none_twice(weighted):
     points, readings = sweep(population(Random(0), 200), Random(1))
-    weights = (
-        look_weights(DEVICE, np.array([[0, 0, 0], [0.02, 0, 0.3]]), points) if weighted else None
-    )
-    found = sort_sensors(Sweeps(list(map(str, range(200))), points, readings, []), 0.035, weights)
+    overall_weights = None
+    weights = None
+    if weighted:
+        weights = look_weights(DEVICE, np.array([[0, 0, 0], [0.02, 0, 0.3]]), points)
+        overall_weights = weights.mean(axis=0)
+    names = [str(sensor) for sensor in range(200)]
+    found = sort_sensors(Sweeps(names, points, readings, []), 0.035, weights)
+
+    def widest(members, shares):
+        return normalised_distances(readings[members], points[:, 0], shares).max()
+
     for method, families in found.builds.items():
-        used = [name for family in families for device in family for name in device]
+        used = np.concatenate(families).ravel()
         assert len(set(used)) == len(used) >= 16
-        for family in (np.array(family, dtype=int) for family in families):
-            assert family.shape[0] >= 2
-            assert family.shape[1] == 8
-            groups = [(family.ravel(), None if weights is None else weights.mean(axis=0))]
-            if method == "cluster_per_slot":
-                groups = zip(family.T, [None] * 8 if weights is None else weights, strict=True)
-            for members, shares in groups:
-                assert normalised_distances(readings[members], points[:, 0], shares).max() < 0.035
+        for family in families:
+            sensors = np.array(family, dtype=int)
+            devices, slots = sensors.shape
+            assert devices >= 2
+            assert slots == 8
+            if method == "one_cluster":
+                assert widest(sensors.ravel(), overall_weights) < 0.035
+                continue
+            for slot in range(slots):
+                assert widest(sensors[:, slot], weights[slot] if weighted else None) < 0.035
 
 
 def test_weights_lie_where_a_slot_looks_so_a_difference_elsewhere_does_not_count():
@@ -122,10 +132,11 @@ def test_weights_lie_where_a_slot_looks_so_a_difference_elsewhere_does_not_count
     weights = look_weights(DEVICE, np.array([[0.04, 0, 0]]), points)
     assert weights[0] @ points == pytest.approx([530 - 290 - 40, 90], abs=2)
     assert weights[4] @ points == pytest.approx([530 - 290 + 40, 90], abs=2)
-    pair = Sweeps(
-        ["a", "b"], points, np.array([points[:, 0], points[:, 0] + 40 * (points[:, 0] == 500)]), []
-    )
-    assert [len(sort_sensors(pair, 0.015, each).clusters) for each in (None, weights)] == [2, 1]
+    exact = points[:, 0]
+    wrong_when_far = np.where(exact == 500, exact + 40, exact)
+    pair = Sweeps(["a", "b"], points, np.array([exact, wrong_when_far]), [])
+    assert len(sort_sensors(pair, 0.015).clusters) == 2
+    assert len(sort_sensors(pair, 0.015, weights).clusters) == 1
     with pytest.raises(InputError, match="slot 0 never looks"):
         look_weights(DEVICE, np.array([[0.04, 0, 0]]), points[points[:, 0] > 400])
 

@@ -9,10 +9,8 @@ from tests.judging import Driven
 
 def platoon(course, followers=1, broadcast=True, table="own", tamper=None):
     sim = {"course": course, "followers": followers, "table": table}
-    return Driven(
-        settings_for("micro_ev", {"kind": "follow", "leader_broadcast": broadcast}, sim=sim),
-        tamper=tamper,
-    )
+    mission = {"kind": "follow", "leader_broadcast": broadcast}
+    return Driven(settings_for("micro_ev", mission, sim=sim), tamper=tamper)
 
 
 @pytest.mark.parametrize(
@@ -20,19 +18,24 @@ def platoon(course, followers=1, broadcast=True, table="own", tamper=None):
     [("circle", 20, 6.28), ("lane_change", 3, 0), ("slalom", 1.5, 0), ("launch", 0, 0)],
 )
 def test_the_leader_drives_the_course_as_it_is_described(course, y_span, turned):
-    leader, ys = Leader(settings_for("micro_ev", {"kind": "follow"}).vehicle, course, False, 0), []
+    vehicle = settings_for("micro_ev", {"kind": "follow"}).vehicle
+    leader = Leader(vehicle, course, broadcast=False, platoon_m=0)
+    ys = []
     while not leader.finished:
         leader.tick()
         ys.append(leader.chassis.y)
-    assert (np.ptp(ys), leader.chassis.heading) == pytest.approx(
-        (y_span, turned), rel=0.05, abs=0.02
-    )
-    assert (leader.chassis.speed < 0.001) == (course == "launch")
+    assert np.ptp(ys) == pytest.approx(y_span, rel=0.05, abs=0.02)
+    assert leader.chassis.heading == pytest.approx(turned, rel=0.05, abs=0.02)
+    if course == "launch":
+        assert leader.chassis.speed < 0.001
+    else:
+        assert leader.chassis.speed >= 0.001
 
 
 def test_four_followers_on_one_corrected_table_keep_up_by_their_sensors_alone():
     drive = platoon("pulse", 4, broadcast=False, table="corrected")
-    assert (drive.outcome, drive.platoon.kept) == ("completed", 4)
+    assert drive.outcome == "completed"
+    assert drive.platoon.kept == 4
     sideways = [abs(np.array(each.offsets)[:, 1]).max() for each in drive.platoon.followers]
     assert sideways[-1] < sideways[0] < 0.07
 
@@ -44,15 +47,13 @@ def test_the_broadcast_carries_a_hard_launch_and_stop():
 
 
 def test_when_the_broadcast_drops_out_the_sensors_carry_on():
-    drive = platoon(
-        "lane_change",
-        tamper=lambda time_s, inputs, _: replace(inputs, lead=None) if time_s > 6 else None,
-    )
+    def drop_out(time_s, inputs, _):
+        return replace(inputs, lead=None) if time_s > 6 else None
+
+    drive = platoon("lane_change", tamper=drop_out)
     assert drive.outcome == "completed"
-    assert ["no broadcast" in drive.outputs[tick].status.reason for tick in (500, 700)] == [
-        False,
-        True,
-    ]
+    assert "no broadcast" not in drive.outputs[500].status.reason
+    assert "no broadcast" in drive.outputs[700].status.reason
 
 
 def sticking(channels):
@@ -65,15 +66,14 @@ def sticking(channels):
 
 def test_one_dead_sensor_is_ridden_out_and_named():
     drive = platoon("slalom", tamper=sticking([2]))
-    assert (drive.outcome, drive.outputs[-1].status.reason) == (
-        "completed",
-        "ring sensor 2 is left out",
-    )
+    assert drive.outcome == "completed"
+    assert drive.outputs[-1].status.reason == "ring sensor 2 is left out"
 
 
 def test_a_lost_pin_is_a_controlled_stop():
     drive = platoon("launch", tamper=sticking(range(8)))
-    assert (drive.outcome, drive.platoon.kept) == ("broke_up", 0)
+    assert drive.outcome == "broke_up"
+    assert drive.platoon.kept == 0
     assert "pin is not seen" in drive.outputs[-1].status.reason
     assert 6 < drive.first("stopping") <= 6.2
     assert drive.speeds[-1] < 0.05
@@ -81,8 +81,10 @@ def test_a_lost_pin_is_a_controlled_stop():
 
 def test_it_begins_to_stop_before_the_pin_touches():
     def bolt(time_s, _, simulation):
-        simulation.world.leader.chassis.speed += 0.03 * (time_s > 6)
+        if time_s > 6:
+            simulation.world.leader.chassis.speed += 0.03
 
     drive = platoon("launch", tamper=bolt)
-    touched_s = (np.hypot(*np.array(drive.platoon.followers[0].offsets).T) >= 0.175).argmax() / 100
-    assert "about to touch" in drive.outputs[round(touched_s * 100)].status.reason
+    x, y = np.array(drive.platoon.followers[0].offsets).T
+    first_contact = np.argmax(np.hypot(x, y) >= 0.175)
+    assert "about to touch" in drive.outputs[first_contact].status.reason

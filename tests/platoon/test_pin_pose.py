@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import yaml
 
-from benchmarks.pin import held, swaying
+from benchmarks.pin import HELD_FRAMES, held, swaying
 from firmware_bridge.frame import Decoder
 from onboard.formats.errors import InputError
 from onboard.platoon.device import REFERENCE, load_device
@@ -23,12 +23,10 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def errors_of(unit, motion=held, device=DEVICE, count=400):
-    trial, estimator = (
-        motion(device, unit, Random(0), count),
-        PinEstimator(device, unit.table, unit.correction),
-    )
+    trial = motion(device, unit, Random(0), count)
+    estimator = PinEstimator(device, unit.table, unit.correction)
     found = [estimator.estimate(millivolts) for millivolts in trial.millivolts]
-    return np.array([pose[:3] for pose in found]) - trial.poses, found
+    return np.array([(pose.x, pose.y, pose.yaw) for pose in found]) - trial.poses, found
 
 
 def rms(errors):
@@ -39,18 +37,23 @@ def rms(errors):
 
 @functools.cache
 def fleet_rms(kind):
-    return rms(np.vstack([errors_of(unit, swaying)[0] for unit in fleet(DEVICE, kind, 4, seed=0)]))
+    errors = []
+    for unit in fleet(DEVICE, kind, 4, seed=0):
+        its_errors, _ = errors_of(unit, swaying)
+        errors.append(its_errors)
+    return rms(np.vstack(errors))
 
 
 def device_with(tmp_path, **changes):
-    (tmp_path / "device.yaml").write_text(
-        yaml.safe_dump(yaml.safe_load(REFERENCE.read_text()) | changes)
-    )
+    reference = yaml.safe_load(REFERENCE.read_text())
+    (tmp_path / "device.yaml").write_text(yaml.safe_dump(reference | changes))
     return load_device(tmp_path / "device.yaml")
 
 
 def frame_at(unit, *pose):
-    return list(Decoder().feed(b"".join(unit.board.report(*pose) for _ in range(5)))[-1].millivolts)
+    """The millivolts once every sensor has updated."""
+    frames = Decoder().feed(b"".join(unit.board.report(*pose) for _ in range(HELD_FRAMES)))
+    return list(frames[-1].millivolts)
 
 
 def test_an_own_table_gives_the_pose_within_3_mm_and_1_degree():
@@ -63,10 +66,10 @@ def test_a_correction_makes_a_borrowed_table_nearly_as_good_as_an_own():
 
 
 def test_the_stated_uncertainty_is_about_the_true_error():
-    errors, found = errors_of(fleet(DEVICE, "corrected", 1, seed=1)[0])
-    assert np.std(errors / [pose[3:6] for pose in found], axis=0) == pytest.approx(
-        [1, 1, 1], abs=0.3
-    )
+    [unit] = fleet(DEVICE, "corrected", 1, seed=1)
+    errors, found = errors_of(unit)
+    stated = [(pose.x_sd, pose.y_sd, pose.yaw_sd) for pose in found]
+    assert np.std(errors / stated, axis=0) == pytest.approx([1, 1, 1], abs=0.3)
 
 
 @pytest.mark.parametrize(("slot", "millivolts"), [(0, 0), (3, 3300), (5, 65535), (6, 500)])
@@ -80,12 +83,16 @@ def test_one_dead_or_lying_sensor_is_named_and_survived(slot, millivolts):
 
 def test_the_pin_is_lost_when_it_is_gone_or_too_turned_or_two_sensors_die_and_then_found_again():
     [unit] = fleet(DEVICE, "own", 1, seed=3)
-    estimator, good = PinEstimator(DEVICE, unit.table), frame_at(unit, 0.1, -0.05, 0.2)
-    for lost in (frame_at(unit, 5, 0, 0), frame_at(unit, 0, 0, 1.0), [0, 0, *good[2:]], [0] * 8):
+    estimator = PinEstimator(DEVICE, unit.table)
+    good = frame_at(unit, 0.1, -0.05, 0.2)
+    true_gap_m = unit.board.gap_m(0.1, -0.05)
+    gone = frame_at(unit, 5, 0, 0)
+    too_turned = frame_at(unit, 0, 0, 1.0)
+    two_dead = [0, 0, *good[2:]]
+    all_dead = [0] * 8
+    for lost in (gone, too_turned, two_dead, all_dead):
         assert estimator.estimate(lost) is None
-        assert estimator.estimate(good).gap_m == pytest.approx(
-            unit.board.gap_m(0.1, -0.05), abs=0.005
-        )
+        assert estimator.estimate(good).gap_m == pytest.approx(true_gap_m, abs=0.005)
 
 
 def test_a_polygonal_pin_works_too(tmp_path):
@@ -100,9 +107,9 @@ def test_a_polygonal_pin_works_too(tmp_path):
         [200, -150],
     ]
     device = device_with(tmp_path, pin={"outline_mm": outline, "behind_tail_m": 0.7})
-    assert (
-        rms(errors_of(fleet(device, "corrected", 1, seed=0)[0], swaying, device)[0]) < [4, 1.5]
-    ).all()
+    [unit] = fleet(device, "corrected", 1, seed=0)
+    errors, _ = errors_of(unit, swaying, device)
+    assert (rms(errors) < [4, 1.5]).all()
 
 
 @pytest.mark.parametrize(
@@ -130,7 +137,8 @@ def test_stored_version_1_files_still_locate_the_pin():
     device = load_device(SAMPLES / "pin-device-v1.yaml")
     table = load_table(SAMPLES / "pin-table-v1.json", device)
     unit = Unit(PinRig(1, device).board, table, load_correction(SAMPLES / "pin-correction-v1.json"))
-    assert (rms(errors_of(unit, swaying)[0]) < [5, 2]).all()
+    errors, _ = errors_of(unit, swaying)
+    assert (rms(errors) < [5, 2]).all()
     assert msgspec.json.decode(msgspec.json.encode(table), type=PinTable) == table
 
 
@@ -145,12 +153,10 @@ def test_a_table_fits_only_its_geometry_wherever_that_is_mounted(tmp_path):
 
 
 def test_a_correction_fits_only_its_table():
+    [unit] = fleet(DEVICE, "own", 1, seed=0)
+    correction = load_correction(SAMPLES / "pin-correction-v1.json")
     with pytest.raises(InputError, match="another table"):
-        PinEstimator(
-            DEVICE,
-            fleet(DEVICE, "own", 1, 0)[0].table,
-            load_correction(SAMPLES / "pin-correction-v1.json"),
-        )
+        PinEstimator(DEVICE, unit.table, correction)
 
 
 @pytest.mark.parametrize(
@@ -162,8 +168,7 @@ def test_a_correction_fits_only_its_table():
     ],
 )
 def test_a_damaged_or_newer_table_is_refused(tmp_path, change, words):
-    (tmp_path / "t.json").write_text(
-        json.dumps(json.loads((SAMPLES / "pin-table-v1.json").read_text()) | change)
-    )
+    sound = json.loads((SAMPLES / "pin-table-v1.json").read_text())
+    (tmp_path / "t.json").write_text(json.dumps(sound | change))
     with pytest.raises(InputError, match=words):
         load_table(tmp_path / "t.json", DEVICE)

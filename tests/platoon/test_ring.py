@@ -33,9 +33,8 @@ def test_a_very_near_pin_reads_as_far():
 def test_sensors_vary_in_more_ways_than_a_correction_fits(monkeypatch):
     monkeypatch.setattr("onboard.platoon.sim.ring_sensors.NOISE_MV", 0)
     [unit] = fleet(DEVICE, "borrowed", 1, seed=0)
-    fitted = fit_correction(
-        DEVICE, unit.table, unit.board.measure(correction_poses(DEVICE, unit.table))
-    )
+    ranges = unit.board.measure(correction_poses(DEVICE, unit.table))
+    fitted = fit_correction(DEVICE, unit.table, ranges)
     assert 0.0005 < fitted.after_m.mean() < fitted.before_m.mean() / 3
 
 
@@ -43,16 +42,17 @@ def test_sensors_vary_in_more_ways_than_a_correction_fits(monkeypatch):
     ("kind", "tables"), [("own", 3), ("borrowed", 1), ("clustered", 1), ("corrected", 1)]
 )
 def test_a_fleet_follows_from_its_seed_and_shares_a_table_unless_each_has_its_own(kind, tables):
-    units, again = fleet(DEVICE, kind, 3, seed=5), fleet(DEVICE, kind, 3, seed=5)
-    assert [(unit.board.report(0, 0, 0), *unit[1:]) for unit in units] == [
-        (unit.board.report(0, 0, 0), *unit[1:]) for unit in again
-    ]
+    units = fleet(DEVICE, kind, 3, seed=5)
+    again = fleet(DEVICE, kind, 3, seed=5)
+    for unit, twin in zip(units, again, strict=True):
+        assert unit.board.report(0, 0, 0) == twin.board.report(0, 0, 0)
+        assert unit.table == twin.table
+        assert unit.correction == twin.correction
     assert len({unit.table for unit in units}) == tables
     assert all((unit.correction is not None) == (kind == "corrected") for unit in units)
 
 
 def test_a_fleet_may_outnumber_the_population():
-    sensors = [
-        sensor for unit in fleet(DEVICE, "borrowed", 20, seed=0) for sensor in unit.board.sensors
-    ]
+    units = fleet(DEVICE, "borrowed", 20, seed=0)
+    sensors = [sensor for unit in units for sensor in unit.board.sensors]
     assert len(set(sensors)) == 160

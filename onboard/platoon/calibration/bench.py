@@ -15,11 +15,15 @@ from firmware_bridge.reader import Reader
 from onboard.platoon.sim.ring_rig import Rig
 
 SETTLE_PERIODS = 12  # two updates of the slowest sensor, so that none still shows the move
-SILENT_PERIODS = FRAME_HZ
+SILENT_PERIODS = FRAME_HZ  # a second without a frame is no longer a hiccup
 WAKE_TRIES = 5  # of a second each: opening the port restarts many motion controllers
 REPLY_S = 60  # room for homing
-GCODE_BAUD = 115_200
+GCODE_BAUD = 115_200  # GRBL's default
+MAX_UNREAD_BYTES = 1000  # longer than any reply; a port that never ends a line must not fill memory
+MAX_QUOTED = 80  # characters of a refusal, so that the message stays readable
 WILD_SPREADS = 5  # a reading this many standard deviations from the median is a spike
+SD_PER_MAD = 1.48  # normal noise's standard deviation over its median absolute deviation
+MIN_SPREAD_MV = 3  # a few ADC counts, or a steady channel's rounding would count as spikes
 
 
 class BenchError(OSError):
@@ -61,54 +65,59 @@ class Gcode:
         feed: float,
         setup: Sequence[str],
     ) -> None:
-        self._write, self._poll, self._feed = write, poll, feed
+        self._write = write
+        self._poll = poll
+        self._feed = feed
         self._unread = b""
-        if not any(self._exchange("G21", 1, waking=True) for _ in range(WAKE_TRIES)):
-            raise BenchError(
-                f"the rig does not answer; check its port, its power and that it is at {GCODE_BAUD} baud"
-            )
-        for _ in range(
-            SETTLE_PERIODS
-        ):  # late answers to earlier tries must not be taken for the next line's
-            poll()
-        self._unread = b""
+        self._wake()
+        # Millimetres, absolute positions, and feed in units a minute.
         for line in (*setup, "G21", "G90", "G94"):
             self._send(line)
 
     def move(self, target: Target) -> None:
-        self._send(
-            " ".join(
-                [
-                    "G1",
-                    *(f"{axis}{at:.3f}" for axis, at in target.axes.items()),
-                    f"F{self._feed:.0f}",
-                ]
-            )
-        )
+        places = [f"{axis}{place:.3f}" for axis, place in target.axes.items()]
+        self._send(" ".join(["G1", *places, f"F{self._feed:.0f}"]))
         self._send("G4 P0")  # answered only when the move is done
+
+    def _wake(self) -> None:
+        if not any(self._exchange("G21", 1, waking=True) for _ in range(WAKE_TRIES)):
+            raise BenchError(
+                "the rig does not answer; "
+                f"check its port, its power and that it is at {GCODE_BAUD} baud"
+            )
+        # Late answers to earlier tries must not be taken for the next line's.
+        for _ in range(SETTLE_PERIODS):
+            self._poll()
+        self._unread = b""
 
     def _send(self, line: str) -> None:
         if not self._exchange(line, REPLY_S):
             raise BenchError(f"the rig did not answer {line!a} within {REPLY_S} s")
 
     def _exchange(self, line: str, timeout_s: int, waking: bool = False) -> bool:
+        """Send a line, and say whether it was answered in time."""
         self._write(line.encode() + b"\n")
         for _ in range(timeout_s * FRAME_HZ):
-            *replies, self._unread = (self._unread[-1000:] + self._poll()).split(b"\n")
-            texts = [reply.decode("ascii", "replace").strip().lower() for reply in replies]
-            if refusal := next(
-                (text for text in texts if text.startswith(("error", "alarm"))), None
-            ):
-                if waking:  # it is locked until the set-up has homed it
-                    return True
+            replies = self._read_replies()
+            refusals = [reply for reply in replies if reply.startswith(("error", "alarm"))]
+            if refusals and waking:  # it is locked until the set-up has homed it
+                return True
+            if refusals:
                 raise BenchError(
-                    f"the rig answered {line!a} with {refusal[:80]!a}; home it and check its travel"
+                    f"the rig answered {line!a} with {refusals[0][:MAX_QUOTED]!a}; "
+                    "home it and check its travel"
                 )
-            if not waking and any(text.startswith(("grbl", "start")) for text in texts):
+            if not waking and any(reply.startswith(("grbl", "start")) for reply in replies):
                 raise BenchError("the rig restarted, so it no longer knows where it is")
-            if any(text.startswith("ok") for text in texts):
+            if any(reply.startswith("ok") for reply in replies):
                 return True
         return False
+
+    def _read_replies(self) -> list[str]:
+        """The lines that one period completes, in lower case."""
+        received = self._unread[-MAX_UNREAD_BYTES:] + self._poll()
+        *lines, self._unread = received.split(b"\n")
+        return [line.decode("ascii", "replace").strip().lower() for line in lines]
 
 
 class Bench:
@@ -117,7 +126,9 @@ class Bench:
     def __init__(
         self, stage: Stage, poll: Callable[[], bytes], clock: Callable[[], float], hold_s: float
     ) -> None:
-        self._stage, self._poll, self._clock = stage, poll, clock
+        self._stage = stage
+        self._poll = poll
+        self._clock = clock
         self._frames = max(round(hold_s * FRAME_HZ), 1)
         self._decoder = Decoder()
         self._began_s = clock()
@@ -145,29 +156,30 @@ class Bench:
 
 
 def _mean_without_spikes(readings: np.ndarray) -> list[float]:
-    off = np.abs(readings - np.median(readings, axis=0))
-    spread = np.maximum(
-        1.48 * np.median(off, axis=0), 3
-    )  # from the median deviation; at least a few ADC counts
-    means: list[float] = np.mean(readings, axis=0, where=off <= WILD_SPREADS * spread).tolist()
+    deviations = np.abs(readings - np.median(readings, axis=0))
+    spread = np.maximum(SD_PER_MAD * np.median(deviations, axis=0), MIN_SPREAD_MV)
+    sound = deviations <= WILD_SPREADS * spread
+    means: list[float] = np.mean(readings, axis=0, where=sound).tolist()
     return means
 
 
 class Wiring(NamedTuple):
     rig: str  # "operator", "sim", or the motion controller's port
-    board: str
+    board: str  # the IR board's port
     hold_s: float
-    feed: float
-    setup: Sequence[str] = ()
+    feed: float  # mm a minute
+    setup: Sequence[str] = ()  # G-code to send first
+    seed: int = 0  # chooses the simulated rig's sensors
+
+    @property
+    def simulated(self) -> bool:
+        return self.rig == "sim"
 
 
 @contextlib.contextmanager
 def open_bench(wiring: Wiring, simulated: Rig) -> Iterator[Bench]:
-    if wiring.rig == "sim":
-        gcode = Gcode(simulated.write, lambda: simulated.tick()[0], wiring.feed, wiring.setup)
-        yield Bench(
-            gcode, lambda: simulated.tick()[1], lambda: simulated.ticks / FRAME_HZ, wiring.hold_s
-        )
+    if wiring.simulated:
+        yield _simulated_bench(wiring, simulated)
         return
     with contextlib.ExitStack() as stack:
         reader = stack.enter_context(contextlib.closing(Reader(wiring.board)))
@@ -175,9 +187,13 @@ def open_bench(wiring: Wiring, simulated: Rig) -> Iterator[Bench]:
         if wiring.rig != "operator":
             port = stack.enter_context(_open_rig(wiring.rig))
             stage = Gcode(port.write, _paced(lambda: port.read(4096)), wiring.feed, wiring.setup)
-        yield Bench(
-            stage, _paced(lambda: reader.read(time.monotonic_ns())), time.monotonic, wiring.hold_s
-        )
+        poll_board = _paced(lambda: reader.read(time.monotonic_ns()))
+        yield Bench(stage, poll_board, time.monotonic, wiring.hold_s)
+
+
+def _simulated_bench(wiring: Wiring, rig: Rig) -> Bench:
+    gcode = Gcode(rig.write, lambda: rig.tick().reply, wiring.feed, wiring.setup)
+    return Bench(gcode, lambda: rig.tick().frame, lambda: rig.ticks / FRAME_HZ, wiring.hold_s)
 
 
 def _open_rig(path: str) -> serial.Serial:

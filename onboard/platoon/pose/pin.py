@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from cython_kernels.platoon.pin import Matcher
 from onboard.platoon.device import Device
 from onboard.platoon.pose.correction import corrected_ranges
 from onboard.platoon.pose.training import (
     grid_poses,
     noise_m,
+    offset_m,
     roughness_m,
     spacing,
     table_ranges,
@@ -21,15 +20,19 @@ from onboard.platoon.table import Correction, PinTable, require_fit
 from onboard.sensors.ir import RESPONSES
 
 SKEW_M = 0.001  # the sensors update at different times, and the pin moves in between
-# Misfit per degree of freedom. Ten standard deviations: another device's table stays below it, two dead sensors do not.
+# Misfit per degree of freedom, at ten standard deviations. Another device's table stays below it,
+# and two dead sensors do not.
 LOST_MISFIT = 100
-LOST_SPREAD = (
-    0.2  # of the room: a position that is less certain than this is no use for keeping off the ring
-)
+# A position that is less certain than this share of the room is no use for keeping off the ring.
+LOST_SPREAD = 0.2
+# The matcher goes at most one step beyond the table. A yaw that nears this limit was stopped there.
+LOST_YAW_STEPS = 0.9
+OUTLIER_CAP_STEPS = 2  # the true pose is within a step of an entry, so a larger error is an outlier
+NO_SLOT = -1  # as the matcher writes it
 
 
 class PinPose(NamedTuple):
-    """The pin in the ring's frame: x forwards, y to the left, and the leader's heading less the follower's."""
+    """The pin in the ring: x forwards, y to the left, and the leader's heading less ours."""
 
     x: float
     y: float
@@ -48,33 +51,37 @@ class PinEstimator:
         require_fit(device, table, correction)
         ranges = corrected_ranges(device, table, correction) if correction else table_ranges(table)
         variances = noise_m(device, ranges) ** 2 + roughness_m(ranges) ** 2 + SKEW_M**2
-        poses = grid_poses(table.grid)
-        self._response, self._room_m = RESPONSES[device.model], device.room_m
+        self._grid = table.grid
+        self._response = RESPONSES[device.model]
+        self._room_m = device.room_m
         self._step_m, _, self._yaw_step = spacing(table.grid).tolist()
-        self._steps, self._yaw_steps = table.grid.steps, table.grid.yaw_steps
-        usable = np.hypot(poses[..., 0], poses[..., 1]) <= self._room_m + self._step_m / 2
-        self._matcher = Matcher(ranges, variances, usable, cap=2 * self._step_m)
-        self._suspect = -1
-        self._previous: tuple[float, float, float] | None = None
+        usable = offset_m(grid_poses(table.grid)) <= self._room_m + self._step_m / 2
+        self._matcher = Matcher(ranges, variances, usable, cap=OUTLIER_CAP_STEPS * self._step_m)
+        self._suspect = NO_SLOT
+        self._previous: tuple[float, float, float] | None = None  # in grid steps
 
     def estimate(self, millivolts: Sequence[int]) -> PinPose | None:
         """None when the pin is lost: no pose in the table explains seven of the eight readings."""
-        (i, j, k), (i_sd, j_sd, k_sd), misfit, self._suspect = self._matcher.locate(
-            to_ranges(self._response, millivolts), self._suspect, self._previous
+        ranges = to_ranges(self._response, millivolts)
+        index, deviations, misfit, self._suspect = self._matcher.locate(
+            ranges, self._suspect, self._previous
         )
-        step, yaw_step = self._step_m, self._yaw_step
-        x, y, turns = (i - self._steps) * step, (j - self._steps) * step, k - self._yaw_steps
+        x_index, y_index, yaw_index = index
+        x_sd_steps, y_sd_steps, yaw_sd_steps = deviations
+        x = (x_index - self._grid.steps) * self._step_m
+        y = (y_index - self._grid.steps) * self._step_m
+        yaw_steps = yaw_index - self._grid.yaw_steps
+        x_sd = x_sd_steps * self._step_m
+        y_sd = y_sd_steps * self._step_m
         gap_m = self._room_m - math.hypot(x, y)
-        in_table = gap_m > -step and abs(turns) <= self._yaw_steps + 0.9
-        if not (
-            in_table
-            and misfit < LOST_MISFIT
-            and max(i_sd, j_sd) * step < LOST_SPREAD * self._room_m
-        ):
+
+        in_table = gap_m > -self._step_m and abs(yaw_steps) <= self._grid.yaw_steps + LOST_YAW_STEPS
+        certain = max(x_sd, y_sd) < LOST_SPREAD * self._room_m
+        if not (in_table and certain and misfit < LOST_MISFIT):
             self._previous = None
             return None
-        self._previous = i, j, k
-        left_out = None if self._suspect < 0 else self._suspect
-        return PinPose(
-            x, y, turns * yaw_step, i_sd * step, j_sd * step, k_sd * yaw_step, left_out, gap_m
-        )
+        self._previous = index
+        yaw = yaw_steps * self._yaw_step
+        yaw_sd = yaw_sd_steps * self._yaw_step
+        left_out = None if self._suspect == NO_SLOT else self._suspect
+        return PinPose(x, y, yaw, x_sd, y_sd, yaw_sd, left_out, gap_m)

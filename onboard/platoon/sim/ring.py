@@ -1,4 +1,4 @@
-"""Simulated pin-and-ring devices, and the four ways in which a fleet of them can come by its tables."""
+"""Simulated pin-and-ring devices, and the four ways in which a fleet can come by its tables."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from cython_kernels.platoon.pin_rays import Outline
 from firmware_bridge import frame
-from onboard.platoon.clusters import cluster, normalised_distances
+from onboard.platoon.clusters import MIN_FAMILY, cluster, normalised_distances
 from onboard.platoon.device import SLOTS, Device
 from onboard.platoon.pose.correction import correction_poses, fit_correction
 from onboard.platoon.pose.training import build_table, training_poses
@@ -19,11 +19,13 @@ from onboard.sim.ir_board import MILLIVOLTS_PER_COUNT
 from onboard.vehicle.geometry import Array
 
 TableKind = Literal["own", "borrowed", "clustered", "corrected"]
-PAPER_THRESHOLD = 0.015
+PAPER_THRESHOLD = 0.015  # the normalised distance at which the paper cuts its dendrogram
+THRESHOLD_STEP = 0.0005  # small, so that the threshold ends as near the paper's as it can
+MAX_COUNTS = 4095  # the board's ADC has 12 bits
 
 
 class SensorBank:
-    """Eight sensors on the IR board. Each updates on a clock of its own, and holds its output in between."""
+    """Eight sensors on the IR board. Each updates on its own clock, and holds its output."""
 
     def __init__(self, sensors: Sequence[Sensor], random: Random) -> None:
         self.sensors = sensors
@@ -41,16 +43,16 @@ class SensorBank:
         time_s = self._sequence / frame.FRAME_HZ
         for slot, due_s in enumerate(self._due_s):
             if time_s >= due_s:
-                sensor, (range_m, incidence) = self.sensors[slot], view(slot)
-                self._due_s[slot] += sensor.period_s
-                output = sensor.millivolts(range_m, incidence) + self._random.gauss(
-                    0, noise_mv(incidence)
-                )
-                counts = min(max(round(output / MILLIVOLTS_PER_COUNT), 0), 4095)
-                self._millivolts[slot] = self.stuck.get(slot, round(counts * MILLIVOLTS_PER_COUNT))
-        return frame.encode(
-            frame.Frame(self._sequence, round(time_s * 1e6), tuple(self._millivolts))
-        )
+                self._due_s[slot] += self.sensors[slot].period_s
+                self._millivolts[slot] = self._sample(slot, *view(slot))
+        time_us = round(time_s * 1e6)
+        return frame.encode(frame.Frame(self._sequence, time_us, tuple(self._millivolts)))
+
+    def _sample(self, slot: int, range_m: float, incidence: float) -> int:
+        noise = self._random.gauss(0, noise_mv(incidence))
+        output = self.sensors[slot].millivolts(range_m, incidence) + noise
+        counts = min(max(round(output / MILLIVOLTS_PER_COUNT), 0), MAX_COUNTS)
+        return self.stuck.get(slot, round(counts * MILLIVOLTS_PER_COUNT))
 
 
 class RingBoard(SensorBank):
@@ -58,7 +60,8 @@ class RingBoard(SensorBank):
 
     def __init__(self, device: Device, sensors: Sequence[Sensor], random: Random) -> None:
         super().__init__(sensors, random)
-        self._outline, self._room_m = Outline(device.pin.outline), device.room_m
+        self._outline = Outline(device.pin.outline)
+        self._room_m = device.room_m
         self._rays = [
             mount.ray(*slot.ray) for mount, slot in zip(self.mounts, device.sensors, strict=True)
         ]
@@ -74,14 +77,14 @@ class RingBoard(SensorBank):
         return self._room_m - math.hypot(pin_x, pin_y)
 
     def measure(self, poses: Array) -> Array:
-        """The ranges, (poses, slots), that a rig records by holding the pin at each pose. No frames are made."""
-        ranges, incidences = self._outline.cast_all(
-            np.array(self._rays), np.ascontiguousarray(poses)
-        )
+        """The ranges, (poses, slots), that a rig would record at each pose. No frames are made."""
+        rays = np.array(self._rays)
+        ranges, incidences = self._outline.cast_all(rays, np.ascontiguousarray(poses))
         views = np.stack([ranges.T, incidences.T], axis=-1).tolist()
-        return np.array(
-            [sensor.held(views[slot], self._random) for slot, sensor in enumerate(self.sensors)]
-        ).T
+        by_slot = [
+            sensor.held(views[slot], self._random) for slot, sensor in enumerate(self.sensors)
+        ]
+        return np.array(by_slot).T
 
 
 class Unit(NamedTuple):
@@ -93,17 +96,19 @@ class Unit(NamedTuple):
 
 
 def fleet(device: Device, kind: TableKind, count: int, seed: int) -> list[Unit]:
-    """`count` devices from one population. Unless each has its own, the table is that of a further, reference device.
+    """`count` devices from one population of sensors.
 
-    With one seed, `own`, `borrowed` and `corrected` are the same sensors in the same mounts.
+    Unless each has its own, the table is that of a further, reference device. With one seed,
+    `own`, `borrowed` and `corrected` are the same sensors in the same mounts.
     """
     random = Random(f"ring {seed}")
     sensors = population(random, model=device.model)
     if kind == "clustered":
         sets = _clustered_sets(sensors, count, random)
     else:
-        sensors += population(random, (count + 1) * SLOTS - len(sensors), device.model)
-        sets = [sensors[first : first + SLOTS] for first in range(0, (count + 1) * SLOTS, SLOTS)]
+        needed = (count + 1) * SLOTS
+        sensors += population(random, needed - len(sensors), device.model)
+        sets = [sensors[first : first + SLOTS] for first in range(0, needed, SLOTS)]
     reference, *boards = (RingBoard(device, chosen, random) for chosen in sets)
     if kind == "own":
         return [Unit(board, _trained(device, board)) for board in boards]
@@ -111,10 +116,11 @@ def fleet(device: Device, kind: TableKind, count: int, seed: int) -> list[Unit]:
     if kind != "corrected":
         return [Unit(board, table) for board in boards]
     poses = correction_poses(device, table)
-    return [
-        Unit(board, table, fit_correction(device, table, board.measure(poses)).correction)
-        for board in boards
-    ]
+    units = []
+    for board in boards:
+        fitted = fit_correction(device, table, board.measure(poses))
+        units.append(Unit(board, table, fitted.correction))
+    return units
 
 
 def _trained(device: Device, board: RingBoard) -> PinTable:
@@ -122,19 +128,27 @@ def _trained(device: Device, board: RingBoard) -> PinTable:
 
 
 def _clustered_sets(sensors: Sequence[Sensor], count: int, random: Random) -> list[list[Sensor]]:
-    """One cluster for each slot, as in the paper: the reference device has its first sensor, and followers the others.
+    """The reference device's sensors and then each follower's, from one cluster for each slot.
 
-    At the paper's threshold a cluster has only two to four sensors, so followers reuse them, each mounted anew. In a
-    population with too few clusters, the threshold is raised until there is one for each slot.
+    As in the paper, the reference device has a cluster's first sensor, and followers the others.
+    At the paper's threshold a cluster has only two to four sensors, so followers reuse them, each
+    mounted anew.
     """
+    clusters = _cluster_for_each_slot(sensors, random)
+    sets = [[sensors[members[0]] for members in clusters]]
+    spares = [members[1:] for members in clusters]
+    for follower in range(1, count + 1):
+        sets.append([sensors[others[follower % len(others)]] for others in spares])
+    return sets
+
+
+def _cluster_for_each_slot(sensors: Sequence[Sensor], random: Random) -> list[list[int]]:
+    """The eight largest clusters. The threshold is raised until each has a sensor to spare."""
     points, readings = sweep(sensors, random)
-    distances, threshold = normalised_distances(readings, points[:, 0]), PAPER_THRESHOLD
-    while len((clusters := cluster(distances, threshold).clusters)[SLOTS - 1]) < 2:
-        threshold += 0.0005
-    return [
-        [
-            sensors[first if device == 0 else others[device % len(others)]]
-            for first, *others in clusters[:SLOTS]
-        ]
-        for device in range(count + 1)
-    ]
+    distances = normalised_distances(readings, points[:, 0])
+    threshold = PAPER_THRESHOLD
+    while True:
+        clusters = cluster(distances, threshold).clusters
+        if len(clusters[SLOTS - 1]) >= MIN_FAMILY:
+            return clusters[:SLOTS]
+        threshold += THRESHOLD_STEP
