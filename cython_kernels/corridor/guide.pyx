@@ -1,166 +1,284 @@
-"""A guide for the SVM's training points where the room is tight: the smoothest offsets from the road's middle at
-which the whole body fits, turned as it really is on its way from one side to the other."""
+"""A guide line for the SVM's training points where the room is tight.
+
+The guide is the smoothest line at which the whole body fits, turned as it really is on its way from
+one side of the road to the other. The unknowns y[k] are its offsets to the left of the stations,
+which are ds apart. Every term of the cost involves at most four neighbouring offsets, so each
+iteration is a banded least-squares problem.
+"""
 
 from libc.math cimport cos, fabs, hypot, lround, sin, sqrt, tan
 from libc.string cimport memcpy, memset
 
-from cython_kernels.layout cimport CURVATURE, HEADING, PATH_COLUMNS, STATION_COLUMNS, Body, X, Y, require
+from cython_kernels.corridor.geometry cimport as_body
+from cython_kernels.layout cimport (
+    CURVATURE, HEADING, LEFTMOST, PATH_COLUMNS, RIGHTMOST, ROOM_COLUMNS, STATION_COLUMNS, Body, X,
+    Y, require,
+)
 
 cdef enum:
-    MOST = 256  # stations
-    BAND = 4
-    ROUNDS = 24
+    MAX_STATIONS = 256  # more than a window holds, and few enough for the stack
+    BAND = 4  # the most offsets in one term, which is a third difference
+    MAX_ITERATIONS = 24  # bounds the work
+    RAMP_START = 2  # the iteration at which the rising penalty equals SPARE_WEIGHT
 
-# Weights of a metre's squared intrusion, against that of the squared bend in a body's length.
-cdef double PINNED = 1e7, INTO_CLEARANCE = 1e4, INTO_SPARE = 10
-cdef double TOLERANCE_M = 0.02  # for what the SVM and the linear model change
+# Weights of a squared metre, against that of the squared bend in a body's length.
+cdef double START_WEIGHT = 1e7  # the start is as good as fixed
+cdef double CLEARANCE_WEIGHT = 1e4  # intruding on the clearance is as good as forbidden
+cdef double SPARE_WEIGHT = 10  # the spare room beyond the clearance is only preferred
+cdef double CENTRING_WEIGHT = 1e-4  # a faint pull to the room's middle keeps the matrix definite
+# The penalty rises by this factor an iteration, so that the set of intruding points cannot cycle
+# far.
+cdef double RAMP_FACTOR = 3
 
-cdef struct Normal:  # the normal equations of a banded least-squares problem; a[k][j] lies in row k and column k - j
-    double a[MOST][BAND]
-    double b[MOST]
+cdef double TOLERANCE_M = 0.02  # extra room, for what the SVM and the linear model change
+cdef double CONVERGED_M = 1e-3  # far below that tolerance
+# Offsets describe only a line that runs roughly along the road.
+cdef double MIN_START_COSINE = 0.5  # 60 degrees
+cdef double MAX_SLOPE_SQUARED = 0.5  # 35 degrees
+cdef double MAX_CHORD_SPACINGS = 10  # a chord over two stations is this long only if y diverged
+cdef double MIN_PIVOT = 1e-12  # keeps rounding from making a pivot negative
 
 
-def pairs(const double[:, ::1] stations, const double[:, ::1] room, const double[::1] start, Py_ssize_t at,
-          tuple body, double spare, double spacing, Py_ssize_t stride, double apart, double[:, ::1] out):
-    """Training points `apart` to the left and right of the guide, at every `stride` stations. Returns their count.
+cdef struct NormalEquations:
+    double matrix[MAX_STATIONS][BAND]  # matrix[k][j] lies in row k and column k - j
+    double rhs[MAX_STATIONS]
 
-    stations (n, 4); room (n, 2) is that of a slice of the body, one spacing long; body is front, rear and half width.
-    The guide passes through the path row `start`, which is beside station `at`, with its heading and curvature.
+
+cdef struct Problem:
+    Py_ssize_t count  # of stations
+    double ds
+    const double (*stations)[STATION_COLUMNS]
+    const double (*room)[ROOM_COLUMNS]
+    double cos_heading[MAX_STATIONS]
+    double sin_heading[MAX_STATIONS]
+    Body body
+    Py_ssize_t tail, nose  # how many stations the body reaches behind and ahead of its rear axle
+    double spare
+
+
+def pairs(const double[:, ::1] stations, const double[:, ::1] room, const double[::1] start,
+          Py_ssize_t at, tuple body, double spare, double spacing, Py_ssize_t stride, double apart,
+          double[:, ::1] out):
+    """Writes points `apart` to the guide's left and right, every `stride` stations. Counts them.
+
+    stations (n, 4); room (n, 2) is that of a slice of the body, one spacing long; body is front,
+    rear and half width. The guide passes through the path row `start`, which is beside station
+    `at`, with its heading and curvature.
     """
-    cdef Body shape = Body(body[0], body[1], body[2])
-    cdef Py_ssize_t n = stations.shape[0], count = 0, k, side
-    cdef double y[MOST]
-    cdef double dx, dy, length
-    cdef double points[MOST][2]
-    require(stations.shape[1] == STATION_COLUMNS and room.shape[0] == n and room.shape[1] == 2 and n <= MOST
-            and start.shape[0] == PATH_COLUMNS and out.shape[0] >= 2 * n and out.shape[1] == 2 and stride > 0,
+    cdef Problem problem
+    cdef Py_ssize_t n = stations.shape[0]
+    cdef Py_ssize_t count
+    cdef double y[MAX_STATIONS]
+    problem.body = as_body(body)
+    require(stations.shape[1] == STATION_COLUMNS and n <= MAX_STATIONS
+            and room.shape[0] == n and room.shape[1] == ROOM_COLUMNS
+            and start.shape[0] == PATH_COLUMNS
+            and out.shape[0] >= 2 * n and out.shape[1] == 2 and stride > 0,
             "shapes must be (n <= 256, 4), (n, 2), (8,) and (2n or more, 2)")
-    if n < 4 or not 0 <= at < n or not cos(start[HEADING] - stations[at, HEADING]) > 0.5:
+    if n < BAND or not 0 <= at < n:
+        return 0
+    if not cos(start[HEADING] - stations[at, HEADING]) > MIN_START_COSINE:
         return 0
     with nogil:
-        _solve(stations, room, &start[0], min(max(at, 1), n - 2), &shape, spare, spacing, y)
-        for k in range(n):
-            points[k][0] = stations[k, X] - y[k] * sin(stations[k, HEADING])
-            points[k][1] = stations[k, Y] + y[k] * cos(stations[k, HEADING])
-        for k in range(n):
-            if k % stride == 0 or k == n - 1:
-                dx = points[min(k + 1, n - 1)][0] - points[max(k - 1, 0)][0]
-                dy = points[min(k + 1, n - 1)][1] - points[max(k - 1, 0)][1]
-                length = hypot(dx, dy)
-                if not 0 < length < 10 * spacing:
-                    count = 0
-                    break
-                for side in range(1, -2, -2):
-                    out[count, 0] = points[k][0] - side * apart * dy / length
-                    out[count, 1] = points[k][1] + side * apart * dx / length
-                    count += 1
+        problem.count = n
+        problem.ds = spacing
+        problem.stations = <const double (*)[STATION_COLUMNS]>&stations[0, 0]
+        problem.room = <const double (*)[ROOM_COLUMNS]>&room[0, 0]
+        problem.spare = spare
+        _prepare(&problem)
+        _solve(&problem, &start[0], min(max(at, 1), n - 2), y)
+        count = _write_pairs(&problem, y, stride, apart, &out[0, 0])
     return count
 
 
-cdef void _solve(const double[:, ::1] stations, const double[:, ::1] room, const double *start, Py_ssize_t at,
-                 const Body *body, double spare, double ds, double *y) noexcept nogil:
-    """Newton's method on the roughness plus the squared intrusions, whose weight rises so that it cannot cycle far."""
-    cdef Py_ssize_t n = stations.shape[0], k, j, turn
-    cdef Py_ssize_t tail = lround(body.rear / ds), nose = lround(body.front / ds)
-    cdef double c[MOST]
-    cdef double s[MOST]
-    cdef double before[MOST]
-    cdef double weight, slope, shift, wider, u, moved
-    cdef Normal rough, whole
-    memset(&rough, 0, sizeof(Normal))
-    _roughness(&rough, stations, body.front + body.rear, ds)
-    _pin(&rough, stations, start, at, ds)
+cdef void _prepare(Problem* problem) noexcept nogil:
+    """Works out once what every iteration needs."""
+    cdef Py_ssize_t k
+    problem.tail = lround(problem.body.rear / problem.ds)
+    problem.nose = lround(problem.body.front / problem.ds)
+    for k in range(problem.count):
+        problem.cos_heading[k] = cos(problem.stations[k][HEADING])
+        problem.sin_heading[k] = sin(problem.stations[k][HEADING])
+
+
+cdef Py_ssize_t _write_pairs(const Problem* problem, const double* y, Py_ssize_t stride,
+                             double apart, double* out) noexcept nogil:
+    """Writes x and y of a left and a right point in turn. Counts them, or gives 0 for a bad y."""
+    cdef Py_ssize_t last = problem.count - 1
+    cdef Py_ssize_t count = 0
+    cdef Py_ssize_t k, sign
+    cdef double dx, dy, chord
+    cdef double line[MAX_STATIONS][2]
+    for k in range(problem.count):
+        line[k][X] = problem.stations[k][X] - y[k] * problem.sin_heading[k]
+        line[k][Y] = problem.stations[k][Y] + y[k] * problem.cos_heading[k]
+    for k in range(problem.count):
+        if k % stride != 0 and k != last:
+            continue
+        dx = line[min(k + 1, last)][X] - line[max(k - 1, 0)][X]
+        dy = line[min(k + 1, last)][Y] - line[max(k - 1, 0)][Y]
+        chord = hypot(dx, dy)
+        if not 0 < chord < MAX_CHORD_SPACINGS * problem.ds:
+            return 0
+        for sign in range(1, -2, -2):  # +1 for the left, then -1 for the right
+            out[2 * count + X] = line[k][X] - sign * apart * dy / chord
+            out[2 * count + Y] = line[k][Y] + sign * apart * dx / chord
+            count += 1
+    return count
+
+
+cdef void _solve(const Problem* problem, const double* start, Py_ssize_t at,
+                 double* y) noexcept nogil:
+    """A penalty method: Newton's method on the roughness plus the squared intrusions."""
+    cdef Py_ssize_t n = problem.count
+    cdef Py_ssize_t k, iteration
+    cdef double weight, moved
+    cdef double y_before[MAX_STATIONS]
+    cdef NormalEquations unconstrained, penalised
+    memset(&unconstrained, 0, sizeof(NormalEquations))
+    _add_roughness(&unconstrained, problem)
+    _add_start(&unconstrained, problem, start, at)
     for k in range(n):
-        c[k], s[k], y[k] = cos(stations[k, HEADING]), sin(stations[k, HEADING]), (room[k, 0] + room[k, 1]) / 2
-        _add(&rough, k, 1e-4, y[k], 1, 0, 0, 0, 1)
-    for turn in range(ROUNDS):
-        whole, weight = rough, min(INTO_SPARE * 3.0 ** (turn - 2), INTO_CLEARANCE)
-        for k in range(at + 1, n - 1 if turn else 0):
-            slope = (y[k + 1] - y[k - 1]) / (2 * ds)
-            wider = body.half_width * (sqrt(1 + min(slope * slope, 0.5)) - 1) + TOLERANCE_M
-            for j in range(max(-tail, -k), min(nose, n - 1 - k) + 1):
-                # The slice of the body beside station k + j. Where the road bends, that station lies to one side.
-                shift = (c[k] * (stations[k + j, Y] - stations[k, Y]) - s[k] * (stations[k + j, X] - stations[k, X]))
-                u = -body.rear if j == -tail else (j - 0.5) * ds
-                _keep_in(&whole, k, y, u / (2 * ds), room[k + j, 0] + shift + wider, room[k + j, 1] + shift - wider,
-                         spare, weight)
-                u = body.front if j == nose else (j + 0.5) * ds
-                _keep_in(&whole, k, y, u / (2 * ds), room[k + j, 0] + shift + wider, room[k + j, 1] + shift - wider,
-                         spare, weight)
-        memcpy(before, y, n * sizeof(double))
-        _cholesky_solve(&whole, n, y)
+        y[k] = (problem.room[k][RIGHTMOST] + problem.room[k][LEFTMOST]) / 2
+        _add_term(&unconstrained, k, CENTRING_WEIGHT, y[k], [1.0], 1)
+
+    for iteration in range(MAX_ITERATIONS):
+        penalised = unconstrained
+        weight = min(SPARE_WEIGHT * RAMP_FACTOR ** (iteration - RAMP_START), CLEARANCE_WEIGHT)
+        if iteration > 0:  # the first finds the smoothest line, whatever is in its way
+            for k in range(at + 1, n - 1):
+                _add_intrusions(&penalised, problem, y, k, weight)
+        memcpy(y_before, y, n * sizeof(double))
+        _cholesky_solve(&penalised, n, y)
         moved = 0
         for k in range(n):
-            moved = max(moved, fabs(y[k] - before[k]))
-        if weight == INTO_CLEARANCE and moved < 1e-3:
+            moved = max(moved, fabs(y[k] - y_before[k]))
+        if weight == CLEARANCE_WEIGHT and moved < CONVERGED_M:
             return
 
 
-cdef void _roughness(Normal *normal, const double[:, ::1] stations, double length, double ds) noexcept nogil:
+cdef void _add_roughness(NormalEquations* equations, const Problem* problem) noexcept nogil:
     """The curvature, which is the road's plus y'', and its change over half the body's length."""
+    cdef double ds = problem.ds
+    cdef double body_stations = (problem.body.front + problem.body.rear) / ds
+    cdef double weight = body_stations ** 4
+    cdef double change_weight = weight * (body_stations / 2) ** 2
+    cdef double turn, change
     cdef Py_ssize_t k
-    cdef double weight = (length / ds) ** 4
-    for k in range(1, stations.shape[0] - 1):
-        _add(normal, k - 1, weight, -_road_bend(stations, k) * ds, 1, -2, 1, 0, 3)
+    for k in range(1, problem.count - 1):
+        turn = _road_turn(problem, k)
+        _add_term(equations, k - 1, weight, -turn * ds, [1.0, -2.0, 1.0], 3)
         if k > 1:
-            _add(normal, k - 2, weight * (length / ds / 2) ** 2,
-                 (_road_bend(stations, k - 1) - _road_bend(stations, k)) * ds, -1, 3, -3, 1, 4)
+            change = _road_turn(problem, k - 1) - turn
+            _add_term(equations, k - 2, change_weight, change * ds, [-1.0, 3.0, -3.0, 1.0], 4)
 
 
-cdef void _pin(Normal *normal, const double[:, ::1] stations, const double *start, Py_ssize_t at,
-               double ds) noexcept nogil:
-    """The parabola through the offsets at three stations has the start's place, heading and curvature."""
-    cdef double c = cos(stations[at, HEADING]), s = sin(stations[at, HEADING]), bend = _road_bend(stations, at)
-    cdef double dx = start[X] - stations[at, X], dy = start[Y] - stations[at, Y], t = (c * dx + s * dy) / ds
-    cdef double slope = tan(start[HEADING] - stations[at, HEADING] - bend * t)
-    _add(normal, at - 1, PINNED, c * dy - s * dx - bend * ds * t * t / 2,
-         t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2, 0, 3)
-    _add(normal, at - 1, PINNED, slope * ds, t - 0.5, -2 * t, t + 0.5, 0, 3)
-    _add(normal, at - 1, PINNED, (start[CURVATURE] * ds * (1 + slope * slope) ** 1.5 - bend) * ds, 1, -2, 1, 0, 3)
+cdef void _add_start(NormalEquations* equations, const Problem* problem, const double* start,
+                     Py_ssize_t at) noexcept nogil:
+    """The parabola through three offsets must have the start's position, heading and curvature."""
+    cdef const double* station = problem.stations[at]
+    cdef double ds = problem.ds
+    cdef double c = problem.cos_heading[at]
+    cdef double s = problem.sin_heading[at]
+    cdef double turn = _road_turn(problem, at)
+    cdef double dx = start[X] - station[X]
+    cdef double dy = start[Y] - station[Y]
+    cdef double t = (c * dx + s * dy) / ds  # stations from `at` to the start
+    cdef double offset = c * dy - s * dx - turn * ds * t * t / 2
+    cdef double slope = tan(start[HEADING] - station[HEADING] - turn * t)
+    cdef double second = (start[CURVATURE] * ds * (1 + slope * slope) ** 1.5 - turn) * ds
+    # The coefficients are the parabola's Lagrange basis at t, and its two derivatives.
+    _add_term(equations, at - 1, START_WEIGHT, offset,
+              [t * (t - 1) / 2, 1 - t * t, t * (t + 1) / 2], 3)
+    _add_term(equations, at - 1, START_WEIGHT, slope * ds, [t - 0.5, -2 * t, t + 0.5], 3)
+    _add_term(equations, at - 1, START_WEIGHT, second, [1.0, -2.0, 1.0], 3)
 
 
-cdef inline double _road_bend(const double[:, ::1] stations, Py_ssize_t k) noexcept nogil:
-    """In radians a station."""
-    return (stations[k + 1, HEADING] - stations[k - 1, HEADING]) / 2
+cdef inline double _road_turn(const Problem* problem, Py_ssize_t k) noexcept nogil:
+    """The road's curvature, in radians a station."""
+    return (problem.stations[k + 1][HEADING] - problem.stations[k - 1][HEADING]) / 2
 
 
-cdef inline void _keep_in(Normal *normal, Py_ssize_t k, const double *y, double lever, double low, double high,
-                          double spare, double weight) noexcept nogil:
-    """For the point of the body's axis whose offset is y[k] + lever * (y[k + 1] - y[k - 1])."""
-    cdef double offset = y[k] + lever * (y[k + 1] - y[k - 1]), soft = min(weight, INTO_SPARE)
-    cdef double a = soft * (offset < low + spare), b = soft * (offset > high - spare)
-    cdef double c = weight * (offset < low), d = weight * (offset > high)
-    if a or b:
-        _add(normal, k - 1, a + b + c + d,
-             (a * (low + spare) + b * (high - spare) + c * low + d * high) / (a + b + c + d), -lever, 1, lever, 0, 3)
+cdef inline void _add_intrusions(NormalEquations* equations, const Problem* problem,
+                                 const double* y, Py_ssize_t k, double weight) noexcept nogil:
+    """With the rear axle at station k, keeps both ends of each slice of the body in its room."""
+    cdef double ds = problem.ds
+    cdef double slope = (y[k + 1] - y[k - 1]) / (2 * ds)
+    # A turned body is wider across the road, by the secant of its angle.
+    cdef double secant = sqrt(1 + min(slope * slope, MAX_SLOPE_SQUARED))
+    cdef double wider = problem.body.half_width * (secant - 1) + TOLERANCE_M
+    cdef double dx, dy, shift, low, high, back, front
+    cdef Py_ssize_t j
+    for j in range(max(-problem.tail, -k), min(problem.nose, problem.count - 1 - k) + 1):
+        # The slice beside station k + j. Where the road bends, that station lies to one side.
+        dx = problem.stations[k + j][X] - problem.stations[k][X]
+        dy = problem.stations[k + j][Y] - problem.stations[k][Y]
+        shift = problem.cos_heading[k] * dy - problem.sin_heading[k] * dx
+        low = problem.room[k + j][RIGHTMOST] + shift + wider
+        high = problem.room[k + j][LEFTMOST] + shift - wider
+        back = -problem.body.rear if j == -problem.tail else (j - 0.5) * ds
+        front = problem.body.front if j == problem.nose else (j + 0.5) * ds
+        _add_intrusion(equations, y, k, back / (2 * ds), low, high, problem.spare, weight)
+        _add_intrusion(equations, y, k, front / (2 * ds), low, high, problem.spare, weight)
 
 
-cdef inline void _add(Normal *normal, Py_ssize_t first, double weight, double target, double c0, double c1, double c2,
-                      double c3, int count) noexcept nogil:
-    """Adds weight * (c0 y[first] + c1 y[first + 1] + ... - target)²."""
-    cdef double[BAND] c = [c0, c1, c2, c3]
+cdef inline void _add_intrusion(NormalEquations* equations, const double* y, Py_ssize_t k,
+                                double lever, double low, double high, double spare,
+                                double weight) noexcept nogil:
+    """For the point of the body's axis whose offset is y[k] + lever * (y[k + 1] - y[k - 1]).
+
+    Each limit that the point is beyond pulls it back. The pulls add up to one, at their mean.
+    """
+    cdef double offset = y[k] + lever * (y[k + 1] - y[k - 1])
+    cdef double spare_weight = min(weight, SPARE_WEIGHT)
+    cdef double total = 0
+    cdef double moment = 0
+    if offset < low + spare:
+        total += spare_weight
+        moment += spare_weight * (low + spare)
+    if offset > high - spare:
+        total += spare_weight
+        moment += spare_weight * (high - spare)
+    if total == 0:
+        return
+    if offset < low:
+        total += weight
+        moment += weight * low
+    if offset > high:
+        total += weight
+        moment += weight * high
+    _add_term(equations, k - 1, total, moment / total, [-lever, 1.0, lever], 3)
+
+
+cdef inline void _add_term(NormalEquations* equations, Py_ssize_t first, double weight,
+                           double target, const double* c, int count) noexcept nogil:
+    """Adds weight * (c[0] y[first] + c[1] y[first + 1] + ... - target)², with count of c."""
     cdef int i, j
     for i in range(count):
-        normal.b[first + i] += weight * c[i] * target
+        equations.rhs[first + i] += weight * c[i] * target
         for j in range(i + 1):
-            normal.a[first + i][j] += weight * c[i] * c[i - j]
+            equations.matrix[first + i][j] += weight * c[i] * c[i - j]
 
 
-cdef void _cholesky_solve(Normal *normal, Py_ssize_t n, double *y) noexcept nogil:
+cdef void _cholesky_solve(NormalEquations* equations, Py_ssize_t n, double* y) noexcept nogil:
     """The factor overwrites the matrix, with the reciprocals of its diagonal."""
     cdef Py_ssize_t k, j, i
     cdef double total
     for k in range(n):
         for j in range(min(k, BAND - 1), -1, -1):
-            total = normal.a[k][j]
+            total = equations.matrix[k][j]
             for i in range(j + 1, min(k + 1, BAND)):
-                total -= normal.a[k][i] * normal.a[k - j][i - j]
-            normal.a[k][j] = total * normal.a[k - j][0] if j else 1 / sqrt(max(total, 1e-12))
-        total = normal.b[k]
+                total -= equations.matrix[k][i] * equations.matrix[k - j][i - j]
+            if j > 0:
+                equations.matrix[k][j] = total * equations.matrix[k - j][0]
+            else:
+                equations.matrix[k][0] = 1 / sqrt(max(total, MIN_PIVOT))
+        # Forward substitution keeps pace with the factor.
+        total = equations.rhs[k]
         for j in range(1, min(k + 1, BAND)):
-            total -= normal.a[k][j] * y[k - j]
-        y[k] = total * normal.a[k][0]
+            total -= equations.matrix[k][j] * y[k - j]
+        y[k] = total * equations.matrix[k][0]
     for k in range(n - 1, -1, -1):
         for j in range(1, min(n - k, BAND)):
-            y[k] -= normal.a[k + j][j] * y[k + j]
-        y[k] *= normal.a[k][0]
+            y[k] -= equations.matrix[k + j][j] * y[k + j]
+        y[k] *= equations.matrix[k][0]

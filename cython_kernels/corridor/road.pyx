@@ -1,190 +1,313 @@
-"""A road's geometry: pairing its edges, the room that it leaves a body, and where it crosses itself."""
+"""A road's geometry: pairing its edges, the room that it leaves a body, and where it crosses.
+
+The arrays are laid out as in layout.pxd. Every `body` is a tuple of front, rear and half width.
+"""
 
 from libc.math cimport INFINITY, cos, hypot, sin, sqrt
 
-from cython_kernels.layout cimport (HALF_WIDTH, HEADING, SIDE, STATION_COLUMNS, WALL_COLUMNS, X0, X1, Y0,
-                                    Y1, Body, X, Y, first_wall, require)
+from cython_kernels.corridor.geometry cimport as_body, clamp, squared_distance
+from cython_kernels.layout cimport (
+    HALF_WIDTH, HEADING, LEFT, LEFTMOST, RIGHT, RIGHTMOST, ROOM_COLUMNS, SIDE, STATION_COLUMNS,
+    WALL_COLUMNS, X0, X1, Y0, Y1, Body, X, Y, first_wall, require,
+)
+
+cdef enum:  # a rung joins a point of each edge; its row is the x and y of its middle, then this
+    HALF_LENGTH = 2
+    RUNG_COLUMNS = 3
+
+# A gate leaves the middle of its group only for a place that is this much tighter, so that rounding
+# does not move the gates of an even road.
+cdef double TIGHTER_M = 1e-3
+# Two stations are on different passes of a crossing if, in widths of the road, they are
+cdef double CROSSING_MIN_ALONG = 3  # further apart along it than neighbours in a bend can be,
+cdef double CROSSING_MAX_APART = 0.7  # and nearer on the map than two legs that run side by side.
 
 
-def pair(const double[:, ::1] left, const double[:, ::1] right, double[:, ::1] walls, double[:, ::1] rungs):
-    """Climb both edges like a ladder, always taking the shorter next rung.
+cdef struct Placement:  # a body that stands along a station
+    const Body* body
+    const double* station
+    double cos_heading, sin_heading
 
-    left (n, 2) and right (m, 2) in driving order. Writes walls (n + m - 2, 6), the pieces in the order passed and
-    without their stations, and rungs (n + m - 1, 3): the middle x, y and half the length of each rung.
+
+def pair(const double[:, ::1] left, const double[:, ::1] right, double[:, ::1] walls,
+         double[:, ::1] rungs):
+    """Climbs both edges like a ladder, always taking the shorter next rung.
+
+    left (n, 2) and right (m, 2) are in driving order. Writes walls (n + m - 2, 6), the pieces in
+    the order passed and without their stations, and rungs (n + m - 1, 3).
     """
-    cdef Py_ssize_t n = left.shape[0], m = right.shape[0], i = 0, j = 0, k
-    cdef const double *start
-    cdef bint on_left
+    cdef Py_ssize_t n = left.shape[0]
+    cdef Py_ssize_t m = right.shape[0]
+    cdef Py_ssize_t i = 0
+    cdef Py_ssize_t j = 0
+    cdef Py_ssize_t k
     require(n > 0 and m > 0 and left.shape[1] == 2 and right.shape[1] == 2, "edges must be (n, 2)")
-    require(walls.shape[0] == n + m - 2 and walls.shape[1] == WALL_COLUMNS, "walls must be (n + m - 2, 6)")
-    require(rungs.shape[0] == n + m - 1 and rungs.shape[1] == 3, "rungs must be (n + m - 1, 3)")
+    require(walls.shape[0] == n + m - 2 and walls.shape[1] == WALL_COLUMNS,
+            "walls must be (n + m - 2, 6)")
+    require(rungs.shape[0] == n + m - 1 and rungs.shape[1] == RUNG_COLUMNS,
+            "rungs must be (n + m - 1, 3)")
     with nogil:
-        for k in range(n + m - 1):
-            rungs[k, 0], rungs[k, 1] = (left[i, 0] + right[j, 0]) / 2, (left[i, 1] + right[j, 1]) / 2
-            rungs[k, 2] = hypot(left[i, 0] - right[j, 0], left[i, 1] - right[j, 1]) / 2
-            if k == n + m - 2:
-                break
-            on_left = j == m - 1 or (i < n - 1 and _apart2(&left[i + 1, 0], &right[j, 0])
-                                     < _apart2(&left[i, 0], &right[j + 1, 0]))
-            start = &left[i, 0] if on_left else &right[j, 0]
-            walls[k, X0], walls[k, Y0], walls[k, X1], walls[k, Y1] = start[0], start[1], start[2], start[3]
-            walls[k, SIDE] = -1 if on_left else 1
-            i, j = i + on_left, j + (not on_left)
+        _set_rung(&rungs[0, 0], &left[0, 0], &right[0, 0])
+        for k in range(n + m - 2):
+            if j == m - 1 or (i < n - 1 and squared_distance(&left[i + 1, 0], &right[j, 0])
+                              < squared_distance(&left[i, 0], &right[j + 1, 0])):
+                _set_wall(&walls[k, 0], &left[i, 0], &left[i + 1, 0], LEFT)
+                i += 1
+            else:
+                _set_wall(&walls[k, 0], &right[j, 0], &right[j + 1, 0], RIGHT)
+                j += 1
+            _set_rung(&rungs[k + 1, 0], &left[i, 0], &right[j, 0])
 
 
-def edge_room(const double[:, ::1] stations, const double[:, ::1] edges, double reach, tuple body, double[:, ::1] room,
-              Py_ssize_t first=0):
-    """How far a body that stands along each station can slide sideways before it meets an edge.
+cdef inline void _set_rung(double* rung, const double* left, const double* right) noexcept nogil:
+    rung[X] = (left[X] + right[X]) / 2
+    rung[Y] = (left[Y] + right[Y]) / 2
+    rung[HALF_LENGTH] = hypot(left[X] - right[X], left[Y] - right[Y]) / 2
 
-    stations (n, 4), from the road's station `first` on; the edges' walls within `reach` stations count; body is front,
-    rear and half width. Writes room (n, 2): the rear axle's rightmost and leftmost offsets, positive to the left.
+
+cdef inline void _set_wall(double* wall, const double* start, const double* end,
+                           double side) noexcept nogil:
+    wall[X0] = start[X]
+    wall[Y0] = start[Y]
+    wall[X1] = end[X]
+    wall[Y1] = end[Y]
+    wall[SIDE] = side
+
+
+def edge_room(const double[:, ::1] stations, const double[:, ::1] edges, double reach, tuple body,
+              double[:, ::1] room, Py_ssize_t first=0):
+    """Writes room (n, 2): how far a body along each station can slide before it meets an edge.
+
+    stations (n, 4) begin at the road's station `first`. Walls within `reach` stations count.
     """
-    cdef Body shape = Body(body[0], body[1], body[2])
-    cdef Py_ssize_t k, wall
-    cdef double c, s
-    _check(stations, edges, room)
+    cdef Body shape = as_body(body)
+    cdef Placement placement
+    cdef Py_ssize_t k, wall, begin, end
+    _check_shapes(stations, edges, room)
     with nogil:
         for k in range(stations.shape[0]):
-            c, s = cos(stations[k, HEADING]), sin(stations[k, HEADING])
-            room[k, 0] = shape.half_width - stations[k, HALF_WIDTH]
-            room[k, 1] = stations[k, HALF_WIDTH] - shape.half_width
-            for wall in range(first_wall(edges, first + k - reach), first_wall(edges, first + k + reach)):
-                _narrow(&stations[k, 0], c, s, &edges[wall, 0], edges[wall, SIDE], &shape, &room[k, 0])
+            placement = _place(&shape, &stations[k, 0])
+            room[k, RIGHTMOST] = shape.half_width - stations[k, HALF_WIDTH]
+            room[k, LEFTMOST] = stations[k, HALF_WIDTH] - shape.half_width
+            begin = first_wall(edges, first + k - reach)
+            end = first_wall(edges, first + k + reach)
+            for wall in range(begin, end):
+                _narrow(&placement, &edges[wall, 0], edges[wall, SIDE], &room[k, 0])
 
 
-def narrow(const double[:, ::1] stations, const double[:, ::1] obstacles, tuple body, double[:, ::1] room):
-    """Take from `room` what the obstacles' walls need, each on its side."""
-    cdef Body shape = Body(body[0], body[1], body[2])
+def narrow(const double[:, ::1] stations, const double[:, ::1] obstacles, tuple body,
+           double[:, ::1] room):
+    """Takes from `room` what the obstacles' walls need, each on its side."""
+    cdef Body shape = as_body(body)
+    cdef Placement placement
     cdef Py_ssize_t k, wall
-    cdef double c, s
-    _check(stations, obstacles, room)
+    _check_shapes(stations, obstacles, room)
+    if obstacles.shape[0] == 0:
+        return
     with nogil:
-        for k in range(stations.shape[0] if obstacles.shape[0] else 0):
-            c, s = cos(stations[k, HEADING]), sin(stations[k, HEADING])
+        for k in range(stations.shape[0]):
+            placement = _place(&shape, &stations[k, 0])
             for wall in range(obstacles.shape[0]):
-                _narrow(&stations[k, 0], c, s, &obstacles[wall, 0], obstacles[wall, SIDE], &shape, &room[k, 0])
+                _narrow(&placement, &obstacles[wall, 0], obstacles[wall, SIDE], &room[k, 0])
 
 
-def first_shut(double[:, ::1] room, Py_ssize_t begin, double doubt):
-    """The first station from `begin` on whose room is over `doubt` short, or None. Earlier ones are eased to that."""
+def first_shut(double[:, ::1] room, Py_ssize_t begin, double tolerance):
+    """The first station from `begin` on whose room is short by more than `tolerance`, or None.
+
+    The room of earlier stations is widened until it is short by no more than that.
+    """
     cdef Py_ssize_t k
     cdef double middle
-    require(room.shape[1] == 2, "room must be (n, 2)")
+    require(room.shape[1] == ROOM_COLUMNS, "room must be (n, 2)")
     for k in range(room.shape[0]):
-        if room[k, 0] - room[k, 1] > doubt:
+        if room[k, RIGHTMOST] - room[k, LEFTMOST] > tolerance:
             if k >= begin:
                 return k
-            middle = (room[k, 0] + room[k, 1]) / 2
-            room[k, 0], room[k, 1] = middle + doubt / 2, middle - doubt / 2
+            middle = (room[k, RIGHTMOST] + room[k, LEFTMOST]) / 2
+            room[k, RIGHTMOST] = middle + tolerance / 2
+            room[k, LEFTMOST] = middle - tolerance / 2
     return None
 
 
-def shadow(const double[:, ::1] stations, const double[:, ::1] walls, tuple body, const double[:, ::1] room):
+def shadow(const double[:, ::1] stations, const double[:, ::1] walls, tuple body,
+           const double[:, ::1] room):
     """What one obstacle takes from `room`, or None if it takes nothing.
 
-    Returns the first and last stations at which it is in the way, the lowest and highest offsets that it rules out,
-    and the lowest and highest that `room` allows all along it.
+    Returns the first and last stations at which it is in the way, the lowest and highest offsets
+    that it rules out, and the lowest and highest that `room` allows all along it.
     """
-    cdef Body shape = Body(body[0], body[1], body[2])
-    cdef Py_ssize_t k, wall, first = -1, last = -1
-    cdef double c, s, radius = 0, low = INFINITY, high = -INFINITY, room_low = -INFINITY, room_high = INFINITY
-    cdef double left_of[2]
-    _check(stations, walls, room)
+    cdef Body shape = as_body(body)
+    cdef Py_ssize_t k
+    cdef Py_ssize_t first = -1
+    cdef Py_ssize_t last = -1
+    cdef double low = INFINITY
+    cdef double high = -INFINITY
+    cdef double room_low = -INFINITY
+    cdef double room_high = INFINITY
+    cdef double radius, reach
+    cdef double passing[ROOM_COLUMNS]
+    _check_shapes(stations, walls, room)
+    if walls.shape[0] == 0:
+        return None
     with nogil:
-        for wall in range(walls.shape[0]):
-            radius = max(radius, sqrt(_apart2(&walls[0, 0], &walls[wall, 0])))
-        radius += shape.front + shape.rear
-        for k in range(stations.shape[0] if walls.shape[0] else 0):
-            if _apart2(&stations[k, 0], &walls[0, 0]) > (radius + stations[k, HALF_WIDTH]) ** 2:
+        radius = _radius(walls) + (shape.front + shape.rear)
+        for k in range(stations.shape[0]):
+            reach = radius + stations[k, HALF_WIDTH]
+            if squared_distance(&stations[k, 0], &walls[0, 0]) > reach ** 2:
                 continue
-            c, s = cos(stations[k, HEADING]), sin(stations[k, HEADING])
-            left_of[0], left_of[1] = -INFINITY, INFINITY
-            for wall in range(walls.shape[0]):
-                _narrow(&stations[k, 0], c, s, &walls[wall, 0], -1, &shape, left_of)
-                _narrow(&stations[k, 0], c, s, &walls[wall, 0], 1, &shape, left_of)
-            if left_of[1] < room[k, 1] and left_of[0] > room[k, 0]:
-                first, last = k if first < 0 else first, k
-                low, high = min(low, left_of[1]), max(high, left_of[0])
-                room_low, room_high = max(room_low, room[k, 0]), min(room_high, room[k, 1])
-    return None if first < 0 else (first, last, low, high, room_low, room_high)
+            _passing_limits(&shape, &stations[k, 0], walls, passing)
+            if passing[LEFTMOST] < room[k, LEFTMOST] and passing[RIGHTMOST] > room[k, RIGHTMOST]:
+                if first < 0:
+                    first = k
+                last = k
+                low = min(low, passing[LEFTMOST])
+                high = max(high, passing[RIGHTMOST])
+                room_low = max(room_low, room[k, RIGHTMOST])
+                room_high = min(room_high, room[k, LEFTMOST])
+    if first < 0:
+        return None
+    return first, last, low, high, room_low, room_high
 
 
-def gates(const double[:, ::1] stations, const double[:, ::1] room, Py_ssize_t phase, Py_ssize_t stride, double widen,
-          frame, double[:, ::1] out):
-    """The SVM's training points, left and right in turn, `widen` outside the room. Returns their count.
+cdef inline double _radius(const double[:, ::1] walls) noexcept nogil:
+    """How far a polygon reaches from its first corner."""
+    cdef double radius = 0
+    cdef Py_ssize_t wall
+    for wall in range(walls.shape[0]):
+        radius = max(radius, sqrt(squared_distance(&walls[0, 0], &walls[wall, 0])))
+    return radius
 
-    Stations are taken in groups of `stride`, the first being `phase` into its group. Each group gives its tightest
-    place on either side, and both ends give their own. frame is x, y, angle and stretch, as in paths.unstretch.
+
+cdef inline void _passing_limits(const Body* body, const double* station,
+                                 const double[:, ::1] walls, double* limits) noexcept nogil:
+    """The LEFTMOST offset that passes to an obstacle's right, and the RIGHTMOST to its left."""
+    cdef Placement placement = _place(body, station)
+    cdef Py_ssize_t wall
+    limits[RIGHTMOST] = -INFINITY
+    limits[LEFTMOST] = INFINITY
+    for wall in range(walls.shape[0]):
+        _narrow(&placement, &walls[wall, 0], LEFT, limits)
+        _narrow(&placement, &walls[wall, 0], RIGHT, limits)
+
+
+def gates(const double[:, ::1] stations, const double[:, ::1] room, Py_ssize_t phase,
+          Py_ssize_t stride, double widen, frame, double[:, ::1] out):
+    """Writes the SVM's training points, left and right in turn, `widen` outside the room.
+
+    Returns their count. Stations are taken in groups of `stride`, the first being `phase` into its
+    group. Each group gives its tightest place on either side, and both ends give their own. frame
+    is x, y, angle and stretch, as in paths.unstretch.
     """
-    cdef double x, y, angle, stretch, dx, dy, c, s, offset
-    cdef Py_ssize_t n = stations.shape[0], count = 0, begin = 0, end = 1, k, best, side
+    cdef double x, y, angle, stretch, c, s, dx, dy, outwards, offset
+    cdef Py_ssize_t n = stations.shape[0]
+    cdef Py_ssize_t count = 0
+    cdef Py_ssize_t begin = 0
+    cdef Py_ssize_t end = 1
+    cdef Py_ssize_t k, column, group_end
     x, y, angle, stretch = frame
-    require(stations.shape[1] == STATION_COLUMNS and room.shape[0] == n and room.shape[1] == 2 and 0 <= phase < stride
-            and out.shape[0] >= 2 * n and out.shape[1] == 2, "shapes must be (n, 4), (n, 2) and (2n or more, 2)")
+    require(stations.shape[1] == STATION_COLUMNS and 0 <= phase < stride
+            and room.shape[0] == n and room.shape[1] == ROOM_COLUMNS
+            and out.shape[0] >= 2 * n and out.shape[1] == 2,
+            "shapes must be (n, 4), (n, 2) and (2n or more, 2)")
     with nogil:
         c, s = cos(angle), sin(angle)
         while begin < n:
-            for side in range(1, -1, -1):
-                best = (begin + end - 1) // 2
-                for k in range(begin, end):
-                    if (2 * side - 1) * (room[best, side] - room[k, side]) > 1e-3:
-                        best = k
-                offset = room[best, side] + (2 * side - 1) * widen
-                dx = stations[best, X] - x - offset * sin(stations[best, HEADING])
-                dy = stations[best, Y] - y + offset * cos(stations[best, HEADING])
-                out[count, 0], out[count, 1] = c * dx + s * dy, (c * dy - s * dx) * stretch
+            for column in range(LEFTMOST, RIGHTMOST - 1, -1):
+                outwards = 1 if column == LEFTMOST else -1
+                k = _tightest(room, begin, end, column, outwards)
+                offset = room[k, column] + outwards * widen
+                dx = stations[k, X] - x - offset * sin(stations[k, HEADING])
+                dy = stations[k, Y] - y + offset * cos(stations[k, HEADING])
+                out[count, X] = c * dx + s * dy
+                out[count, Y] = (c * dy - s * dx) * stretch
                 count += 1
-            begin, end = end, max(min(end + stride - (end + phase) % stride, n - 1), end + 1)
+            begin = end
+            group_end = begin + stride - (begin + phase) % stride
+            end = max(min(group_end, n - 1), begin + 1)  # the last station is a group of its own
     return count
 
 
-def uncrossed(const double[:, ::1] stations, Py_ssize_t first, Py_ssize_t here, Py_ssize_t stop, double spacing):
-    """Shrink the range first..stop around `here` until the road in it does not run over itself. Returns both ends."""
-    cdef Py_ssize_t a, b = first, stride
-    cdef double widths
-    require(stations.shape[1] == STATION_COLUMNS and 0 <= first <= here < stop <= stations.shape[0], "bad range")
+cdef inline Py_ssize_t _tightest(const double[:, ::1] room, Py_ssize_t begin, Py_ssize_t end,
+                                 Py_ssize_t column, double outwards) noexcept nogil:
+    """The station of a group with the least room on one side, whose offsets have this sign."""
+    cdef Py_ssize_t best = (begin + end - 1) // 2
+    cdef Py_ssize_t k
+    for k in range(begin, end):
+        if outwards * (room[best, column] - room[k, column]) > TIGHTER_M:
+            best = k
+    return best
+
+
+def uncrossed(const double[:, ::1] stations, Py_ssize_t first, Py_ssize_t here, Py_ssize_t stop,
+              double spacing):
+    """Shrinks first..stop around `here` until the road does not cross itself. Returns both ends."""
+    cdef Py_ssize_t later = first
+    cdef Py_ssize_t earlier, stride, margin
+    require(stations.shape[1] == STATION_COLUMNS and 0 <= first <= here < stop <= stations.shape[0],
+            "bad range")
     with nogil:
         stride = max(1, <Py_ssize_t>(stations[here, HALF_WIDTH] / spacing))
-        while b < stop:
-            a = b - stride
-            while a >= first:
-                widths = stations[a, HALF_WIDTH] + stations[b, HALF_WIDTH]
-                if (b - a) * spacing > 3 * widths and _apart2(&stations[a, 0], &stations[b, 0]) < (0.7 * widths) ** 2:
-                    # Leave out a road's width more, so that the two passes do not even touch.
-                    if a + 2 * stride < here:
-                        first = a + 2 * stride
+        margin = 2 * stride  # a road's width more is left out, so that the passes do not touch
+        while later < stop:
+            earlier = later - stride
+            while earlier >= first:
+                if _crosses(&stations[earlier, 0], &stations[later, 0],
+                            (later - earlier) * spacing):
+                    if earlier + margin < here:
+                        first = earlier + margin
                     else:
-                        stop = max(b - 2 * stride, here + 1)
+                        stop = max(later - margin, here + 1)
                     break
-                a -= stride
-            b += stride
+                earlier -= stride
+            later += stride
     return first, stop
 
 
-cdef int _check(const double[:, ::1] stations, const double[:, ::1] walls, const double[:, ::1] room) except -1:
-    return require(stations.shape[1] == STATION_COLUMNS and walls.shape[1] == WALL_COLUMNS and room.shape[1] == 2
-                   and room.shape[0] == stations.shape[0], "shapes must be (n, 4), (m, 6) and (n, 2)")
+cdef inline bint _crosses(const double* a, const double* b, double along) noexcept nogil:
+    """Whether the road runs over itself at two stations, which are this far apart along it."""
+    cdef double width = a[HALF_WIDTH] + b[HALF_WIDTH]
+    return (along > CROSSING_MIN_ALONG * width
+            and squared_distance(a, b) < (CROSSING_MAX_APART * width) ** 2)
 
 
-cdef inline double _apart2(const double *a, const double *b) noexcept nogil:
-    return (a[0] - b[0]) * (a[0] - b[0]) + (a[1] - b[1]) * (a[1] - b[1])
+cdef int _check_shapes(const double[:, ::1] stations, const double[:, ::1] walls,
+                       const double[:, ::1] room) except -1:
+    return require(stations.shape[1] == STATION_COLUMNS and walls.shape[1] == WALL_COLUMNS
+                   and room.shape[0] == stations.shape[0] and room.shape[1] == ROOM_COLUMNS,
+                   "shapes must be (n, 4), (m, 6) and (n, 2)")
 
 
-cdef inline void _narrow(const double *station, double c, double s, const double *wall, double side,
-                         const Body *body, double *bounds) noexcept nogil:
-    """Move one of the two bounds in to the part of the wall that lies beside the body."""
-    cdef double ax = wall[X0] - station[X], ay = wall[Y0] - station[Y]
-    cdef double bx = wall[X1] - station[X], by = wall[Y1] - station[Y]
-    cdef double u0 = c * ax + s * ay, u1 = c * bx + s * by, v0, v1, slope
+cdef inline Placement _place(const Body* body, const double* station) noexcept nogil:
+    return Placement(body, station, cos(station[HEADING]), sin(station[HEADING]))
+
+
+cdef inline void _narrow(const Placement* placement, const double* wall, double side,
+                         double* room) noexcept nogil:
+    """Moves one side of a station's room in to the part of the wall that lies beside the body.
+
+    The wall's ends are at (u0, v0) and (u1, v1), with u ahead of the station and v to its left.
+    """
+    cdef const Body* body = placement.body
+    cdef const double* station = placement.station
+    cdef double c = placement.cos_heading
+    cdef double s = placement.sin_heading
+    cdef double dx0 = wall[X0] - station[X]
+    cdef double dy0 = wall[Y0] - station[Y]
+    cdef double dx1 = wall[X1] - station[X]
+    cdef double dy1 = wall[Y1] - station[Y]
+    cdef double u0 = c * dx0 + s * dy0
+    cdef double u1 = c * dx1 + s * dy1
     if (u0 > body.front and u1 > body.front) or (u0 < -body.rear and u1 < -body.rear):
         return
-    v0, v1 = c * ay - s * ax, c * by - s * bx
-    if u0 != u1:
+    cdef double v0 = c * dy0 - s * dx0
+    cdef double v1 = c * dy1 - s * dx1
+    cdef double slope
+    if u0 != u1:  # clip the wall to the body's length
         slope = (v1 - v0) / (u1 - u0)
-        v0 += slope * (min(max(u0, -body.rear), body.front) - u0)
-        v1 += slope * (min(max(u1, -body.rear), body.front) - u1)
+        v0 += slope * (clamp(u0, -body.rear, body.front) - u0)
+        v1 += slope * (clamp(u1, -body.rear, body.front) - u1)
     # A wall that lies wholly beyond the far edge belongs to the other leg of a hairpin.
     if side < 0 and max(v0, v1) > -station[HALF_WIDTH]:
-        bounds[1] = min(bounds[1], min(v0, v1) - body.half_width)
+        room[LEFTMOST] = min(room[LEFTMOST], min(v0, v1) - body.half_width)
     elif side > 0 and min(v0, v1) < station[HALF_WIDTH]:
-        bounds[0] = max(bounds[0], max(v0, v1) + body.half_width)
+        room[RIGHTMOST] = max(room[RIGHTMOST], max(v0, v1) + body.half_width)

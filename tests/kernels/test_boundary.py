@@ -10,6 +10,12 @@ from numpy.typing import NDArray
 from cython_kernels import svm
 from cython_kernels.corridor import boundary
 
+# As in cython_kernels/layout.pxd. The aarch64 run has the kernels, but not `onboard`.
+X = 0
+Y = 1
+HEADING = 2
+CURVATURE = 3
+
 Array = NDArray[np.float64]
 Pose = tuple[float, float, float]
 
@@ -32,11 +38,10 @@ def straight() -> svm.Model:
 
 
 def ring(radius: float) -> svm.Model:
-    """One point inside a ring of the other label: the boundary is a circle, driven anticlockwise."""
+    """One point inside a ring of the other label. The boundary is an anticlockwise circle."""
     around = 2 * radius * np.exp(2j * np.pi * np.arange(24) / 24)
-    return svm.fit(
-        np.r_[[[0, 0]], np.c_[around.real, around.imag]], [-1] + [1] * 24, (2 * radius) ** -2
-    )
+    points = np.r_[[[0, 0]], np.c_[around.real, around.imag]]
+    return svm.fit(points, [-1] + [1] * 24, (2 * radius) ** -2)
 
 
 def hairpin(gap: float = 3, length: float = 10, origin: complex = 0) -> svm.Model:
@@ -57,40 +62,43 @@ def trace(
 
 def test_a_straight_road_is_traced_from_the_snapped_start_to_the_end_line() -> None:
     path = trace(straight(), (5, 1.2, 0.3), 0.5, (40.2, 7, 0))
-    assert path[0, 0] == pytest.approx(5, abs=0.05)  # the snap follows the gradient, not the normal
-    assert np.diff(path[:, 0]) == pytest.approx(0.5, abs=1e-6)
-    assert path[-2, 0] < 40.2 <= path[-1, 0]
-    assert abs(path[:, 1:]).max() < 1e-3
+    assert path[0, X] == pytest.approx(5, abs=0.05)  # the snap follows the gradient, not the normal
+    assert np.diff(path[:, X]) == pytest.approx(0.5, abs=1e-6)
+    assert path[-2, X] < 40.2 <= path[-1, X]
+    assert abs(path[:, [Y, HEADING, CURVATURE]]).max() < 1e-3
 
 
 @pytest.mark.parametrize("step", [0.05, 1, 7])
 def test_a_circle_is_traced_at_even_arc_lengths_with_unwrapped_heading(step: float) -> None:
     path = trace(ring(5), (5, 0, 4.5 * np.pi), step, (0, 0, 0), np.inf, room=int(70 / step))
-    radius = np.hypot(path[:, 0], path[:, 1])
+    radius = np.hypot(path[:, X], path[:, Y])
     angle = np.arange(len(path)) * step / radius[0]
     assert len(path) == int(70 / step)
     assert radius == pytest.approx(radius[0], abs=1e-4)
-    assert path[:, 0] + 1j * path[:, 1] == pytest.approx(radius * np.exp(1j * angle), abs=1e-3)
-    assert path[:, 2] == pytest.approx(4.5 * np.pi + angle, abs=1e-3)
-    assert path[:, 3] == pytest.approx(1 / radius, abs=1e-4)
+    assert path[:, X] + 1j * path[:, Y] == pytest.approx(radius * np.exp(1j * angle), abs=1e-3)
+    assert path[:, HEADING] == pytest.approx(4.5 * np.pi + angle, abs=1e-3)
+    assert path[:, CURVATURE] == pytest.approx(1 / radius, abs=1e-4)
 
 
 @pytest.mark.parametrize(("gap", "length"), [(3, 2), (3, 10), (0.2, 10), (1, 40), (3, 80)])
 def test_a_hairpin_is_followed_with_true_heading_and_curvature(gap: float, length: float) -> None:
-    model, step = hairpin(gap, length), 0.05
+    model = hairpin(gap, length)
+    step = 0.05
     path = trace(model, (2, 0, 0), step, (2, 16, np.pi))
-    chords = np.diff(path[:, 0] + 1j * path[:, 1])
+    chords = np.diff(path[:, X] + 1j * path[:, Y])
     assert path[-1, :2] == pytest.approx([2, 16], abs=gap / 2)
     assert abs(model.decision(path[:, :2])).max() < 1e-5
     assert abs(chords) == pytest.approx(step, rel=1e-4)
-    assert np.unwrap(np.angle(chords)) == pytest.approx((path[1:, 2] + path[:-1, 2]) / 2, abs=1e-4)
-    assert np.diff(path[:, 2]) / step == pytest.approx((path[1:, 3] + path[:-1, 3]) / 2, abs=1e-4)
+    midway = (path[1:] + path[:-1]) / 2
+    assert np.unwrap(np.angle(chords)) == pytest.approx(midway[:, HEADING], abs=1e-4)
+    assert np.diff(path[:, HEADING]) / step == pytest.approx(midway[:, CURVATURE], abs=1e-4)
 
 
 def test_long_steps_land_on_the_rows_of_short_ones() -> None:
-    fine, coarse = (trace(hairpin(), (2, 0, 0), step, (2, 16, np.pi)) for step in (0.1, 5))
+    fine = trace(hairpin(), (2, 0, 0), 0.1, (2, 16, np.pi))
+    coarse = trace(hairpin(), (2, 0, 0), 5, (2, 16, np.pi))
     assert coarse[:-1] == pytest.approx(fine[::50][: len(coarse) - 1], abs=2e-3)
-    assert coarse[-1, 0] <= 2
+    assert coarse[-1, X] <= 2
 
 
 def test_survey_coordinates_give_the_same_path() -> None:
@@ -101,23 +109,22 @@ def test_survey_coordinates_give_the_same_path() -> None:
 
 
 def test_the_end_line_counts_only_after_the_minimum_length() -> None:
-    quarter, lap_more = (
-        trace(ring(5), (5, 0, np.pi / 2), 0.1, (0, 5, np.pi), least) for least in (0, 20)
-    )
-    assert quarter[-1, 2] == pytest.approx(np.pi, abs=0.03)
-    assert lap_more[-1, 2] == pytest.approx(3 * np.pi, abs=0.03)
+    quarter = trace(ring(5), (5, 0, np.pi / 2), 0.1, (0, 5, np.pi), min_length=0)
+    lap_more = trace(ring(5), (5, 0, np.pi / 2), 0.1, (0, 5, np.pi), min_length=20)
+    assert quarter[-1, HEADING] == pytest.approx(np.pi, abs=0.03)
+    assert lap_more[-1, HEADING] == pytest.approx(3 * np.pi, abs=0.03)
 
 
 def test_the_trace_stops_where_two_branches_cross() -> None:
     saddle = svm.fit([[-1, 1], [-1, -1], [1, 1], [1, -1]], [-1, 1, 1, -1], 0.5)
     path = trace(saddle, (-1, 0, 0), 0.07, (1, 0, 0))
-    assert -0.1 < path[-1, 0] <= 0
-    assert abs(path[:, 1]).max() < 1e-6
+    assert -0.1 < path[-1, X] <= 0
+    assert abs(path[:, Y]).max() < 1e-6
 
 
 def test_the_trace_stops_where_the_gradient_fades() -> None:
     path = trace(svm.fit([[0, 1], [0, -1]], [-1, 1], 1), (0, 0, 0), 0.1, (100, 0, 0))
-    assert 2 < path[-1, 0] < 5
+    assert 2 < path[-1, X] < 5
 
 
 def test_there_are_no_rows_without_a_boundary_that_runs_the_given_way() -> None:
@@ -128,7 +135,8 @@ def test_there_are_no_rows_without_a_boundary_that_runs_the_given_way() -> None:
 
 
 def test_tracing_takes_no_memory_beyond_the_view_of_its_output() -> None:
-    model, out = hairpin(), np.empty((2000, 4))
+    model = hairpin()
+    out = np.empty((2000, 4))
     tracemalloc.start()
     rows = boundary.trace(model, 2, 0, 0, 0.1, 2, 16, np.pi, 0, out)
     peak = tracemalloc.get_traced_memory()[1]
