@@ -1,15 +1,16 @@
 """The SVM kernels against LIBSVM and scikit-learn, on the paper's lane with a parked car.
 
-Both sides get C = 1e6, which no alpha reaches. The peer keeps its default tolerance of 1e-3, so it stops far sooner
-than it would at our accuracy. Contenders take turns and the least time of each counts, which discounts a busy machine.
+Both sides get C = 1e6, which no alpha reaches. The peer keeps its default tolerance of 1e-3, so it
+stops far sooner than it would at our accuracy. Contenders take turns and the least time of each
+counts, which discounts a busy machine.
 """
 
 import time
 import tracemalloc
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import product, starmap
 from statistics import geometric_mean
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from sklearn.svm import SVC, _libsvm  # type: ignore[import-untyped]
 from benchmarks.figure import Figure
 from cython_kernels import svm
 from cython_kernels.corridor import boundary
+from onboard.planning.columns import CURVE_COLUMNS, POSITION
 
 Array = NDArray[np.float64]
 Decision = Callable[[Array], Array]
@@ -32,25 +34,39 @@ STATIONS_M = np.arange(0, 99.1, ROW_STEP_M)
 WINDOW_STARTS_M = (0, 1, 3, 4, 6, 7)  # a refit every 0.1 s at 50 km/h, on points 1 m apart
 TURNS = 10
 RUNS_PER_TURN = 4  # the first also refills the caches that the other contender emptied
+EXACT_MARGIN = 1e-11  # the reference's own violation, far below either contender's
+MAX_SUPPORT_CHANGES = 100  # the reference starts from our support, so it needs only a few
+
+
+class Errors(NamedTuple):
+    """How far each contender's path is from the exact boundary, and its worst margin violation."""
+
+    our_path_mm: float
+    peer_path_mm: float
+    our_margin: float
+    peer_margin: float
 
 
 def lane(start_m: float = 0, per_side: int = 100) -> tuple[Array, Array]:
-    """Scaled points and labels: 100 m of both edges, and the outline of a car that narrows the lane by 1 m."""
+    """Scaled points and labels: 100 m of both edges, and a car that narrows the lane by 1 m."""
     x = start_m + np.arange(per_side) * 100 / per_side
     car = np.array([[47.6, 0.75], [52.4, 0.75], [52.4, 2.55], [47.6, 2.55]])
     edge = np.full(per_side, HALF_LANE_M)
-    points = np.vstack([np.c_[x, edge], np.c_[x, -edge], car, (car + np.roll(car, 1, axis=0)) / 2])
+    car_sides = (car + np.roll(car, 1, axis=0)) / 2
+    points = np.vstack([np.c_[x, edge], np.c_[x, -edge], car, car_sides])
     return points / SCALE_M, np.repeat([-1.0, 1.0, -1.0], [per_side, per_side, 8])
 
 
 def least_times_us(*contenders: Sequence[Callable[[], object]]) -> Array:
-    """The least time of each job of each contender. In a turn, one contender runs through its jobs several times."""
+    """The least time of each job of each contender. In a turn, each runs its jobs several times."""
     times = np.full((len(contenders), len(contenders[0])), np.inf)
-    for _, (who, jobs), _ in product(range(TURNS), enumerate(contenders), range(RUNS_PER_TURN)):
-        for i, job in enumerate(jobs):
-            start = time.perf_counter()
-            job()
-            times[who, i] = min(time.perf_counter() - start, times[who, i])
+    for _ in range(TURNS):
+        for least, jobs in zip(times, contenders, strict=True):
+            for _ in range(RUNS_PER_TURN):
+                for i, job in enumerate(jobs):
+                    start = time.perf_counter()
+                    job()
+                    least[i] = min(time.perf_counter() - start, least[i])
     return np.asarray(times * 1e6)
 
 
@@ -63,19 +79,19 @@ def bare_libsvm(points: Array, labels: Array, gamma: float) -> None:
 
 
 def peer_decision(points: Array, labels: Array, gamma: float) -> Decision:
-    decision: Decision = (
-        SVC(C=C, gamma=gamma, tol=PEER_TOLERANCE).fit(points, labels).decision_function
-    )
+    peer = SVC(C=C, gamma=gamma, tol=PEER_TOLERANCE).fit(points, labels)
+    decision: Decision = peer.decision_function
     return decision
 
 
 def search_boundary(decision: Decision, tolerance_m: float) -> Array:
-    """The boundary's y in metres at every station: the secant method from the lane's edges, all stations at once."""
+    """The boundary's y in metres at all stations at once, by the secant method from the edges."""
 
     def values(y_m: Array) -> Array:
         return decision(np.column_stack([STATIONS_M, y_m]) / SCALE_M)
 
-    before, now = np.full(len(STATIONS_M), -HALF_LANE_M), np.full(len(STATIONS_M), HALF_LANE_M)
+    before = np.full(len(STATIONS_M), -HALF_LANE_M)
+    now = np.full(len(STATIONS_M), HALF_LANE_M)
     f_before = values(before)
     while abs(now - before).max() > tolerance_m:
         f_now = values(now)
@@ -85,7 +101,9 @@ def search_boundary(decision: Decision, tolerance_m: float) -> Array:
             out=np.zeros_like(now),
             where=f_now != f_before,
         )
-        before, f_before, now = now, f_now, now + move
+        before = now
+        f_before = f_now
+        now = now + move
     return now
 
 
@@ -97,46 +115,45 @@ def peer_path(points: Array, labels: Array, gamma: float) -> Array:
 
 
 def our_path(points: Array, labels: Array, gamma: float) -> Array:
-    out = np.empty((2 * len(STATIONS_M), 4))
+    out = np.empty((2 * len(STATIONS_M), CURVE_COLUMNS))
     model = svm.fit(points, labels, gamma, C)
-    return out[
-        : boundary.trace(
-            model, 0, 0, 0, ROW_STEP_M / SCALE_M, STATIONS_M[-1] / SCALE_M, 0, 0, 0, out
-        )
-    ]
+    start = (0, 0, 0)
+    end = (STATIONS_M[-1] / SCALE_M, 0, 0)
+    count = boundary.trace(model, *start, ROW_STEP_M / SCALE_M, *end, 0, out)
+    return out[:count]
 
 
 def exact_decision(points: Array, labels: Array, gamma: float) -> Decision:
-    """The hard-margin optimum, by LAPACK on a support that is corrected until the optimality conditions hold."""
+    """The hard-margin optimum, by LAPACK on a support that is corrected until it is optimal."""
 
     def kernel(a: Array, b: Array) -> Array:
         return np.asarray(np.exp(-gamma * ((a[:, None] - b) ** 2).sum(axis=2)))
 
     support = svm.fit(points, labels, gamma).support
-    for _ in range(100):
+    for _ in range(MAX_SUPPORT_CHANGES):
         ones = np.ones((len(support), 1))
-        system = np.block(
-            [[kernel(points[support], points[support]), ones], [ones.T, np.zeros((1, 1))]]
-        )
+        gram = kernel(points[support], points[support])
+        system = np.block([[gram, ones], [ones.T, np.zeros((1, 1))]])
         solution = np.linalg.solve(system, np.append(labels[support], 0))
-        alphas = solution[:-1] * labels[support]
-        margins = labels * (kernel(points, points[support]) @ solution[:-1] + solution[-1])
+        weights = solution[:-1]
+        bias = solution[-1]
+        alphas = weights * labels[support]
+        margins = labels * (kernel(points, points[support]) @ weights + bias)
         if alphas.min() < 0:
             support = np.delete(support, alphas.argmin())
-        elif margins.min() < 1 - 1e-11:
+        elif margins.min() < 1 - EXACT_MARGIN:
             support = np.append(support, margins.argmin())
         else:
             break
     else:
         raise RuntimeError(f"no exact reference at gamma {gamma}")
-    return lambda at: kernel(at, points[support]) @ solution[:-1] + solution[-1]
+    return lambda at: kernel(at, points[support]) @ weights + bias
 
 
 def accuracy() -> list[Figure]:
     points, labels = lane()
-    ours_mm, peer_mm, ours_margin, peer_margin = np.max(
-        [errors(points, labels, gamma) for gamma in GAMMAS], axis=0
-    )
+    by_gamma = [errors(points, labels, gamma) for gamma in GAMMAS]
+    ours_mm, peer_mm, ours_margin, peer_margin = np.max(by_gamma, axis=0)
     return [
         Figure("SVM path, furthest from the exact boundary", ours_mm, "mm", at_most=peer_mm),
         Figure("scikit-learn path, furthest from the exact boundary", peer_mm, "mm"),
@@ -145,7 +162,7 @@ def accuracy() -> list[Figure]:
     ]
 
 
-def errors(points: Array, labels: Array, gamma: float) -> list[float]:
+def errors(points: Array, labels: Array, gamma: float) -> Errors:
     exact = exact_decision(points, labels, gamma)
 
     def furthest_mm(path: Array) -> float:
@@ -153,14 +170,15 @@ def errors(points: Array, labels: Array, gamma: float) -> list[float]:
         slope = (exact(path + nudge) - exact(path - nudge)) / (2 * nudge[1])
         return float(abs(exact(path) / slope).max() * SCALE_M * 1e3)
 
-    paths = (
-        our_path(points, labels, gamma)[:, :2],
-        peer_path(points, labels, gamma)[:, :2] / SCALE_M,
+    def worst_violation(decision: Decision) -> float:
+        return float((1 - labels * decision(points)).max())
+
+    return Errors(
+        our_path_mm=furthest_mm(our_path(points, labels, gamma)[:, POSITION]),
+        peer_path_mm=furthest_mm(peer_path(points, labels, gamma)[:, POSITION] / SCALE_M),
+        our_margin=worst_violation(svm.fit(points, labels, gamma, C).decision),
+        peer_margin=worst_violation(peer_decision(points, labels, gamma)),
     )
-    decisions = svm.fit(points, labels, gamma, C).decision, peer_decision(points, labels, gamma)
-    return [furthest_mm(path) for path in paths] + [
-        float((1 - labels * f(points)).max()) for f in decisions
-    ]
 
 
 def cold_times_us(gamma: float) -> Array:
@@ -171,7 +189,7 @@ def cold_times_us(gamma: float) -> Array:
 
 
 def warm_times_us(gamma: float) -> Array:
-    """The mean over the windows. The first only gives the second its warm start, and is not counted."""
+    """The mean over the windows but the first, which only gives the second its warm start."""
     windows = [lane(start_m) for start_m in WINDOW_STARTS_M]
     solver = svm.Solver(len(windows[0][0]))
 
@@ -191,7 +209,9 @@ def path_times_us(gamma: float) -> Array:
 def race(
     name: str, peer_name: str, times_us: Callable[[float], Array], at_least: float
 ) -> list[Figure]:
-    peer, ours = map(geometric_mean, zip(*map(times_us, GAMMAS), strict=True))
+    peer_us, our_us = np.transpose([times_us(gamma) for gamma in GAMMAS])
+    peer = geometric_mean(peer_us)
+    ours = geometric_mean(our_us)
     return [
         Figure(name, ours, "µs"),
         Figure(f"{name}, speed against {peer_name}", peer / ours, "x", at_least=at_least),
@@ -207,12 +227,16 @@ def peak_bytes(job: Callable[[], object]) -> int:
 
 
 def scaling() -> list[Figure]:
-    pairs = [
-        [partial(svm.fit, *lane(per_side=count), gamma) for count in (100, 1036)]
-        for gamma in GAMMAS
-    ]
-    slower = geometric_mean(large / small for small, large in starmap(duel_us, pairs))
-    larger = max(peak_bytes(large) / peak_bytes(small) for small, large in pairs)
+    time_ratios = []
+    memory_ratios = []
+    for gamma in GAMMAS:
+        small = partial(svm.fit, *lane(per_side=100), gamma)
+        large = partial(svm.fit, *lane(per_side=1036), gamma)
+        small_us, large_us = duel_us(small, large)
+        time_ratios.append(large_us / small_us)
+        memory_ratios.append(peak_bytes(large) / peak_bytes(small))
+    slower = geometric_mean(time_ratios)
+    larger = max(memory_ratios)
     return [
         Figure("SVM fit time, 2,080 points against 208", slower, "x", at_most=15),
         Figure("SVM fit memory, 2,080 points against 208", larger, "x", at_most=15),

@@ -2,27 +2,43 @@
 #
 #     minimise  w'(K + RIDGE I)w / 2 - label'w   subject to  sum(w) = 0  and  0 <= alpha <= c.
 #
-# Each point is idle (alpha = 0), capped (alpha = c) or free. The free weights that put every free point exactly on
-# its margin solve a linear system. The method walks towards them, and pins any weight that meets a bound on the way.
-# On arrival it frees the points that most violate their margins, until none does.
+# Each point is idle (alpha = 0), capped (alpha = c) or free. The free weights that put every free
+# point exactly on its margin solve a linear system. The method walks towards them, and pins any
+# weight that meets a bound on the way. On arrival it frees the points that most violate their
+# margins, until none does.
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
+from cython_kernels.svm.factor cimport (
+    Factor, append_column, delete_column, dot, solve_lower, solve_upper,
+)
 from cython_kernels.svm.rbf cimport padded, rbf_peaks, rbf_row, rbf_violations
-from cython_kernels.svm.factor cimport Factor, append_column, delete_column, dot, solve_lower, solve_upper
 
 
 cdef extern from *:
     """
     #define SVM_RIDGE 1e-12
     #define SVM_TOLERANCE 1e-5
+    #define SVM_MAX_RIDGE_SHARE 0.5
+    #define SVM_HIGH_PEAK 0.25
+    #define SVM_NEAR_KERNEL 0.2
+    #define SVM_STALLED 1e-12
     """
-    # Keeps the factor definite: well above the rounding error of a pivot, and far below any useful margin.
+    # Keeps the factor definite: well above the rounding error of a pivot, and far below any useful
+    # margin.
     const double RIDGE "SVM_RIDGE"
     # The violation of a margin, which is 1 wide, that counts as none.
     const double TOLERANCE "SVM_TOLERANCE"
+    # Past this share of a margin the ridge, and not the kernel, is what separates the labels.
+    const double MAX_RIDGE_SHARE "SVM_MAX_RIDGE_SHARE"
+    # A share of the worst violation. Lower peaks tend to go when the higher ones are cured.
+    const double HIGH_PEAK "SVM_HIGH_PEAK"
+    # With a kernel value above this between two points, freeing one may cure the other.
+    const double NEAR_KERNEL "SVM_NEAR_KERNEL"
+    # A relative change of the total alpha that is no more than rounding.
+    const double STALLED "SVM_STALLED"
 
 
 cdef enum Outcome:
@@ -43,7 +59,8 @@ cdef struct Dual:
     double* alphas  # the starting guess
     int* seeds  # the points at which the guess is not zero
     int seed_count
-    double* signs  # the direction in which a pinned weight may move: label if idle, -label if capped; 0 if free
+    # The direction in which a pinned weight may move: label if idle, -label if capped; 0 if free.
+    double* signs
     double* wanted  # the label, less what the capped points add to the decision value
     double* violations  # with a spare cell before and after
     int* peaks
@@ -66,7 +83,8 @@ cdef inline void fill_row(const Dual* dual, int point, double* row) noexcept nog
 
 cdef inline void uncap(Dual* dual) noexcept nogil:
     """Sets the right-hand side for no capped points."""
-    dual.capped, dual.capped_weight = 0, 0
+    dual.capped = 0
+    dual.capped_weight = 0
     memcpy(dual.wanted, dual.labels, padded(dual.count) * sizeof(double))
 
 
@@ -80,7 +98,9 @@ cdef inline void count_capped(Dual* dual, int point, const double* row, int chan
         for i in range(dual.count):
             dual.wanted[i] -= weight * row[i]
     else:
-        uncap(dual)  # subtracting would leave a rounding error in proportion to c, which may dwarf the other weights
+        # Subtracting would leave a rounding error in proportion to c, which may dwarf the other
+        # weights.
+        uncap(dual)
     for i in range(dual.factor.size):
         dual.factor.wanted[i] = dual.wanted[dual.members[i]]
     solve_lower(&dual.factor, dual.factor.wanted)
@@ -96,7 +116,8 @@ cdef inline double pinned_weight(const Dual* dual, int point) noexcept nogil:
 
 cdef inline void release(Dual* dual, int point, double weight) noexcept nogil:
     """Makes a pinned point free."""
-    cdef int i, size = dual.factor.size
+    cdef int size = dual.factor.size
+    cdef int i
     cdef double* row = dual.rows[size]
     fill_row(dual, point, row)
     if is_capped(dual, point):
@@ -111,7 +132,8 @@ cdef inline void release(Dual* dual, int point, double weight) noexcept nogil:
 
 cdef inline void pin(Dual* dual, int slot, bint capped) noexcept nogil:
     """Makes a free point idle or capped."""
-    cdef int i, point = dual.members[slot]
+    cdef int point = dual.members[slot]
+    cdef int i
     cdef double* row = dual.rows[slot]
     delete_column(&dual.factor, slot, dual.scratch)
     for i in range(slot, dual.factor.size):
@@ -125,16 +147,20 @@ cdef inline void pin(Dual* dual, int slot, bint capped) noexcept nogil:
 
 
 cdef inline void balance(Dual* dual) noexcept nogil:
-    """Makes the guess feasible: it must fit the factor, and both labels must have the same total alpha."""
-    cdef int i, room = dual.max_free - 2
-    cdef double heavier, cut, excess = 0, spare = 0
+    """Makes the guess feasible: it must fit the factor, and the labels' total alphas be equal."""
+    cdef int room = dual.max_free - 2
+    cdef double excess = 0
+    cdef double spare = 0
+    cdef double heavier, cut
+    cdef int i
     for i in dual.seeds[:dual.seed_count]:
         if dual.alphas[i] < dual.c:
             room -= 1
             if room < 0:
                 dual.alphas[i] = 0
         excess += dual.labels[i] * dual.alphas[i]
-    heavier, excess = 1 if excess > 0 else -1, fabs(excess)
+    heavier = 1 if excess > 0 else -1
+    excess = fabs(excess)
     for i in dual.seeds[:dual.seed_count]:
         if dual.labels[i] == heavier and dual.alphas[i] < dual.c:
             spare += dual.alphas[i]
@@ -151,9 +177,10 @@ cdef inline void balance(Dual* dual) noexcept nogil:
 
 
 cdef inline void start(Dual* dual) noexcept nogil:
-    """Sorts the points into idle, capped and free, as the guess has them. At least one ends up free."""
+    """Sorts the points into idle, capped and free, as the guess has them. At least one is free."""
     cdef int i
-    dual.factor.size = dual.steps = 0
+    dual.factor.size = 0
+    dual.steps = 0
     uncap(dual)
     memcpy(dual.signs, dual.labels, padded(dual.count) * sizeof(double))
     for i in dual.seeds[:dual.seed_count]:
@@ -169,19 +196,26 @@ cdef inline void start(Dual* dual) noexcept nogil:
 
 
 cdef inline void aim(Dual* dual) noexcept nogil:
-    """Solves (K + RIDGE I) goal + bias = wanted on the free points, with all weights summing to zero."""
+    """Solves (K + RIDGE I) goal + bias = wanted on the free points, with all weights' sum zero."""
     cdef Factor* factor = &dual.factor
-    cdef int i, size = factor.size
-    dual.bias = (dot(factor.ones, factor.wanted, size) + dual.capped_weight) / dot(factor.ones, factor.ones, size)
+    cdef int size = factor.size
+    cdef int i
+    cdef double unbiased_sum = dot(factor.ones, factor.wanted, size) + dual.capped_weight
+    dual.bias = unbiased_sum / dot(factor.ones, factor.ones, size)
     for i in range(size):
         dual.goal[i] = factor.wanted[i] - dual.bias * factor.ones[i]
     solve_upper(factor, dual.goal)
 
 
 cdef inline bint advance(Dual* dual) noexcept nogil:
-    """Moves the weights towards the goal, and says if they arrived. If not, the first to meet a bound is pinned."""
-    cdef int i, blocker = -1
-    cdef double label, now, goal, share, reach = INFINITY
+    """Moves the weights towards the goal, and says if they arrived.
+
+    If not, the first to meet a bound is pinned.
+    """
+    cdef int i
+    cdef double label, now, goal, bound, share
+    cdef int blocker = -1
+    cdef double reach = INFINITY
     cdef bint capped = False
     if dual.factor.size == 1:
         return True  # the zero sum holds a lone weight where it is
@@ -190,9 +224,12 @@ cdef inline bint advance(Dual* dual) noexcept nogil:
         goal = label * dual.goal[i]
         if goal < 0 or goal > dual.c:
             now = min(max(label * dual.weights[i], 0.0), dual.c)
-            share = ((0 if goal < 0 else dual.c) - now) / (goal - now)
+            bound = 0 if goal < 0 else dual.c
+            share = (bound - now) / (goal - now)
             if share < reach:
-                reach, blocker, capped = share, i, goal > 0
+                reach = share
+                blocker = i
+                capped = goal > 0
     if blocker < 0:
         for i in range(dual.factor.size):
             dual.weights[i] = dual.goal[i]
@@ -212,18 +249,20 @@ cdef inline double total_alpha(const Dual* dual) noexcept nogil:
 
 
 cdef inline void release_peaks(Dual* dual, double high) noexcept nogil:
-    """Frees the high peaks of violation, but for those so near a newly freed point that it may cure them too.
+    """Frees the high peaks of violation, but for those that a newly freed point may cure too.
 
     Peaks are sought in the order of the points. That order affects the work, and never the optimum.
     """
-    cdef int i, j, peak, first = dual.factor.size - 1
-    cdef int most = min(2 * dual.factor.size, dual.max_free)  # noisy labels give many peaks, and few of them stay
+    cdef int i, j, peak
+    cdef int first = dual.factor.size - 1
+    # Noisy labels give many peaks, and few of them stay.
+    cdef int most = min(2 * dual.factor.size, dual.max_free)
     for peak in range(rbf_peaks(dual.violations, dual.count, high, dual.peaks)):
         i = dual.peaks[peak]
         if dual.factor.size == most:
             return
         for j in range(first, dual.factor.size):
-            if dual.rows[j][i] > 0.2 and dual.labels[dual.members[j]] == dual.labels[i]:
+            if dual.rows[j][i] > NEAR_KERNEL and dual.labels[dual.members[j]] == dual.labels[i]:
                 break
         else:
             release(dual, i, pinned_weight(dual, i))
@@ -232,7 +271,8 @@ cdef inline void release_peaks(Dual* dual, double high) noexcept nogil:
 cdef inline Outcome optimise(Dual* dual) noexcept nogil:
     """Runs from the guess in alphas to the optimum."""
     cdef int worst
-    cdef double total, tolerance, total_before = -1
+    cdef double total, tolerance
+    cdef double total_before = -1
     balance(dual)
     start(dual)
     while dual.steps < dual.max_steps:
@@ -241,23 +281,22 @@ cdef inline Outcome optimise(Dual* dual) noexcept nogil:
         if not advance(dual):
             continue
 
-        # With a hard margin the total is 1 / margin^2, and only grows from here. Past this limit the ridge, and
-        # not the kernel, would be what separates the labels.
+        # With a hard margin the total is 1 / margin^2, and only grows from here.
         total = total_alpha(dual)
-        if dual.c == INFINITY and total * RIDGE > 0.5:
+        if dual.c == INFINITY and total * RIDGE > MAX_RIDGE_SHARE:
             return NO_MARGIN
 
-        worst = rbf_violations(dual.rows, dual.weights, dual.factor.size, dual.wanted, dual.bias, dual.signs,
-                               dual.count, dual.violations)
-        # Decision values are sums of large weights that cancel, so they are no more exact than this.
+        worst = rbf_violations(dual.rows, dual.weights, dual.factor.size, dual.wanted, dual.bias,
+                               dual.signs, dual.count, dual.violations)
+        # Decision values are sums of large weights that cancel, which limits their accuracy.
         tolerance = TOLERANCE + 2 * DBL_EPSILON * total
         if dual.violations[worst] <= tolerance:
             return OPTIMAL
         if dual.factor.size == dual.max_free:
             return NO_ROOM
         release(dual, worst, pinned_weight(dual, worst))
-        # Freeing several points at once saves steps, but can go round in a circle where the weights do not move.
-        if fabs(total - total_before) > 1e-12 * total:
-            release_peaks(dual, max(tolerance, 0.25 * dual.violations[worst]))
+        # Freeing several points at once saves steps, but can cycle where the weights do not move.
+        if fabs(total - total_before) > STALLED * total:
+            release_peaks(dual, max(tolerance, HIGH_PEAK * dual.violations[worst]))
         total_before = total
     return NO_STEPS

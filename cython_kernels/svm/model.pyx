@@ -1,4 +1,7 @@
-"""A two-class support vector machine in the plane, with the kernel exp(-gamma |a - b|^2). See docs/svm.md."""
+"""A two-class support vector machine in the plane, with the kernel exp(-gamma |a - b|^2).
+
+A kernel length is 1 / sqrt(gamma). See docs/svm.md.
+"""
 
 import numpy as np
 
@@ -8,15 +11,17 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport uintptr_t
 
-from cython_kernels.svm.rbf cimport padded, rbf_derivatives, rbf_nearest, rbf_select, rbf_use_avx2, rbf_value
 from cython_kernels.svm.dual cimport (
     NO_MARGIN, NO_ROOM, NO_STEPS, OPTIMAL, Dual, Outcome, is_capped, optimise, total_alpha,
+)
+from cython_kernels.svm.rbf cimport (
+    padded, rbf_derivatives, rbf_nearest, rbf_select, rbf_use_avx2, rbf_value,
 )
 
 
 cdef extern from *:
     """
-    /* The compiler makes a second copy of the whole method, with its linear algebra vectorised for AVX2. */
+    /* The compiler makes a second copy of the whole method, vectorised for AVX2. */
     RBF_AVX2 __attribute__((flatten)) static int svm_optimise_avx2(void *);
     """
 
@@ -25,8 +30,23 @@ INSEPARABLE = <int>NO_MARGIN
 OUT_OF_STEPS = <int>NO_STEPS
 OUT_OF_SUPPORT = <int>NO_ROOM
 
-cdef int MOST_POINTS = 10_000_000  # keeps every count within an int
-cdef size_t CACHE_LINE = 64, PAGE = 4096
+cdef int MAX_POINTS = 10_000_000  # keeps every count within an int
+
+cdef enum:
+    DEFAULT_MAX_SUPPORT = 512  # a solver's memory grows with this times its points
+    # A fit takes a few steps for each support vector, so only one that cycles should use these up.
+    DEFAULT_STEPS_PER_POINT = 20
+    DEFAULT_EXTRA_STEPS = 200
+    # Few points are support vectors as a rule, so `fit` takes memory for more only when it must.
+    FIRST_MAX_SUPPORT = 48
+    SUPPORT_GROWTH = 3
+
+    CACHE_LINE_BYTES = 64
+    CACHE_LINE_CELLS = 8  # doubles
+    PAGE_BYTES = 4096
+
+# In kernel lengths, squared. A point further than half a length away is no longer a close guess.
+cdef double MAX_SLIDE_SQUARED = 0.25
 
 
 class FitError(Exception):
@@ -42,7 +62,7 @@ class OutOfStepsError(FitError):
 
 
 def select_instructions(bint baseline=False):
-    """Uses the best vector instructions of this CPU (as on import), or the baseline. Returns their name."""
+    """Uses this CPU's best vector instructions, as on import, or the baseline. Names them."""
     return rbf_select(baseline).decode()
 
 
@@ -71,48 +91,55 @@ cdef class Model:
         cdef Py_ssize_t i
         with nogil:
             for i in range(at.shape[0]):
-                out[i] = self.bias + rbf_value(self.xs, self.ys, self.weights, self.count, self.gamma,
-                                               at[i, 0], at[i, 1])
+                out[i] = self.bias + rbf_value(self.xs, self.ys, self.weights, self.count,
+                                               self.gamma, at[i, 0], at[i, 1])
         return values
 
     cdef Derivatives derivatives(self, double x, double y) noexcept nogil:
         cdef double[6] sums
         rbf_derivatives(self.xs, self.ys, self.weights, self.count, self.gamma, x, y, sums)
-        return Derivatives(sums[0] + self.bias, sums[1], sums[2], sums[3], sums[4], sums[5])
+        return Derivatives(f=sums[0] + self.bias, fx=sums[1], fy=sums[2],
+                           fxx=sums[3], fxy=sums[4], fyy=sums[5])
 
 
 @cython.final
 cdef class Solver(Model):
     """A model that is refitted in place, in memory taken once.
 
-    max_support bounds the support vectors on the margin (those with alpha < c), and defaults to max_points, up to
-    512. max_steps bounds the work of one refit, and defaults to 20 max_points + 200.
+    max_support bounds the support vectors on the margin (those with alpha < c), and defaults to
+    max_points, up to 512. max_steps bounds the work of one refit, and defaults to
+    20 max_points + 200.
     """
 
     cdef readonly int max_points
     cdef Dual dual
-    cdef bint* leading  # by support vector: it ended a run of one label, so it moves on with the window's end
+    # By support vector: it ended a run of one label, so it moves on with the window's end.
+    cdef bint* leading
     cdef char* memory
-    cdef size_t used
+    cdef size_t used  # bytes of it
     cdef bint busy
 
     def __cinit__(self, int max_points, max_support=None, max_steps=None):
-        if not 2 <= max_points <= MOST_POINTS:
-            raise ValueError(f"max_points must be from 2 to {MOST_POINTS}, not {max_points}")
+        if not 2 <= max_points <= MAX_POINTS:
+            raise ValueError(f"max_points must be from 2 to {MAX_POINTS}, not {max_points}")
+        if max_support is None:
+            max_support = <int>DEFAULT_MAX_SUPPORT
+        if max_steps is None:
+            max_steps = DEFAULT_STEPS_PER_POINT * max_points + DEFAULT_EXTRA_STEPS
         self.max_points = max_points
-        self.dual.max_free = min(max_points, 512 if max_support is None else max_support)
-        self.dual.max_steps = 20 * max_points + 200 if max_steps is None else max_steps
+        self.dual.max_free = min(max_points, max_support)
+        self.dual.max_steps = max_steps
         if self.dual.max_free < 2 or self.dual.max_steps < 1:
             raise ValueError("max_support must be at least 2, and max_steps at least 1")
 
         self.lay_out()  # with no memory yet, this only measures
-        self.memory = <char*>PyMem_Malloc(self.used + CACHE_LINE)
+        self.memory = <char*>PyMem_Malloc(self.used + CACHE_LINE_BYTES)
         if self.memory == NULL:
             raise MemoryError(f"a solver of this size needs {self.used} bytes")
         cdef size_t page
-        for page in range(self.used // PAGE + 1):
-            self.memory[page * PAGE] = 0  # takes the page fault now, and not in a refit
-        self.used = -<uintptr_t>self.memory % CACHE_LINE
+        for page in range(self.used // PAGE_BYTES + 1):
+            self.memory[page * PAGE_BYTES] = 0  # takes the page fault now, and not in a refit
+        self.used = -<uintptr_t>self.memory % <size_t>CACHE_LINE_BYTES  # skips to a line's start
         self.lay_out()
 
     def __dealloc__(self):
@@ -120,18 +147,21 @@ cdef class Solver(Model):
 
     @property
     def steps(self):
-        """The linear systems that the last refit solved: one each time that the free points change."""
+        """The linear systems that the last refit solved: one for each change of the free points."""
         return self.dual.steps
 
-    def refit(self, const double[:, ::1] points not None, const double[::1] labels not None, double gamma,
-              double c=INFINITY, bint warm=True):
-        """Fits (n, 2) points with (n,) labels, and returns a status. Unless that is SOLVED, the model is unchanged.
+    def refit(self, const double[:, ::1] points not None, const double[::1] labels not None,
+              double gamma, double c=INFINITY, bint warm=True):
+        """Fits (n, 2) points with (n,) labels, and returns a status.
 
-        With warm, the search starts from the points nearest to the present support vectors.
+        Unless that is SOLVED, the model is unchanged. With warm, the search starts from the points
+        nearest to the present support vectors.
         """
         check_problem(points, labels, gamma, c)
         if points.shape[0] > self.max_points:
-            raise ValueError(f"this solver has room for {self.max_points} points, not {points.shape[0]}")
+            raise ValueError(
+                f"this solver has room for {self.max_points} points, not {points.shape[0]}"
+            )
         if self.busy:
             raise RuntimeError("another thread is refitting this solver")
         cdef Outcome outcome
@@ -140,7 +170,10 @@ cdef class Solver(Model):
             self.load(&points[0, 0], &labels[0], points.shape[0], gamma, c)
             if warm:
                 self.guess()
-            outcome = <Outcome>optimise_avx2(&self.dual) if rbf_use_avx2 else optimise(&self.dual)
+            if rbf_use_avx2:
+                outcome = <Outcome>optimise_avx2(&self.dual)
+            else:
+                outcome = optimise(&self.dual)
             if outcome == OPTIMAL:
                 self.publish()
         self.busy = False
@@ -153,47 +186,83 @@ cdef class Solver(Model):
         return <double*>(self.memory + start) if self.memory else NULL
 
     cdef void lay_out(self) noexcept:
+        """Points every array into the memory."""
         cdef Dual* dual = &self.dual
-        cdef size_t n = self.max_points, m = dual.max_free, j
-        self.xs, self.ys, self.weights, dual.alphas = self.take(n), self.take(n), self.take(n), self.take(n)
-        self.indices, dual.members, dual.rows = <int*>self.take(n), <int*>self.take(m), <double**>self.take(m)
-        dual.xs, dual.ys, dual.labels = self.take(n), self.take(n), self.take(n)
-        dual.signs, dual.wanted, dual.peaks = self.take(n), self.take(n), <int*>self.take(n)
-        dual.seeds, self.leading = <int*>self.take(n), <bint*>self.take(n)
+        cdef size_t n = self.max_points
+        cdef size_t m = dual.max_free
+        self.xs = self.take(n)
+        self.ys = self.take(n)
+        self.weights = self.take(n)
+        dual.alphas = self.take(n)
+        self.indices = <int*>self.take(n)
+        dual.members = <int*>self.take(m)
+        dual.rows = <double**>self.take(m)
+        dual.xs = self.take(n)
+        dual.ys = self.take(n)
+        dual.labels = self.take(n)
+        dual.signs = self.take(n)
+        dual.wanted = self.take(n)
+        dual.peaks = <int*>self.take(n)
+        dual.seeds = <int*>self.take(n)
+        self.leading = <bint*>self.take(n)
         self.take(1)  # the spare cell before the violations
         dual.violations = self.take(padded(n) + 1)
-        dual.weights, dual.goal, dual.scratch = self.take(m), self.take(m), self.take(m)
-        dual.factor.inverse, dual.factor.ones, dual.factor.wanted = self.take(m), self.take(m), self.take(m)
+        dual.weights = self.take(m)
+        dual.goal = self.take(m)
+        dual.scratch = self.take(m)
+        dual.factor.inverse = self.take(m)
+        dual.factor.ones = self.take(m)
+        dual.factor.wanted = self.take(m)
+
         # An odd number of cache lines per row spreads a column over all of the cache's sets.
-        dual.factor.stride = padded(m) + 8
+        dual.factor.stride = padded(m) + CACHE_LINE_CELLS
         dual.factor.upper = self.take(m * dual.factor.stride)
-        cdef double* rows = self.take(m * (padded(n) + 8))
+        cdef size_t row_stride = padded(n) + CACHE_LINE_CELLS
+        cdef double* rows = self.take(m * row_stride)
+        cdef size_t j
         if self.memory:
             for j in range(m):
-                dual.rows[j] = rows + j * (padded(n) + 8)
+                dual.rows[j] = rows + j * row_stride
 
-    cdef void load(self, const double* points, const double* labels, int count, double gamma, double c) noexcept nogil:
+    cdef void load(self, const double* points, const double* labels, int count, double gamma,
+                   double c) noexcept nogil:
+        """Copies a problem into the dual, with a guess of zero."""
         cdef Dual* dual = &self.dual
         cdef int i
-        dual.count, dual.gamma, dual.c, dual.seed_count = count, gamma, c, 0
+        dual.count = count
+        dual.gamma = gamma
+        dual.c = c
+        dual.seed_count = 0
         for i in range(count):
-            dual.xs[i], dual.ys[i], dual.labels[i] = points[2 * i], points[2 * i + 1], labels[i]
+            dual.xs[i] = points[2 * i]
+            dual.ys[i] = points[2 * i + 1]
+            dual.labels[i] = labels[i]
             dual.alphas[i] = 0
         for i in range(count, <int>padded(count)):
-            dual.xs[i], dual.ys[i], dual.labels[i] = points[0], points[1], 0
-        (dual.violations - 1)[0] = dual.violations[padded(count)] = 0
+            dual.xs[i] = points[0]
+            dual.ys[i] = points[1]
+            dual.labels[i] = 0
+        (dual.violations - 1)[0] = 0
+        dual.violations[padded(count)] = 0
 
     cdef void guess(self) noexcept nogil:
-        """Hands each support vector's alpha to the nearest new point of its label, within a kernel length."""
+        """Hands each support vector's alpha to the nearest new point of its label.
+
+        That point must be within a kernel length.
+        """
         cdef Dual* dual = &self.dual
-        cdef int j, point, shift = 0
+        cdef int shift = 0
+        cdef int j, point
         cdef double x, y, label
         for j in range(self.count):
-            x, y, label = self.xs[j], self.ys[j], 1 if self.weights[j] > 0 else -1
-            # A window that slides over fixed points shifts their indices alike, which saves the search.
+            x = self.xs[j]
+            y = self.ys[j]
+            label = 1 if self.weights[j] > 0 else -1
+            # A window that slides over fixed points shifts their indices alike, saving the search.
             point = min(max(self.indices[j] + shift, 0), dual.count - 1)
             if not (dual.xs[point] == x and dual.ys[point] == y and dual.labels[point] == label):
-                point = rbf_nearest(dual.xs, dual.ys, dual.labels, dual.count, x, y, label, 1 / dual.gamma)
+                point = rbf_nearest(dual.xs, dual.ys, dual.labels, dual.count, x, y, label,
+                                    1 / dual.gamma)
                 if point < 0:
                     continue
                 shift = point - self.indices[j]
@@ -205,52 +274,70 @@ cdef class Solver(Model):
             dual.alphas[point] = min(dual.alphas[point] + fabs(self.weights[j]), dual.c)
 
     cdef int end_of_run(self, int point) noexcept nogil:
-        """The last of the points that follow this one with its label, as far as half a kernel length from it."""
+        """The last of the points that follow this one with its label, and are near to it."""
         cdef Dual* dual = &self.dual
+        cdef double dx, dy
         cdef int i
         for i in range(point + 1, dual.count):
             if dual.labels[i] != dual.labels[point]:
                 return i - 1
-            if dual.gamma * ((dual.xs[i] - dual.xs[point]) ** 2 + (dual.ys[i] - dual.ys[point]) ** 2) > 0.25:
+            dx = dual.xs[i] - dual.xs[point]
+            dy = dual.ys[i] - dual.ys[point]
+            if dual.gamma * (dx ** 2 + dy ** 2) > MAX_SLIDE_SQUARED:
                 return i - 1
         return dual.count - 1
 
     cdef void publish(self) noexcept nogil:
         """Makes the solution the model."""
         cdef Dual* dual = &self.dual
-        cdef int i, j = 0
+        cdef int count = 0
+        cdef int i, point
         for i in range(dual.count):
             dual.alphas[i] = dual.c if is_capped(dual, i) else 0
         for i in range(dual.factor.size):
-            dual.alphas[dual.members[i]] = min(dual.labels[dual.members[i]] * dual.weights[i], dual.c)
+            point = dual.members[i]
+            dual.alphas[point] = min(dual.labels[point] * dual.weights[i], dual.c)
         for i in range(dual.count):
             if dual.alphas[i] > 0:
-                self.indices[j], self.xs[j], self.ys[j] = i, dual.xs[i], dual.ys[i]
-                self.weights[j] = dual.labels[i] * dual.alphas[i]
-                self.leading[j] = i + 1 == dual.count or dual.labels[i + 1] != dual.labels[i]
-                j += 1
-        for i in range(j, <int>padded(j)):
-            self.xs[i], self.ys[i], self.weights[i] = self.xs[0], self.ys[0], 0
-        self.count, self.gamma, self.bias = j, dual.gamma, dual.bias
+                self.indices[count] = i
+                self.xs[count] = dual.xs[i]
+                self.ys[count] = dual.ys[i]
+                self.weights[count] = dual.labels[i] * dual.alphas[i]
+                self.leading[count] = i + 1 == dual.count or dual.labels[i + 1] != dual.labels[i]
+                count += 1
+        for i in range(count, <int>padded(count)):
+            self.xs[i] = self.xs[0]
+            self.ys[i] = self.ys[0]
+            self.weights[i] = 0
+        self.count = count
+        self.gamma = dual.gamma
+        self.bias = dual.bias
         self.noise = DBL_EPSILON * total_alpha(dual)
 
 
 def fit(points, labels, double gamma, double c=INFINITY):
-    """Fits (n, 2) points with (n,) labels of +1 and -1. c bounds each alpha; infinity gives a hard margin."""
+    """Fits (n, 2) points with (n,) labels of +1 and -1.
+
+    c bounds each alpha; infinity gives a hard margin.
+    """
     points = as_points(points)
     labels = np.asarray(labels)
     if labels.ndim != 1 or labels.dtype.kind not in "iuf":
-        raise ValueError(f"labels must be numbers with shape (n,), not {labels.dtype} with shape {labels.shape}")
+        raise ValueError(
+            f"labels must be numbers with shape (n,), not {labels.dtype} with shape {labels.shape}"
+        )
     labels = np.ascontiguousarray(labels, dtype=np.float64)
 
-    # Few points are support vectors as a rule, so memory for more is taken only when it proves necessary.
-    room, status = 48, OUT_OF_SUPPORT
+    cdef Py_ssize_t max_support = FIRST_MAX_SUPPORT
+    status = OUT_OF_SUPPORT
     while status == OUT_OF_SUPPORT:
-        solver = Solver(max(len(points), 2), room)
-        status = solver.refit(points, labels, gamma, c, False)
-        room *= 3
+        solver = Solver(max(len(points), 2), max_support)
+        status = solver.refit(points, labels, gamma, c, False)  # from a cold start
+        max_support *= SUPPORT_GROWTH
     if status == INSEPARABLE:
-        raise InseparableError(f"no hard margin separates the labels at gamma {gamma:g}: raise gamma or give a c")
+        raise InseparableError(
+            f"no hard margin separates the labels at gamma {gamma:g}: raise gamma or give a c"
+        )
     if status == OUT_OF_STEPS:
         raise OutOfStepsError(f"no optimum was found in {solver.steps} steps")
     return solver
@@ -263,29 +350,37 @@ cdef int optimise_avx2 "svm_optimise_avx2"(void* dual) noexcept nogil:
 cdef as_points(points):
     points = np.asarray(points)
     if points.ndim != 2 or points.dtype.kind not in "iuf":
-        raise ValueError(f"points must be numbers with shape (n, 2), not {points.dtype} with shape {points.shape}")
+        raise ValueError(
+            "points must be numbers with shape (n, 2), "
+            f"not {points.dtype} with shape {points.shape}"
+        )
     return np.ascontiguousarray(points, dtype=np.float64)
 
 
 cdef int check_points(const double[:, ::1] points) except -1:
     cdef Py_ssize_t i
     if points.shape[1] != 2:
-        raise ValueError(f"points must have shape (n, 2), not ({points.shape[0]}, {points.shape[1]})")
+        raise ValueError(
+            f"points must have shape (n, 2), not ({points.shape[0]}, {points.shape[1]})"
+        )
     for i in range(points.shape[0]):
         if not (isfinite(points[i, 0]) and isfinite(points[i, 1])):
             raise ValueError(f"point {i} is not finite")
     return 0
 
 
-cdef int check_problem(const double[:, ::1] points, const double[::1] labels, double gamma, double c) except -1:
-    cdef Py_ssize_t i, positive = 0
+cdef int check_problem(const double[:, ::1] points, const double[::1] labels, double gamma,
+                       double c) except -1:
+    cdef Py_ssize_t positive = 0
+    cdef Py_ssize_t i
     check_points(points)
     if labels.shape[0] != points.shape[0]:
         raise ValueError(f"there are {points.shape[0]} points but {labels.shape[0]} labels")
     for i in range(labels.shape[0]):
         if fabs(labels[i]) != 1:
             raise ValueError(f"label {i} is {labels[i]:g}, but must be +1 or -1")
-        positive += labels[i] > 0
+        if labels[i] > 0:
+            positive += 1
     if positive == 0 or positive == labels.shape[0]:
         raise ValueError("both labels, +1 and -1, must be present")
     if not (gamma > 0 and isfinite(2 * gamma)):

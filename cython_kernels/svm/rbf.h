@@ -1,7 +1,8 @@
 /* Vector loops over the kernel K(a, b) = exp(-gamma |a - b|^2).
  *
- * rbf_loops.h is compiled once for the baseline (SSE2 on x86-64, NEON on aarch64) and, on x86-64, again for
- * AVX2 with FMA. Every array is padded to a multiple of RBF_BLOCK doubles, so that no loop has a remainder.
+ * rbf_loops.h is compiled once for the baseline (SSE2 on x86-64, NEON on aarch64) and, on x86-64,
+ * again for AVX2 with FMA. Every array is padded to a multiple of RBF_BLOCK doubles, so that no
+ * loop has a remainder.
  */
 #ifndef RBF_H
 #define RBF_H
@@ -16,7 +17,7 @@
 #define RBF_BLOCK 16
 #define RBF_WAYS 4 /* vectors in flight; they must fit in a block */
 #define RBF_LOG2_E 1.4426950408889634
-/* Kernel values under 2^-60 are taken as zero: they are below the rounding error of the diagonal. */
+/* Kernel values under 2^-60 count as zero: they are below the diagonal's rounding error. */
 #define RBF_LEAST_EXPONENT -60.0
 
 /* 2^r on [-1/2, 1/2], from (2^r - 1) / r interpolated at Chebyshev nodes; lowest power first. */

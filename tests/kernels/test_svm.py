@@ -34,7 +34,9 @@ def instructions(request: pytest.FixtureRequest) -> Iterator[None]:
 def road(start: int = 0, count: int = 100, gap: float = 3.0) -> tuple[Array, Array]:
     x = start + np.arange(count, dtype=float)
     middle = 5 * np.sin(x / 20)
-    return np.r_[np.c_[x, middle + gap / 2], np.c_[x, middle - gap / 2]], np.repeat(SIDES, count)
+    left = np.c_[x, middle + gap / 2]
+    right = np.c_[x, middle - gap / 2]
+    return np.r_[left, right], np.repeat(SIDES, count)
 
 
 def scatter(seed: int, count: int) -> tuple[Array, Array]:
@@ -52,10 +54,8 @@ def assert_optimal(
     """The Karush-Kuhn-Tucker conditions, with the kernel computed afresh by numpy."""
     alphas = np.zeros(len(points))
     alphas[model.support] = model.coefficients * labels[model.support]
-    values = (
-        np.exp(-gamma * ((points[:, None] - points) ** 2).sum(axis=2)) @ (alphas * labels)
-        + model.bias
-    )
+    kernel = np.exp(-gamma * ((points[:, None] - points) ** 2).sum(axis=2))
+    values = kernel @ (alphas * labels) + model.bias
     surplus = labels * values + RIDGE * alphas - 1
     rounding = 2e-15 * (1 + alphas.sum())
     assert ((alphas >= 0) & (alphas <= c)).all()
@@ -71,7 +71,9 @@ def test_a_hard_margin_fit_is_optimal(seed: int, count: int, length: float, gap:
     rng = np.random.default_rng(seed)
     points, labels = road(seed % 100, count, gap)
     order = rng.permutation(len(points)) if seed % 2 else np.arange(len(points))
-    points, labels = (points + rng.uniform(-0.1, 0.1, points.shape) * gap)[order], labels[order]
+    points += rng.uniform(-0.1, 0.1, points.shape) * gap
+    points = points[order]
+    labels = labels[order]
     assert_optimal(svm.fit(points, labels, length**-2), points, labels, length**-2)
 
 
@@ -120,21 +122,25 @@ def test_a_huge_c_leaves_no_rounding_error_in_the_next_refit() -> None:
 def test_noisy_labels_on_a_line_do_not_make_the_solver_cycle(c: float) -> None:
     for seed in range(150):
         x = np.random.default_rng(seed).uniform(-1, 1, 60)
-        points, labels = np.c_[x, 0 * x], np.sign(np.sin(4 * x))
+        points = np.c_[x, np.zeros_like(x)]
+        labels = np.sign(np.sin(4 * x))
         assert_optimal(svm.fit(points, labels, 0.03, c), points, labels, 0.03, c)
 
 
 def test_a_warm_start_saves_steps() -> None:
-    warm, cold = svm.Solver(200), svm.Solver(200)
+    warm = svm.Solver(200)
+    cold = svm.Solver(200)
     warm.refit(*road(), 1e-3)
     warm.refit(*road(), 1e-3)
     assert warm.steps == 1
-    steps = np.zeros(2)
+    warm_steps = 0
+    cold_steps = 0
     for start in range(1, 20):
         warm.refit(*road(start), 1e-3)
         cold.refit(*road(start), 1e-3, warm=False)
-        steps += warm.steps, cold.steps
-    assert steps[0] < 0.6 * steps[1]
+        warm_steps += warm.steps
+        cold_steps += cold.steps
+    assert warm_steps < 0.6 * cold_steps
 
 
 def test_a_cold_refit_does_not_depend_on_earlier_ones() -> None:
@@ -142,7 +148,8 @@ def test_a_cold_refit_does_not_depend_on_earlier_ones() -> None:
     used.refit(*scatter(1, 300), 0.1, 10)
     used.refit(*road(), 1e-3, warm=False)
     fresh = svm.fit(*road(), 1e-3)
-    assert (used.bias, used.coefficients.tolist()) == (fresh.bias, fresh.coefficients.tolist())
+    assert used.bias == fresh.bias
+    assert used.coefficients.tolist() == fresh.coefficients.tolist()
 
 
 @pytest.mark.parametrize(
@@ -166,21 +173,21 @@ def test_survey_coordinates_lose_no_accuracy() -> None:
     origin = np.array([512_345.0, 5_412_345.0])
     far = points + origin
     near = far - origin
-    assert (
-        svm.fit(far, labels, 1e-3).decision(far) == svm.fit(near, labels, 1e-3).decision(near)
-    ).all()
+    far_values = svm.fit(far, labels, 1e-3).decision(far)
+    near_values = svm.fit(near, labels, 1e-3).decision(near)
+    assert (far_values == near_values).all()
 
 
 def test_duplicates_change_nothing() -> None:
     points, labels = road()
     thrice = svm.fit(np.tile(points, (3, 1)), np.tile(labels, 3), 1e-3)
-    assert thrice.decision(points) == pytest.approx(
-        svm.fit(points, labels, 1e-3).decision(points), abs=1e-3
-    )
+    once = svm.fit(points, labels, 1e-3)
+    assert thrice.decision(points) == pytest.approx(once.decision(points), abs=1e-3)
 
 
 def test_collinear_points_are_separated() -> None:
-    points, labels = np.c_[np.arange(30.0), np.arange(30.0)], np.repeat([1.0, -1.0, 1.0], 10)
+    points = np.c_[np.arange(30.0), np.arange(30.0)]
+    labels = np.repeat([1.0, -1.0, 1.0], 10)
     assert_optimal(svm.fit(points, labels, 0.01), points, labels, 0.01)
 
 
@@ -222,14 +229,12 @@ def test_a_failed_refit_keeps_the_last_model(
 def test_refits_take_no_memory_beyond_the_views_of_their_arguments() -> None:
     solver = svm.Solver(2000)
     windows = [road(start, 1000) for start in range(20)]
+    # NumPy describes an array once, on its first use as a buffer.
     for window in windows:
-        solver.refit(
-            *window, 1e-4, 10
-        )  # numpy describes an array once, on its first use as a buffer
+        solver.refit(*window, 1e-4, 10)
+    # The test runner's other threads are traced too, but what a refit takes shows every time.
     traced = []
-    for _ in range(
-        3
-    ):  # the test runner's other threads are traced too, but what a refit takes shows every time
+    for _ in range(3):
         tracemalloc.start()
         for window in windows:
             solver.refit(*window, 1e-4, 10)
