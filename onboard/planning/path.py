@@ -23,10 +23,15 @@ class FrenetPoint(NamedTuple):
 
 
 class Path:
-    """Remembers the row last located, so that locating is quick and stays on the right pass of a crossing."""
+    """Rows laid out as in `columns`, to be driven in one direction.
+
+    It remembers the row last located, so that locating is quick and stays on the right pass of a
+    crossing.
+    """
 
     def __init__(self, rows: Array, row: int = 0, direction: int = 1) -> None:
-        self.direction = direction  # -1 in reverse; headings and curvatures are then those of travel, not of the body
+        # -1 in reverse. Headings and curvatures are then those of travel, not of the body.
+        self.direction = direction
         self.rows = rows
         self.row = row
 
@@ -49,7 +54,9 @@ class Path:
 
     def pose_at(self, s: float) -> tuple[float, float, float]:
         """Along the arc from the row before; beyond the end, straight on."""
-        row = self.rows[max(int(np.searchsorted(self.rows[:, S], s, "right")) - 1, 0)].tolist()
-        heading, along = self.at(HEADING, s), s - row[S]
+        before = int(np.searchsorted(self.rows[:, S], s, "right")) - 1
+        row = self.rows[max(before, 0)].tolist()
+        heading = self.at(HEADING, s)
+        along = s - row[S]
         course = (row[HEADING] + heading) / 2
         return row[X] + along * math.cos(course), row[Y] + along * math.sin(course), heading

@@ -1,55 +1,45 @@
-"""The obstacles near a stretch of road, and the side on which each is passed. A side, once chosen, is kept."""
+"""The obstacles near a stretch of road, each with its side. A side, once chosen, is kept."""
 
 import itertools
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from cython_kernels.corridor import road as kernel
 from onboard.formats.schema import Point
-from onboard.planning.columns import LEFT, RIGHT, SIDE, WALL_COLUMNS
+from onboard.planning.columns import SIDE, UNDECIDED, WALL_COLUMNS
 from onboard.planning.corridor.limits import Limits
+from onboard.planning.corridor.passing import Name, Shadow, choose_side
 from onboard.planning.corridor.road import Road
 from onboard.vehicle.geometry import Array, sides
 
 NO_WALLS = np.empty((0, WALL_COLUMNS))
 CHOICES_PER_UPDATE = 4  # bounds a tick's work; the nearest are chosen first
-NEIGHBOURS = 4  # the obstacles before and after it that bear on a choice
-
-Name = int | str  # an index into the run file's list, or perception's name
-Gap = tuple[float, float]
-
-
-class _Span(NamedTuple):
-    """The stations at which an obstacle is beside the body, and the offsets of the rear axle that it rules out."""
-
-    first: int
-    last: int
-    low: float
-    high: float
-    room_low: float = 0  # what the edges leave there
-    room_high: float = 0
+# Obstacles this far beyond the window bear on the sides of those inside it. As much again is
+# gathered, so that gathering is not needed each time that the window moves.
+LOOK_BEYOND_BODY_LENGTHS = 4
 
 
-class _Group:
-    """Polygons as one array of walls, with a bounding box for each."""
+class _Polygons:
+    """Named polygons as one array of walls, with a bounding box for each."""
 
-    def __init__(self, names: Sequence[Name], points: Array, counts: Sequence[int]) -> None:
+    def __init__(self, names: Sequence[Name], corners: Array, counts: Sequence[int]) -> None:
         ends = np.cumsum(counts, dtype=np.intp)
-        starts, following = ends - np.array(counts, dtype=np.intp), np.arange(1, len(points) + 1)
+        starts = ends - np.array(counts, dtype=np.intp)
+        following = np.arange(1, len(corners) + 1)
         following[ends - 1] = starts
-        walls = np.hstack([points, points[following], np.zeros((len(points), 2))])
+        walls = _as_walls(np.hstack([corners, corners[following]]))
         self.walls = {
-            name: walls[a:b]
-            for name, a, b in zip(names, starts.tolist(), ends.tolist(), strict=True)
+            name: walls[start:end]
+            for name, start, end in zip(names, starts.tolist(), ends.tolist(), strict=True)
         }
         # Least x and y, then minus the greatest, so that one comparison tests for overlap.
-        self._boxes = np.minimum.reduceat(np.hstack([points, -points]), starts)
+        self._boxes = np.minimum.reduceat(np.hstack([corners, -corners]), starts)
 
     def within(self, box: Array) -> dict[Name, Array]:
-        return dict(itertools.compress(self.walls.items(), (self._boxes - box).max(axis=1) <= 0))
+        """The walls of those that overlap a box: its greatest x and y, then minus its least."""
+        overlapping = (self._boxes - box).max(axis=1) <= 0
+        return dict(itertools.compress(self.walls.items(), overlapping))
 
 
 class Obstacles:
@@ -57,134 +47,95 @@ class Obstacles:
         self.walls = NO_WALLS
         self.sides: dict[Name, int] = {}
         self._limits = limits
-        self._listed = _Group(range(len(listed)), corners_of(listed), list(map(len, listed)))
-        self._live = _Group((), corners_of(()), ())
+        counts = [len(polygon) for polygon in listed]
+        self._listed = _Polygons(range(len(listed)), corners_of(listed), counts)
+        self._live = _Polygons(names=(), corners=corners_of(()), counts=())
         self._near: dict[Name, Array] = {}
         self._road: Road | None = None
         self._gathered = slice(0, 0)  # the stations of that road around which `_near` was gathered
-        self._changed = False
+        self._changed = False  # since `walls` was last built
 
     def see(self, names: Sequence[str], corners: Array, counts: Sequence[int]) -> None:
         """Replace what perception saw before. `corners` holds the polygons one after another."""
-        self._live, self._changed = _Group(names, corners, counts), True
+        self._live = _Polygons(names, corners, counts)
+        self._changed = True
 
     def update(self, road: Road, first: int, here: int, stop: int, offset: float) -> None:
-        """Gather `walls` for these stations. The vehicle is at `here`, `offset` to the left of the road's middle."""
+        """Gather `walls` for these stations.
+
+        The vehicle is at station `here`, `offset` to the left of the road's middle.
+        """
         if not (self._listed.walls or self._live.walls or self._near):
             return
-        ahead, gathered = slice(first, stop + self._limits.body_stations * 4), self._gathered
-        if (
-            self._changed
-            or road is not self._road
-            or not gathered.start <= first < ahead.stop <= gathered.stop
-        ):
-            self._gather(road, slice(first, ahead.stop + self._limits.body_stations * 4))
+        beyond = LOOK_BEYOND_BODY_LENGTHS * self._limits.body_stations
+        stretch = slice(first, stop + beyond)
+        if self._changed or not self._has_gathered(road, stretch):
+            self._gather(road, slice(first, stretch.stop + beyond))
         if len(self.sides) < len(self._near):
-            vehicle = _Span(here - first, here - first, offset, offset)
-            self._choose_sides(road.stations[ahead], road.room[ahead], vehicle, stop - first)
+            vehicle = Shadow(first=here - first, last=here - first, low=offset, high=offset)
+            self._choose_sides(road.stations[stretch], road.room[stretch], vehicle, stop - first)
         if self._changed:
             for name, walls in self._near.items():
-                walls[:, SIDE] = self.sides.get(name, 0)
-            self.walls, self._changed = np.concatenate([NO_WALLS, *self._near.values()]), False
+                walls[:, SIDE] = self.sides.get(name, UNDECIDED)
+            self.walls = np.concatenate([NO_WALLS, *self._near.values()])
+            self._changed = False
+
+    def _has_gathered(self, road: Road, stretch: slice) -> bool:
+        if road is not self._road:
+            return False
+        return bool(self._gathered.start <= stretch.start < stretch.stop <= self._gathered.stop)
 
     def _gather(self, road: Road, stretch: slice) -> None:
-        self._road, self._gathered, stations = road, stretch, road.stations[stretch]
-        (x0, y0, *_), (x1, y1, _, half_width) = (
-            stations.min(axis=0).tolist(),
-            stations.max(axis=0).tolist(),
-        )
-        box = np.array([x1, y1, -x0, -y0]) + (half_width + self._limits.vehicle.length_m)
+        self._road = road
+        self._gathered = stretch
+        stations = road.stations[stretch]
+        min_x, min_y, _, _ = stations.min(axis=0).tolist()
+        max_x, max_y, _, half_width = stations.max(axis=0).tolist()
+        margin = half_width + self._limits.vehicle.length_m
+        box = np.array([max_x, max_y, -min_x, -min_y]) + margin
         near = self._listed.within(box) | self._live.within(box)
-        self._changed |= near.keys() != self._near.keys()
-        self._near, self.sides = (
-            near,
-            {name: self.sides[name] for name in near if name in self.sides},
-        )
-
-    def _choose_sides(self, stations: Array, room: Array, vehicle: _Span, stop: int) -> None:
-        def spans_of(decided: bool) -> dict[Name, _Span]:
-            return {
-                name: _Span(*found)
-                for name, walls in self._near.items()
-                if (name in self.sides) == decided
-                and (found := kernel.shadow(stations, walls, self._limits.grown_body, room))
-            }
-
-        spans = spans_of(decided=False)
-        due = sorted(
-            (name for name, span in spans.items() if span.first < stop),
-            key=lambda name: spans[name].first,
-        )
-        spans |= spans_of(decided=True) if due else {}
-        for name in due[:CHOICES_PER_UPDATE]:
-            span = spans[name]
-            nearby = sorted(
-                (other for other in spans.values() if _stations_between(span, other) > 0),
-                key=lambda other: _stations_between(span, other),
-            )[:NEIGHBOURS]
-            neighbours = [
-                (vehicle, [(vehicle.low, vehicle.high)]),
-                *((other, self._gaps(other, spans)) for other in nearby),
-            ]
-            low, high = min(
-                self._gaps(span, spans), key=lambda gap: self._cost(gap, span, neighbours)
-            )
-            self.sides[name] = LEFT if low + high < span.low + span.high else RIGHT
+        if near.keys() != self._near.keys():
             self._changed = True
+        self._near = near
+        self.sides = {name: self.sides[name] for name in near if name in self.sides}
 
-    def _gaps(self, span: _Span, spans: Mapping[Name, _Span]) -> list[Gap]:
-        """The ranges of offset left free abreast of an obstacle. One that is too narrow has its low above its high."""
-        abreast = {
-            name: other for name, other in spans.items() if _stations_between(span, other) <= 0
-        }
-        low = max(
-            [
-                span.room_low,
-                *(other.high for name, other in abreast.items() if self.sides.get(name) == RIGHT),
-            ]
-        )
-        top = min(
-            [
-                span.room_high,
-                *(other.low for name, other in abreast.items() if self.sides.get(name) == LEFT),
-            ]
-        )
-        gaps = []
-        for other in sorted(
-            (other for name, other in abreast.items() if name not in self.sides),
-            key=lambda o: o.low,
-        ):
-            gaps.append((low, min(other.low, top)))
-            low = max(low, other.high)
-        return [*gaps, (low, top)]
+    def _choose_sides(self, stations: Array, room: Array, vehicle: Shadow, stop: int) -> None:
+        """Give sides to the nearest obstacles that have none, and begin before station `stop`."""
+        undecided = [name for name in self._near if name not in self.sides]
+        shadows = self._shadows(undecided, stations, room)
+        due = [name for name, shadow in shadows.items() if shadow.first < stop]
+        if not due:
+            return
+        due.sort(key=lambda name: shadows[name].first)
+        decided = [name for name in self._near if name in self.sides]
+        shadows |= self._shadows(decided, stations, room)
+        spacing = self._limits.spacing
+        for name in due[:CHOICES_PER_UPDATE]:
+            self.sides[name] = choose_side(shadows[name], vehicle, shadows, self.sides, spacing)
+        self._changed = True
 
-    def _cost(self, gap: Gap, span: _Span, neighbours: list[tuple[_Span, list[Gap]]]) -> float:
-        """A gap that is too narrow is worst; then tightness and the steepness of the swerves to its neighbours."""
-        width = gap[1] - gap[0]
-        if width < 0:
-            return 1e3 - width
-        swerves = sum(
-            min(
-                (max(low - gap[1], gap[0] - high, 0) for low, high in gaps if low <= high),
-                default=0,
-            )
-            / max(_stations_between(span, other) * self._limits.spacing, 1)
-            for other, gaps in neighbours
-        )
-        return 0.05 * math.exp(-width / 0.3) + swerves - 1e-4 * width
-
-
-def _stations_between(a: _Span, b: _Span) -> int:
-    return max(a.first - b.last, b.first - a.last)
+    def _shadows(self, names: list[Name], stations: Array, room: Array) -> dict[Name, Shadow]:
+        """For those of the named obstacles that are in the way."""
+        shadows = {}
+        for name in names:
+            found = kernel.shadow(stations, self._near[name], self._limits.grown_body, room)
+            if found is not None:
+                shadows[name] = Shadow(*found)
+        return shadows
 
 
 def corners_of(polygons: Iterable[Sequence[Point]]) -> Array:
-    return np.array(
-        [corner for polygon in polygons for corner in polygon], dtype=np.float64
-    ).reshape(-1, 2)
+    corners = [corner for polygon in polygons for corner in polygon]
+    return np.array(corners, dtype=np.float64).reshape(-1, 2)
 
 
 def walls_of(polygons: Iterable[Array]) -> Array:
-    return np.concatenate(
-        [NO_WALLS, *(np.pad(sides(polygon), ((0, 0), (0, 2))) for polygon in polygons)]
-    )
+    walls = [_as_walls(sides(polygon)) for polygon in polygons]
+    return np.concatenate([NO_WALLS, *walls])
+
+
+def _as_walls(segments: Array) -> Array:
+    """Rows of x0, y0, x1 and y1 as walls whose side is undecided."""
+    walls = np.zeros((len(segments), WALL_COLUMNS))
+    walls[:, :SIDE] = segments
+    return walls
