@@ -1,37 +1,55 @@
-# The search's memory: the best poses at which one more stroke can end, and the trail of arcs back to the start.
+# The search's memory: the best poses at which one more stroke can end, and the trail of arcs back
+# to the start.
 #
-# A stroke that ends against an outer wall is described by two numbers: its heading, and its gap to the inner corner
-# as a share of the slack on that heading. A small gap leaves longer strokes now, a large one room to turn later, so
-# each band of gaps keeps the pose that has turned furthest. Poses are exact; only the choice among them is binned.
+# A stroke that ends against an outer wall is described by two numbers: its heading, and its gap to
+# the inner corner as a share of the slack on that heading. A small gap leaves longer strokes now,
+# a large one room to turn later, so each band of gaps keeps the pose that has turned furthest.
+# Poses are exact; only the choice among them is binned.
 
 from libc.math cimport INFINITY, fabs, sqrt
-from libc.string cimport memcpy
 
-from cython_kernels.corner.geometry cimport (INNER, Arc, Road, Route, State, clamp, follow, longest, room, route_from,
-                                             slack, to_body)
-from cython_kernels.corner.moves cimport STROKE_ARCS, finish, price
-from cython_kernels.corner.polish cimport Plan, count_reversals
+from cython_kernels.corner.geometry cimport (
+    EPSILON, Arc, Road, State, body_length, clamp, inner_corner_from_body, slack,
+)
+from cython_kernels.corner.last_stroke cimport finish
+from cython_kernels.corner.moves cimport STROKE_ARCS
+from cython_kernels.corner.route cimport Plan, Route, copy_arcs, cost_of, count_reversals
+
+
+cdef extern from *:
+    # Added to a score for each arc, so that of two equal poses the simpler stroke wins.
+    const double TIE_BREAK "1e-7"
+    # Just under 1, so that a gap of the whole slack falls in the last band.
+    const double MAX_SHARE "0.999"
 
 
 cdef enum:
-    MOST_REVERSALS = 1000
-    PLAN_ARCS = 16 * MOST_REVERSALS
-    MOST_BANDS = 400
-    PLACES = 64  # bins for poses that are not in the turn: 16 along the road by 4 across it
-    SLOTS = MOST_BANDS + PLACES
-    LINKS = 1 << 19
+    # These size the buffers, which are allocated once for a plan.
+    MAX_REVERSALS = 1000
+    PLAN_ARCS = 16 * MAX_REVERSALS
+    MAX_BANDS = 400
+    MAX_LINKS = 1 << 19
+
+    # Poses that are not in the turn are binned on a grid, in rows half a body long.
+    CELL_ROWS = 16
+    ENTRY_ROWS = 12  # the rest are in the exit road
+    CELL_COLUMNS = 4
+    CELLS = CELL_ROWS * CELL_COLUMNS
+    SLOTS = MAX_BANDS + CELLS
+
+    NO_LINK = -1  # before the first arc
 
 
 cdef struct Link:
     Arc arc
     double cost  # from the start to the end of this arc
-    int before  # -1 at the start
+    int before
 
 
 cdef struct Node:
     State at
     int link
-    bint roaming
+    bint roaming  # whether it won a cell of the grid, and not a band of the turn
 
 
 cdef struct Slot:
@@ -49,117 +67,130 @@ cdef struct Frontier:
     int parent  # the link at which the present stroke began
     double stagger  # from 0 to 1: shifts the points at which a stroke is cut
     Plan* found
-    int link_count, node_count, cusp_count
+    int link_count
+    int node_count
+    int cusp_count
     Slot slots[SLOTS]
-    Node nodes[SLOTS + 1]
+    Node nodes[SLOTS + 1]  # the winners, and once the start as well
     Node cusps[SLOTS + 1]  # where the last reverse strokes began
-    Link links[LINKS]
+    Link links[MAX_LINKS]
 
 
-cdef inline int slot_count(const Frontier* frontier) noexcept nogil:
-    return frontier.bands + PLACES * frontier.roaming
+cdef inline int _slot_count(const Frontier* frontier) noexcept nogil:
+    return frontier.bands + CELLS if frontier.roaming else frontier.bands
 
 
 cdef inline void clear_slots(Frontier* frontier) noexcept nogil:
     cdef int index
-    for index in range(slot_count(frontier)):
+    for index in range(_slot_count(frontier)):
         frontier.slots[index].score = INFINITY
 
 
-cdef inline void _compete(Frontier* frontier, int index, double score, const Route* route) noexcept nogil:
+cdef inline void _compete(
+    Frontier* frontier, int index, double score, const Route* route
+) noexcept nogil:
     cdef Slot* slot = &frontier.slots[index]
-    if route.count and score < slot.score:
-        slot.score, slot.count = score, route.count
-        slot.node.at, slot.node.link, slot.node.roaming = route.at, frontier.parent, index >= frontier.bands
-        memcpy(slot.arcs, route.arcs, route.count * sizeof(Arc))
+    score += TIE_BREAK * route.count
+    if route.count > 0 and score < slot.score:
+        slot.score = score
+        slot.node.at = route.at
+        slot.node.link = frontier.parent
+        slot.node.roaming = index >= frontier.bands
+        slot.count = route.count
+        copy_arcs(slot.arcs, route.arcs, route.count)
 
 
-cdef inline void offer_turn(Frontier* frontier, const Route* route) noexcept nogil:
+cdef inline void offer_to_band(Frontier* frontier, const Route* route) noexcept nogil:
     """Offer the end of a stroke that has run up to the outer or the far wall."""
     cdef const Road* road = frontier.road
     cdef const State* at = &route.at
-    cdef double gap = -to_body(at, road.entry, -road.exit).y - road.side - at.keep[<int>INNER], share
-    if at.cos > 0 and at.sin > -1e-9 and gap > -1e-9:
-        share = clamp(gap / max(slack(road, at.keep, at.cos, at.sin), 1e-9), 0, 0.999)
-        _compete(frontier, <int>(sqrt(share) * frontier.bands), at.sin - at.cos + 1e-7 * route.count, route)
+    cdef double gap = -inner_corner_from_body(road, at).y - road.half_width - at.margin.inner
+    cdef double share
+    if at.cos > 0 and at.sin > -EPSILON and gap > -EPSILON:
+        share = clamp(gap / max(slack(road, &at.margin, at.cos, at.sin), EPSILON), 0, MAX_SHARE)
+        # The square root makes the bands narrowest where the gap is small.
+        _compete(frontier, <int>(sqrt(share) * frontier.bands), at.sin - at.cos, route)
 
 
-cdef inline void offer_place(Frontier* frontier, const Route* route) noexcept nogil:
-    """Offer any pose at all. Each place keeps the one most nearly in line with its road."""
-    cdef const Road* road = frontier.road
-    cdef const State* at = &route.at
+cdef inline void offer_to_cell(Frontier* frontier, const Route* route) noexcept nogil:
+    """Offer any pose at all. Each cell keeps the one most nearly in line with its road."""
     if not frontier.roaming:
         return
-    cdef double body = road.front + road.rear, past = at.x - road.entry
-    cdef double along = past if past > 0 else min(at.y + road.exit, 0.0) - body / 2
-    cdef double across = -at.y / road.exit if past > 0 else at.x / road.entry
-    cdef int place = 4 * <int>clamp(12 + 2 * along / body, 0, 15) + <int>clamp(4 * across, 0, 3)
+    cdef const Road* road = frontier.road
+    cdef const State* at = &route.at
+    cdef double along, across, score
+    if at.x > road.entry_width:
+        along = at.x - road.entry_width
+        across = -at.y / road.exit_width
+        score = -at.cos
+    else:
+        along = min(at.y + road.exit_width, 0.0) - body_length(road) / 2
+        across = at.x / road.entry_width
+        score = -at.sin
+    cdef int row = <int>clamp(ENTRY_ROWS + 2 * along / body_length(road), 0, CELL_ROWS - 1)
+    cdef int column = <int>clamp(CELL_COLUMNS * across, 0, CELL_COLUMNS - 1)
     if fabs(along) < road.horizon:
-        _compete(frontier, frontier.bands + place, (-at.cos if past > 0 else -at.sin) + 1e-7 * route.count, route)
+        _compete(frontier, frontier.bands + CELL_COLUMNS * row + column, score, route)
 
 
 cdef inline bint commit(Frontier* frontier) noexcept nogil:
     """Make the winners the nodes from which the next stroke begins. False if the trail is full."""
     cdef Slot* slot
-    cdef Link* link
     cdef int index, arc
     frontier.node_count = 0
-    for index in range(slot_count(frontier)):
+    for index in range(_slot_count(frontier)):
         slot = &frontier.slots[index]
         if slot.score == INFINITY:
             continue
-        if frontier.link_count + slot.count > LINKS:
+        if frontier.link_count + slot.count > MAX_LINKS:
             return False
         for arc in range(slot.count):
-            link = &frontier.links[frontier.link_count]
-            link.arc, link.before = slot.arcs[arc], slot.node.link
-            link.cost = _cost_at(frontier, link.before) + price(frontier.road, &link.arc, 1)
-            slot.node.link = frontier.link_count
-            frontier.link_count += 1
+            slot.node.link = _add_link(frontier, slot.node.link, slot.arcs[arc])
         frontier.nodes[frontier.node_count] = slot.node
         frontier.node_count += 1
     return True
 
 
+cdef inline int _add_link(Frontier* frontier, int before, Arc arc) noexcept nogil:
+    cdef Link* link = &frontier.links[frontier.link_count]
+    link.arc = arc
+    link.before = before
+    link.cost = _cost_at(frontier, before) + cost_of(frontier.road, &arc, 1)
+    frontier.link_count += 1
+    return frontier.link_count - 1
+
+
 cdef inline double _cost_at(const Frontier* frontier, int link) noexcept nogil:
-    return frontier.links[link].cost if link >= 0 else 0
+    return 0 if link == NO_LINK else frontier.links[link].cost
+
+
+cdef inline int _trail_length(const Frontier* frontier, int link) noexcept nogil:
+    cdef int count = 0
+    while link != NO_LINK:
+        link = frontier.links[link].before
+        count += 1
+    return count
 
 
 cdef inline bint try_finish(Frontier* frontier, Route route) noexcept nogil:
     """Whether a last stroke leads out from the route's end. The cheapest such plan is kept."""
     cdef Plan* found = frontier.found
-    cdef int listed = route.count, link = frontier.parent, count = 0, index
+    cdef int listed = route.count
+    cdef int link = frontier.parent
+    cdef int index
     if not frontier.may_finish or not finish(frontier.road, &route):
         return False
-    cdef double cost = _cost_at(frontier, link) + price(frontier.road, route.arcs, route.count)
+    cdef double cost = _cost_at(frontier, link) + cost_of(frontier.road, route.arcs, route.count)
     if cost >= found.cost:
         return True
-    while link >= 0:
-        link, count = frontier.links[link].before, count + 1
-    if count + 2 * STROKE_ARCS > PLAN_ARCS:
+    cdef int trail = _trail_length(frontier, link)
+    if trail + 2 * STROKE_ARCS > PLAN_ARCS:
         return False
-    link = frontier.parent
-    for index in range(count - 1, -1, -1):
-        found.arcs[index], link = frontier.links[link].arc, frontier.links[link].before
-    memcpy(found.arcs + count, route.arcs, listed * sizeof(Arc))
-    found.count, found.cost = count + listed, cost
+    for index in range(trail - 1, -1, -1):
+        found.arcs[index] = frontier.links[link].arc
+        link = frontier.links[link].before
+    copy_arcs(found.arcs + trail, route.arcs, listed)
+    found.count = trail + listed
+    found.cost = cost
     found.reversals = count_reversals(found.arcs, found.count)
     return True
-
-
-cdef inline void try_reversing_briefly(Frontier* frontier, Node node, Arc* buffer) noexcept nogil:
-    """The frontier's strokes run to a wall, but the last reversal need only go until there is a way out."""
-    cdef Road* road = frontier.road
-    cdef Route origin = route_from(node.at, buffer, STROKE_ARCS), route
-    cdef Arc whole = Arc(-longest(road, road.lock), road.lock)
-    cdef double short = 0, enough = INFINITY, share = 1.0 / 16
-    room(road, &origin.at, &whole)
-    frontier.parent = node.link
-    while share <= 1 and enough - short > 1.0 / 20:
-        route = origin
-        follow(road, &route, Arc(share * whole.span, road.lock))
-        if route.count and try_finish(frontier, route):
-            enough = share
-        else:
-            short = share
-        share = min(2 * share, (short + enough) / 2)

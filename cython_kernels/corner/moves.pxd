@@ -1,195 +1,198 @@
-# Forward moves that graze the walls, and the last stroke, which is built from them.
+# Moves that graze the walls, from which the strokes are built.
 #
-# The pivot is the centre of the turn at full right lock. It stands still at that lock, and moves along the heading
-# at any other, so "turn when the pivot gets there" is again a point meeting a line or a circle.
+#     swing                     hug                       peel
+#     ------------- wall        ------------- wall        ------------- wall
+#           .-->                    _.-''''-->            ---..
+#          /                     .-'                           '.
+#         |                     /                                v
+#     on until full right       the nose runs along       away from the wall, as
+#     lock only just clears     the wall, arc by arc      sharply as the tail allows
+#
+# The pivot is the centre of the turn at full right lock. It stands still at that lock, and moves
+# along the heading at any other, so "turn when the pivot gets there" is again a point meeting a
+# line or a circle.
 
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from cython_kernels.corner.geometry cimport (FAR, GRAZE, INNER, NO_WALL, OUTER, Arc, Point, Road, Route, State, Wall,
-                                             clamp, drive, length_of, longest, moved, to_circle, to_line, to_map,
-                                             turn_to, velocity)
+from cython_kernels.corner.contact cimport span_to_line
+from cython_kernels.corner.geometry cimport (
+    EPSILON, FAR, FORWARD, GRAZE, INNER, NO_WALL, OUTER, Arc, Direction, Point, Road, State, Wall,
+    clamp, entry_heading, exit_heading, longest_span, to_map, turn_to, velocity_of,
+)
+from cython_kernels.corner.route cimport Route, drive
+
+
+cdef extern from *:
+    # Stands in for a closing speed of zero, so that the span to a touch stays finite.
+    const double MIN_CLOSING_SPEED "1e-12"
 
 
 cdef enum:
+    # A chain of grazing arcs nears its end ever more slowly, so it is cut off.
     HUG_ARCS = 20
     PEEL_ARCS = 10
-    STROKE_ARCS = 2 * (HUG_ARCS + PEEL_ARCS) + 12  # a lead-in, a turn and a way out
+    # A lead-in and a way out may each peel and hug. The rest is for the single arcs around them.
+    STROKE_ARCS = 2 * (HUG_ARCS + PEEL_ARCS) + 12
 
 
-cdef inline double price(const Road* road, const Arc* arcs, int count) noexcept nogil:
-    """Length, plus a toll of 2% of the body's length for each stop to turn the wheels."""
-    cdef double total = 0
-    cdef int index
-    for index in range(count):
-        total += fabs(length_of(arcs[index]))
-        if index == 0 or arcs[index].curvature != arcs[index - 1].curvature:
-            total += 0.02 * (road.front + road.rear)
-    return total
+# The end of the body that touches a wall, in the direction of travel.
+cdef enum BodyEnd:
+    LEADING
+    TRAILING
 
 
 cdef inline Point pivot(const Road* road, const State* at) noexcept nogil:
-    return to_map(at, 0, -road.radius)
+    return to_map(at, 0, -road.min_radius)
 
 
 cdef inline double nose_radius(const Road* road) noexcept nogil:
-    return sqrt(road.front * road.front + (road.radius + road.side) * (road.radius + road.side))
+    """The radius that the outer front corner sweeps at full lock."""
+    cdef double outside = road.min_radius + road.half_width
+    return sqrt(road.front * road.front + outside * outside)
 
 
 cdef inline double gap_to(const Road* road, const State* at, Wall wall, Point point) noexcept nogil:
-    """What a point has to spare before a wall's line. For the inner block, that is its side in the entry road."""
-    return (point.x if wall == OUTER else -point.y if wall == FAR else road.entry - point.x) - at.keep[<int>wall]
+    """What a point has to spare before a wall's line. INNER is the block's entry-road side."""
+    if wall == OUTER:
+        return point.x - at.margin.outer
+    if wall == FAR:
+        return -point.y - at.margin.far
+    return road.entry_width - point.x - at.margin.inner
 
 
-cdef inline Point normal_of(Wall wall) noexcept nogil:
-    return Point(1, 0) if wall == OUTER else Point(0, -1) if wall == FAR else Point(-1, 0)
+cdef inline Point _normal_of(Wall wall) noexcept nogil:
+    """The unit vector from the wall into the road."""
+    if wall == OUTER:
+        return Point(1, 0)
+    if wall == FAR:
+        return Point(0, -1)
+    return Point(-1, 0)
 
 
-cdef inline double pivot_to(const Road* road, const State* at, Wall wall, double gap, double curvature) noexcept nogil:
+cdef inline double pivot_gap(const Road* road, const State* at, Wall wall) noexcept nogil:
+    return gap_to(road, at, wall, pivot(road, at))
+
+
+cdef inline double span_to_pivot_gap(
+    const Road* road, const State* at, Wall wall, double gap, double curvature
+) noexcept nogil:
     """The span after which the pivot has just that gap to spare before the wall."""
-    cdef Point centre = pivot(road, at), pace = velocity(at, centre, curvature), normal = normal_of(wall)
-    return to_line(gap_to(road, at, wall, centre) - gap, normal.x * pace.x + normal.y * pace.y,
-                   normal.y * pace.x - normal.x * pace.y, curvature, road.horizon)
+    cdef Point velocity = velocity_of(at, pivot(road, at), curvature)
+    cdef Point normal = _normal_of(wall)
+    cdef double away = normal.x * velocity.x + normal.y * velocity.y
+    cdef double across = normal.y * velocity.x - normal.x * velocity.y
+    return span_to_line(pivot_gap(road, at, wall) - gap, away, across, curvature, road.horizon)
 
 
 cdef inline bint is_steep(const Road* road, const State* at, Wall wall) noexcept nogil:
     """Whether the nose would still close on the outer or the far wall at full right lock."""
-    cdef Point pace = velocity(at, to_map(at, road.front, road.side), -road.lock)
-    return pace.x < 0 if wall == OUTER else pace.y > 0
+    cdef Point nose = to_map(at, road.front, road.half_width)
+    cdef Point velocity = velocity_of(at, nose, -road.max_curvature)
+    return velocity.x < 0 if wall == OUTER else velocity.y > 0
 
 
-cdef inline Arc grazing(const Road* road, const State* at, Wall wall, double ahead, bint trailing) noexcept nogil:
-    """The arc on which one end of the body's side just touches the wall, as far as that touch. Its span is unsigned.
+cdef inline Arc grazing_arc(
+    const Road* road, const State* at, Wall wall, double ahead, BodyEnd end
+) noexcept nogil:
+    """The arc on which a corner of the body, `ahead` of the axle, just touches the wall.
 
-    For the leading end this is the gentlest turn away from the wall that will do, for the trailing end the sharpest.
+    It runs as far as that touch, and its span is unsigned. For the leading end it is the gentlest
+    turn away from the wall that will do, and for the trailing end the sharpest.
     """
     cdef double mirror = -1 if wall == INNER else 1
-    cdef Point normal = normal_of(wall)
-    cdef double gap = max(gap_to(road, at, wall, to_map(at, ahead, mirror * road.side)) - GRAZE, 0.0)
-    cdef double along = normal.x * at.cos + normal.y * at.sin, across = mirror * (normal.y * at.cos - normal.x * at.sin)
-    # The quadratic of `to_line` has a double root where a k² - 2 b k + along² = 0, k being the size of the curvature.
-    cdef double lever = across * ahead - along * road.side, b = along * lever - gap * across
-    cdef double a = lever * lever + gap * (2 * (along * ahead + across * road.side) - gap)
-    cdef double root = b + sqrt(max(b * b - a * along * along, 0.0)), size
-    if trailing:
+    cdef Point normal = _normal_of(wall)
+    cdef Point corner = to_map(at, ahead, mirror * road.half_width)
+    cdef double gap = max(gap_to(road, at, wall, corner) - GRAZE, 0.0)
+    cdef double along = normal.x * at.cos + normal.y * at.sin
+    cdef double across = mirror * (normal.y * at.cos - normal.x * at.sin)
+    # The quadratic of `span_to_line` has a double root where a k² - 2 b k + along² = 0, k being
+    # the size of the curvature.
+    cdef double lever = across * ahead - along * road.half_width
+    cdef double a = lever * lever + gap * (2 * (along * ahead + across * road.half_width) - gap)
+    cdef double b = along * lever - gap * across
+    cdef double root = b + sqrt(max(b * b - a * along * along, 0.0))
+    cdef double size
+    if end == TRAILING:
         size = root / a * (1 - GRAZE) if a > 0 else INFINITY
     else:
         size = along * along / root * (1 + GRAZE) if root > 0 else INFINITY
-    size = min(size, road.lock)
-    return Arc(2 * gap / max(fabs(along - size * lever), 1e-12), -mirror * size)
+    size = min(size, road.max_curvature)
+    return Arc(2 * gap / max(fabs(along - size * lever), MIN_CLOSING_SPEED), -mirror * size)
 
 
-cdef inline Wall straighten(Road* road, Route* route, double cos, double sin, double way, double size) noexcept nogil:
-    """Turn onto a heading with a curvature of the given size, or more gently if that would leave a sliver."""
-    cdef double turn = turn_to(&route.at, cos, sin), span
-    if fabs(turn) < 1e-9:
+cdef inline Wall straighten(
+    Road* road, Route* route, Point heading, Direction direction, double size
+) noexcept nogil:
+    """Turn onto a heading at that size of curvature, or more gently if the arc would be tiny."""
+    cdef double turn = turn_to(&route.at, heading)
+    if fabs(turn) < EPSILON:
         return NO_WALL
-    span = clamp(fabs(turn) / size, road.sliver, INFINITY)
-    return drive(road, route, way * span, copysign(size, way * turn) if span > road.sliver else way * turn / span)
+    cdef double sign = <int>direction
+    cdef double span = clamp(fabs(turn) / size, road.min_span, INFINITY)
+    cdef double curvature = sign * turn / span
+    if span > road.min_span:
+        curvature = copysign(size, sign * turn)
+    return drive(road, route, sign * span, curvature)
+
+
+cdef inline double latest_turn_gap(const Road* road) noexcept nogil:
+    """The pivot's least gap to a wall at which a turn at full lock clears it without a contact."""
+    return nose_radius(road) + 2 * GRAZE
 
 
 cdef inline Wall swing(Road* road, Route* route, Wall wall, double curvature) noexcept nogil:
     """Drive towards the outer or the far wall until the last moment for turning right along it."""
-    cdef double span = pivot_to(road, &route.at, wall, nose_radius(road) + 2 * GRAZE, curvature)
+    cdef double least_gap = latest_turn_gap(road)
+    cdef double span = span_to_pivot_gap(road, &route.at, wall, least_gap, curvature)
     cdef Route trial = route[0]
     cdef Wall met
-    if span < longest(road, curvature):
+    if span < longest_span(road, curvature):
         met = drive(road, &trial, span, curvature)
         if met != NO_WALL or is_steep(road, &trial.at, wall):
             route[0] = trial
             return met
-    elif is_steep(road, &route.at, wall) and gap_to(road, &route.at, wall, pivot(road, &route.at)) < (
-            nose_radius(road) + 2 * GRAZE):
+    elif is_steep(road, &route.at, wall) and pivot_gap(road, &route.at, wall) < least_gap:
         return NO_WALL
-    met = drive(road, route, longest(road, curvature), curvature)
+    # At a shallow angle the nose may go right up to the wall.
+    met = drive(road, route, longest_span(road, curvature), curvature)
     return NO_WALL if met == wall else met
 
 
 cdef inline Wall hug(Road* road, Route* route, Wall wall, double overrun) noexcept nogil:
-    """One arc of a chain that runs the nose along the outer or the far wall: to the touch, and a little past it."""
-    cdef Arc arc = grazing(road, &route.at, wall, road.front, False)
-    cdef double turn = turn_to(&route.at, wall == FAR, wall == OUTER), span = arc.span + overrun
-    if turn > -1e-9:
+    """One arc of a chain that runs the nose along the outer or the far wall.
+
+    It goes `overrun` past the touch, but no further than parallel to the wall. A shorter overrun
+    keeps nearer to the wall and takes more arcs; an infinite one takes a single arc.
+    """
+    cdef Point along_wall = exit_heading() if wall == FAR else entry_heading()
+    cdef Arc arc = grazing_arc(road, &route.at, wall, road.front, LEADING)
+    cdef double turn = turn_to(&route.at, along_wall)
+    cdef double span = arc.span + overrun
+    if turn > -EPSILON:
         return NO_WALL
     if span * arc.curvature < turn:
-        return straighten(road, route, wall == FAR, wall == OUTER, 1, -arc.curvature)
+        return straighten(road, route, along_wall, FORWARD, -arc.curvature)
     return drive(road, route, span, arc.curvature)
 
 
+cdef inline bint _tail_swings_towards(const Road* road, const State* at, Wall wall) noexcept nogil:
+    """Whether full lock away from a side of the entry road brings the tail nearer to it."""
+    cdef double left = road.half_width if wall == OUTER else -road.half_width
+    cdef double curvature = -road.max_curvature if wall == OUTER else road.max_curvature
+    cdef Point velocity = velocity_of(at, to_map(at, -road.rear, left), curvature)
+    return velocity.x * _normal_of(wall).x < 0
+
+
 cdef inline Wall peel(Road* road, Route* route, Wall wall) noexcept nogil:
-    """Turn away from a side of the entry road as hard as the tail allows, until it allows full lock."""
+    """Turn away from a side of the entry road as hard as the tail allows, up to full lock."""
+    cdef double overrun = max(road.rear / 2, road.min_span)
     cdef Wall met = NO_WALL
     cdef Arc arc
-    cdef Point pace
     for _ in range(PEEL_ARCS):
-        pace = velocity(&route.at, to_map(&route.at, -road.rear, road.side if wall == OUTER else -road.side),
-                        -road.lock if wall == OUTER else road.lock)
-        arc = grazing(road, &route.at, wall, -road.rear, True)
-        if met != NO_WALL or pace.x * normal_of(wall).x >= 0 or not 0 < fabs(arc.curvature) < road.lock:
+        if met != NO_WALL or not _tail_swings_towards(road, &route.at, wall):
             break
-        met = drive(road, route, min(arc.span + max(road.rear / 2, road.sliver), road.horizon), arc.curvature)
+        arc = grazing_arc(road, &route.at, wall, -road.rear, TRAILING)
+        if not 0 < fabs(arc.curvature) < road.max_curvature:
+            break
+        met = drive(road, route, min(arc.span + overrun, road.horizon), arc.curvature)
     return met
-
-
-cdef inline bint close(Road* road, Route* route, double size) noexcept nogil:
-    """Turn parallel to the exit road, and drive on until the tail is past the inner corner."""
-    cdef Route trial = route[0]
-    if straighten(road, &trial, 1, 0, 1, size) != NO_WALL or fabs(trial.at.sin) > 1e-8 or trial.at.cos < 0:
-        return False
-    cdef double rest = road.entry + road.rear - trial.at.x
-    if rest > GRAZE and drive(road, &trial, max(rest, road.sliver), 0) != NO_WALL:
-        return False
-    route[0] = trial
-    return trial.at.x > road.entry + road.rear - 2 * GRAZE
-
-
-cdef inline bint _close_early(Road* road, Route* route, double curvature) noexcept nogil:
-    """Hold the curvature just until a turn at full lock clears the inner corner."""
-    cdef Route trial = route[0]
-    cdef Point centre = pivot(road, &route.at), pace = velocity(&route.at, centre, curvature)
-    cdef double inside = road.radius - road.side - route.at.keep[<int>INNER] - GRAZE
-    cdef double span = pivot_to(road, &route.at, FAR, road.exit + inside - route.at.keep[<int>FAR], curvature)
-    if span > road.horizon or moved(centre, pace, curvature, span).x > road.entry:
-        span = to_circle(Point(centre.x - road.entry, centre.y + road.exit), pace, inside, curvature, road.horizon)
-    if span > longest(road, curvature):
-        return False
-    if drive(road, &trial, max(span, road.sliver), curvature) != NO_WALL or not close(road, &trial, road.lock):
-        return False
-    route[0] = trial
-    return True
-
-
-cdef inline bint _close_late(Road* road, Route* route, double curvature, double overrun) noexcept nogil:
-    """Hold the curvature as long as the far wall allows, then hug that wall until one arc leads out."""
-    cdef Route trial = route[0]
-    if curvature >= 0 and swing(road, &trial, FAR, curvature) != NO_WALL:
-        return False
-    for _ in range(HUG_ARCS):
-        if close(road, &trial, max(-grazing(road, &trial.at, FAR, road.front, False).curvature, 1e-9)):
-            route[0] = trial
-            return True
-        if overrun == INFINITY or trial.at.sin < 1e-8 or hug(road, &trial, FAR, overrun) != NO_WALL:
-            break
-    return False
-
-
-cdef inline bint finish(Road* road, Route* route) noexcept nogil:
-    """Add a last forward stroke if there is one. The simplest shapes are tried first."""
-    cdef Route trial = route[0]
-    cdef double rest = road.entry + road.rear - route.at.x, sin = fabs(route.at.sin), overrun
-    cdef int shape
-    if is_steep(road, &route.at, FAR) and gap_to(road, &route.at, FAR, pivot(road, &route.at)) < nose_radius(road):
-        return False
-    if route.at.cos > 0.98 and rest * road.lock > sin and close(road, route, max(sin / rest, 1e-9)):
-        return True
-    if close(road, route, road.lock) or _close_early(road, route, 0):
-        return True
-    # Swinging left and then hugging the far wall stays furthest from the inner corner. If that fails, all else does.
-    if swing(road, &trial, FAR, road.lock) == NO_WALL and not _close_late(road, &trial, -1, road.front / 10):
-        return False
-    if _close_late(road, route, -1, INFINITY) or _close_early(road, route, road.lock):
-        return True
-    for shape in range(6):
-        overrun = INFINITY if shape < 2 else road.front / 3 if shape < 4 else road.front / 10
-        if _close_late(road, route, road.lock if shape & 1 else 0, overrun):
-            return True
-    return False

@@ -1,74 +1,71 @@
-"""K-turns through a right-hand L-corner.
+"""K-turns through a right-hand L-corner. geometry.pxd has a sketch of it.
 
-Throughout, `body` is front, rear, half width and greatest curvature; `widths` are the entry and the exit road's;
-`start` is x, y and heading; and arcs are pairs of signed length and curvature.
+Throughout, `body` is front, rear, half width and greatest curvature; `widths` are the entry and
+the exit road's; `start` is x, y and heading; and arcs are pairs of signed length and curvature.
+A start nearer to a wall than the clearance may come nearer by `give`.
 """
 
-from libc.math cimport INFINITY, cos, fabs, isfinite, sin, sqrt
+from libc.math cimport cos, fabs, isfinite, sin
 from libc.stdlib cimport free, malloc
 
 from cython_kernels.corner.bound cimport fewest_reversals, least_slack
-from cython_kernels.corner.frontier cimport MOST_BANDS, MOST_REVERSALS, PLAN_ARCS, Frontier
-from cython_kernels.corner.geometry cimport (Arc, Road, Route, State, clamp, length_of, measure_gaps, raise_keep,
-                                             route_from)
-from cython_kernels.corner.moves cimport finish, price
-from cython_kernels.corner.paper cimport SOLVED, Paper, construct
-from cython_kernels.corner.polish cimport Plan, keep_better, replay, shorten
-from cython_kernels.corner.search cimport Effort, search
+from cython_kernels.corner.contact cimport measure_gaps
+from cython_kernels.corner.frontier cimport MAX_REVERSALS, PLAN_ARCS
+from cython_kernels.corner.geometry cimport Arc, Gaps, Road, State, body_length, clamp, length_of
+from cython_kernels.corner.paper cimport (
+    MEETS_INNER_CORNER, NO_LAST_ARC, SOLVED, WEDGED, PaperOutcome, construct,
+)
+from cython_kernels.corner.route cimport Route, raise_margins, route_from
+from cython_kernels.corner.schedule cimport Workspace, find_route
 from cython_kernels.layout cimport require
 
-REVERSAL_LIMIT = MOST_REVERSALS
+REVERSAL_LIMIT = MAX_REVERSALS
 
-cdef double TOUCH = 1e-5  # the gap kept at zero clearance, so that rounding cannot put the body inside a wall
-cdef double SLIVER = 0.01
-cdef int EASY_REVERSALS = 3  # where the paper's method needs no more, the finest search very seldom saves one
-
-# Bands, cuts, lead-ins, straights, roaming and work.
-cdef Effort PLAIN = Effort(6, 0, 0b0000011, False, False, 500)
-cdef Effort BRISK = Effort(8, 2, 0b0010000, False, False, 5000)
-cdef Effort COARSE = Effort(8, 4, 0b0010101, True, False, 2_000_000)
-cdef Effort ROAMING = Effort(12, 3, 0b0010111, True, True, 2_000_000)
+# The gap kept at zero clearance, so that rounding cannot put the body inside a wall.
+cdef double MIN_CLEARANCE_M = 1e-5
+# A shorter arc is not worth a stop, unless the corner is so tight that nothing longer fits.
+cdef double USUAL_MIN_SPAN_M = 0.01
+cdef double TIGHTEST_MIN_SPAN_M = USUAL_MIN_SPAN_M / 100
+# With the start's distance and both roads' widths, this is further than any arc needs to go.
+cdef double HORIZON_BODY_LENGTHS = 4
 
 
-cdef struct Job:
+cdef struct Problem:
     Road road
     State start
     double slack
 
 
-cdef struct Workspace:
-    Frontier frontier
-    Arc best[PLAN_ARCS]
-    Arc found[PLAN_ARCS]
-    Arc route[PLAN_ARCS]
-
-
 def gap(body, widths, start):
     """The least gap between the body and the walls: zero or less if they touch."""
-    cdef Job job = _job(body, widths, 0, 0, start)
-    cdef double gaps[3]
-    measure_gaps(&job.road, &job.start, gaps)
-    return min(gaps[0], gaps[1], gaps[2])
+    cdef Problem problem = _problem(body, widths, 0, 0, start)
+    cdef Gaps gaps = measure_gaps(&problem.road, &problem.start)
+    return min(gaps.outer, gaps.far, gaps.inner)
 
 
 def limits(body, widths, double clearance, double give, start):
-    """The spare gap at the tightest heading still to come (negative: impassable), and a lower bound on reversals."""
-    cdef Job job = _job(body, widths, clearance, give, start)
-    return job.slack, fewest_reversals(&job.road, &job.start)
+    """The spare gap at the tightest heading still to come, and a lower bound on the reversals.
+
+    The corner is impassable if that gap is negative.
+    """
+    cdef Problem problem = _problem(body, widths, clearance, give, start)
+    return problem.slack, fewest_reversals(&problem.road, &problem.start)
 
 
 def paper(body, widths, double clearance, double give, start):
-    """The outcome of the paper's construction, as numbered in corner_paper.pxd, and its arcs if that is 0."""
-    cdef Job job = _job(body, widths, clearance, give, start)
+    """The arcs of the paper's construction and None, or else no arcs and why it failed."""
+    cdef Problem problem = _problem(body, widths, clearance, give, start)
     cdef Workspace* space = _allocate()
-    cdef Route route = route_from(job.start, space.route, PLAN_ARCS)
-    cdef Paper outcome
+    cdef Route route = route_from(problem.start, space.route, PLAN_ARCS)
+    cdef PaperOutcome outcome
     cdef int reversals
-    job.road.sliver = SLIVER / 100  # the method takes whatever strokes there is room for
+    problem.road.min_span = TIGHTEST_MIN_SPAN_M  # the method takes any stroke there is room for
     try:
         with nogil:
-            outcome = construct(&job.road, &route, space.found, &reversals)
-        return <int>outcome, _listed(&route) if outcome == SOLVED else []
+            outcome = construct(&problem.road, &route, space.found, &reversals)
+        if outcome == SOLVED:
+            return _arcs_of(&route), None
+        return [], _describe_failure(outcome)
     finally:
         free(space)
 
@@ -76,42 +73,56 @@ def paper(body, widths, double clearance, double give, start):
 def plan(body, widths, double clearance, double give, start, int most, double effort):
     """The arcs of the best path found with at most `most` reversals, or None.
 
-    A start nearer to a wall than the clearance may come nearer by `give`. `effort` scales the finest search: 1 is
-    usual, and 0 leaves it out.
+    `effort` scales the finest search: 1 is usual, and 0 leaves it out.
     """
-    cdef Job job = _job(body, widths, clearance, give, start)
-    require(0 <= most <= MOST_REVERSALS, "most must be from 0 to REVERSAL_LIMIT")
+    cdef Problem problem = _problem(body, widths, clearance, give, start)
+    require(0 <= most <= MAX_REVERSALS, "most must be from 0 to REVERSAL_LIMIT")
     require(0 <= effort <= 100, "effort must be from 0 to 100")
     cdef Workspace* space = _allocate()
-    cdef Route route = route_from(job.start, space.route, PLAN_ARCS)
+    cdef Route route = route_from(problem.start, space.route, PLAN_ARCS)
     cdef bint solved
     try:
         with nogil:
-            solved = job.slack > 0 and _plan(&job.road, space, &route, most, effort)
-        return _listed(&route) if solved else None
+            solved = problem.slack > 0 and find_route(&problem.road, space, &route, most, effort)
+        return _arcs_of(&route) if solved else None
     finally:
         free(space)
 
 
-cdef Job _job(body, widths, double clearance, double give, start) except *:
-    cdef Job job
-    cdef Road* road = &job.road
-    cdef double heading, keep = max(clearance, TOUCH)
-    road.front, road.rear, road.side, road.lock = body
-    road.entry, road.exit = widths
-    job.start.x, job.start.y, heading = start
-    road.horizon = fabs(job.start.x) + fabs(job.start.y) + road.entry + road.exit + 4 * (road.front + road.rear)
-    require(isfinite(road.horizon + road.side + road.lock + heading + clearance + give), "all numbers must be finite")
-    require(min(road.front, road.side, road.lock) > 0 and road.rear >= 0, "the body must have a size and a lock")
-    require(min(road.entry, road.exit) > 0, "the roads' widths must be positive")
+cdef Problem _problem(body, widths, double clearance, double give, start) except *:
+    cdef Problem problem
+    cdef Road* road = &problem.road
+    cdef State* at = &problem.start
+    cdef double heading
+    road.front, road.rear, road.half_width, road.max_curvature = body
+    road.entry_width, road.exit_width = widths
+    at.x, at.y, heading = start
+    road.horizon = fabs(at.x) + fabs(at.y) + road.entry_width + road.exit_width
+    road.horizon += HORIZON_BODY_LENGTHS * body_length(road)
+    _check(road, heading, clearance, give)
+
+    road.min_radius = 1 / road.max_curvature
+    road.clearance = max(clearance, MIN_CLEARANCE_M)
+    road.give = give
+    road.work = 0
+    at.cos, at.sin = cos(heading), sin(heading)
+    cdef double margin = 0 if give > 0 else road.clearance
+    at.margin = Gaps(margin, margin, margin)
+    raise_margins(road, at)
+    problem.slack = least_slack(road, at)
+    road.min_span = clamp(problem.slack / 2, TIGHTEST_MIN_SPAN_M, USUAL_MIN_SPAN_M)
+    return problem
+
+
+cdef int _check(const Road* road, double heading, double clearance, double give) except -1:
+    # The horizon is a sum of all the other numbers, and a sum is finite only if its terms are.
+    cdef double total = road.horizon + road.half_width + road.max_curvature
+    cdef bint has_size = min(road.front, road.half_width, road.max_curvature) > 0 and road.rear >= 0
+    require(isfinite(total + heading + clearance + give), "all numbers must be finite")
+    require(has_size, "the body must have a size and a lock")
+    require(min(road.entry_width, road.exit_width) > 0, "the roads' widths must be positive")
     require(min(clearance, give) >= 0, "the clearance must not be negative")
-    road.radius, road.clearance, road.give, road.work = 1 / road.lock, keep, give, 0
-    job.start.cos, job.start.sin = cos(heading), sin(heading)
-    job.start.keep[0] = job.start.keep[1] = job.start.keep[2] = 0 if give > 0 else keep
-    raise_keep(road, &job.start)
-    job.slack = least_slack(road, &job.start)
-    road.sliver = clamp(job.slack / 2, SLIVER / 100, SLIVER)
-    return job
+    return 0
 
 
 cdef Workspace* _allocate() except NULL:
@@ -121,67 +132,16 @@ cdef Workspace* _allocate() except NULL:
     return space
 
 
-cdef list _listed(const Route* route):
-    return [(length_of(route.arcs[index]), route.arcs[index].curvature) for index in range(route.count)]
+cdef list _arcs_of(const Route* route):
+    cdef Arc arc
+    return [(length_of(arc), arc.curvature) for arc in route.arcs[:route.count]]
 
 
-cdef bint _plan(Road* road, Workspace* space, Route* route, int most, double effort) noexcept nogil:
-    """Begin with the paper's path, and search ever more finely."""
-    cdef State start = route.at
-    cdef int least = fewest_reversals(road, &start), index
-    cdef int[3] hugging = [3, 6, 4]  # shapes of lead-in
-    cdef Plan best = Plan(&space.best[0], 0, MOST_REVERSALS + 1, INFINITY), found = Plan(&space.found[0], 0, 0, 0)
-    cdef bint lined_up = start.sin > 0.999 and start.y + road.exit + 2.5 * (road.front + road.rear) < 0
-    if least > most:
-        return False
-    space.frontier.road, space.frontier.found = road, &found
-    cdef int by_paper = _seed_from_paper(road, route[0], space.found, &best)
-    cdef bint easy = by_paper <= EASY_REVERSALS and lined_up and effort <= 1
-    _improve(space, route[0], &best, PLAIN, least, min(most, 1), 150)
-    # The closer a lead-in hugs the wall the more arcs it takes, yet in one frontier it would crowd out the others.
-    for index in range(3):
-        if best.reversals > (least if index == 2 else 0):
-            _improve(space, route[0], &best, Effort(10, 0, 1 << hugging[index], False, False, 600), least, most, 120)
-    _improve(space, route[0], &best, BRISK if easy else COARSE, least, min(most, best.reversals - 1), 150)
-    if best.reversals > most and not lined_up:
-        _improve(space, route[0], &best, ROAMING, least, most, 150)
-    easy = best.reversals <= by_paper if easy else best.reversals == (0 if lined_up else least)
-    if effort > 0 and (effort > 1 or not easy):
-        _improve(space, route[0], &best, _finest(min(best.reversals, most), not lined_up, effort), least, most,
-                 <long>(50_000 * effort))
-    if best.reversals > most:
-        return False
-    shorten(road, route[0], &best, 400 if easy else <long>(400 + 5000 * effort))
-    replay(road, route, best.arcs, best.count)
-    return finish(road, route)
-
-
-cdef Effort _finest(int reversals, bint roaming, double effort) noexcept nogil:
-    """Longer manoeuvres get fewer bands, so that the work stays about the same."""
-    cdef double bands = sqrt(effort) * clamp(1400 / (2 * reversals + 1.0), 12, 128)
-    return Effort(<int>clamp(bands, 1, MOST_BANDS), <int>(20 * sqrt(effort)), 0b1111111, True, roaming,
-                  <long>(6_000_000 * effort))
-
-
-cdef int _seed_from_paper(Road* road, Route route, Arc* spare, Plan* best) noexcept nogil:
-    """Returns the paper's count of reversals, or one over the limit."""
-    cdef int reversals = MOST_REVERSALS + 1
-    cdef Plan found = Plan(route.arcs, 0, 0, 0)
-    if construct(road, &route, spare, &reversals) == SOLVED and reversals <= MOST_REVERSALS:
-        found.count, found.reversals = route.count, reversals
-        found.cost = price(road, route.arcs, route.count)
-        while found.count > 0 and route.arcs[found.count - 1].span > 0 and reversals:  # `finish` adds the last stroke
-            found.count -= 1
-        keep_better(best, &found)
-    return reversals
-
-
-cdef void _improve(Workspace* space, Route start, Plan* best, Effort effort, int least, int most,
-                   long polish) noexcept nogil:
-    cdef Frontier* frontier = &space.frontier
-    if most < least:
-        return
-    search(frontier, start.at, effort, least, min(most, best.reversals))
-    if frontier.found.cost < INFINITY:
-        shorten(frontier.road, start, frontier.found, polish)
-        keep_better(best, frontier.found)
+cdef str _describe_failure(PaperOutcome outcome):
+    if outcome == NO_LAST_ARC:
+        return "no turn at full lock fits the exit road"
+    if outcome == MEETS_INNER_CORNER:
+        return "a stroke meets the inner corner"
+    if outcome == WEDGED:
+        return "the strokes shrink to nothing between the outer walls"
+    return "no lead-in reaches its first stroke from the start"

@@ -1,8 +1,11 @@
-"""Checks on polygons, and on a body standing among them. Polygons and vertices are counted from 0."""
+"""Checks on polygons, and on a body standing among them.
+
+Polygons and vertices are counted from 0.
+"""
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +16,13 @@ from onboard.planning.strokes import Body, Pose
 from onboard.vehicle.geometry import Array
 
 TOUCHING_M = 5e-5  # a gap that rounding could close
-_BLOCK_PAIRS = 2**18
+_BLOCK_PAIRS = 2**18  # pairs of sides compared at once, which limits the memory for a long outline
+# A vertex is on a line if it is within a few roundings of its coordinates, or within a nanometre.
+_ROUNDINGS = 4
+_ON_LINE_M = 1e-9
+
+_Points = NDArray[np.complex128]  # x + iy
+_Indices = NDArray[np.intp]
 
 
 class Sides(NamedTuple):
@@ -32,19 +41,20 @@ class Sides(NamedTuple):
         return cls(np.hstack([points, points[following(owner)]]), owner)
 
     def gaps(self, body: Body, pose: Pose, count: int) -> Array:
-        """From the body to each of `count` polygons: 0 where they overlap, or one holds the other."""
+        """From the body to each of `count` polygons: 0 if they overlap, or one holds the other."""
         gaps = np.full(count, np.inf)
-        np.minimum.at(gaps, self.polygon, wall_gaps(self.ends, body[:3], pose))
-        gaps[self.holding(pose[0], pose[1], count)] = 0
+        np.minimum.at(gaps, self.polygon, wall_gaps(self.ends, _size(body), pose))
+        x, y, _ = pose
+        gaps[self.holding(x, y, count)] = 0
         return gaps
 
     def holding(self, x: float, y: float, count: int) -> NDArray[np.bool_]:
-        """Which polygons have the point inside them."""
+        """Which polygons have the point inside them, by the even-odd rule on a ray towards +x."""
         x0, y0, x1, y1 = (self.ends - (x, y, x, y)).T
-        passes_to_the_right = ((y0 > 0) != (y1 > 0)) & ((x0 * y1 > x1 * y0) == (y1 > y0))
-        return (np.bincount(self.polygon[passes_to_the_right], minlength=count) % 2).astype(
-            np.bool_
-        )
+        spans_the_ray = (y0 > 0) != (y1 > 0)
+        passes_to_the_right = (x0 * y1 > x1 * y0) == (y1 > y0)
+        crossings = np.bincount(self.polygon[spans_the_ray & passes_to_the_right], minlength=count)
+        return (crossings % 2).astype(np.bool_)
 
 
 class Contact(NamedTuple):
@@ -55,96 +65,115 @@ class Contact(NamedTuple):
 def following(polygon: NDArray[np.intp]) -> NDArray[np.intp]:
     """For rows sorted by their polygon, the next row round the same polygon."""
     after = np.arange(1, len(polygon) + 1)
-    after[np.flatnonzero(np.diff(polygon, append=-1))] = np.flatnonzero(
-        np.diff(polygon, prepend=-1)
-    )
+    first_rows = np.flatnonzero(np.diff(polygon, prepend=-1))
+    last_rows = np.flatnonzero(np.diff(polygon, append=-1))
+    after[last_rows] = first_rows
     return after
 
 
 def body_gap(body: Body, pose: Pose, obstacles: Sequence[Array]) -> float:
-    """The distance from the body to the nearest obstacle: 0 in contact or inside one, infinite without any."""
+    """The distance to the nearest obstacle: 0 in contact or inside one, infinite without any."""
     return float(_gaps(body, pose, obstacles).min(initial=np.inf))
 
 
 def contact(body: Body, pose: Pose, obstacles: Sequence[Array]) -> Contact | None:
     """The first obstacle that the body touches or lies inside."""
-    for index in map(int, np.flatnonzero(_gaps(body, pose, obstacles) < TOUCHING_M)):
-        outline = Sides.of([obstacles[index]], pose[:2]).ends
-        return Contact(
-            index, bool(wall_gaps(outline, body[:3], (0, 0, pose[2])).min() >= TOUCHING_M)
-        )
-    return None
+    touched = np.flatnonzero(_gaps(body, pose, obstacles) < TOUCHING_M)
+    if len(touched) == 0:
+        return None
+    index = int(touched[0])
+    x, y, heading = pose
+    outline = Sides.of([obstacles[index]], (x, y)).ends
+    gap_to_outline = wall_gaps(outline, _size(body), (0, 0, heading)).min()
+    return Contact(index, inside=bool(gap_to_outline >= TOUCHING_M))
 
 
 def has_extent(polygon: Array) -> bool:
     """Whether it could enclose anything: its vertices are not all on one line."""
-    points = _complex(polygon)
+    points = _from_first_vertex(polygon)
     if not points.any():
         return False
     furthest = points[np.argmax(abs(points))]
-    rounding = 4 * float(np.spacing(np.abs(polygon).max(), dtype=np.float64))
-    return bool(
-        abs((points * furthest.conjugate()).imag).max() > max(rounding, 1e-9) * abs(furthest)
-    )
+    rounding = _ROUNDINGS * float(np.spacing(np.abs(polygon).max(), dtype=np.float64))
+    cross_products = (points * furthest.conjugate()).imag
+    return bool(abs(cross_products).max() > max(rounding, _ON_LINE_M) * abs(furthest))
 
 
 def crossing_sides(polygon: Array) -> tuple[int, int] | None:
-    """Two sides that cross, each named by the vertex at which it begins. Sides that only touch do not count."""
-    points = _complex(polygon)
-    names = np.flatnonzero(points != np.roll(points, -1))
-    begin = points[names]
+    """Two sides that cross, each named by its first vertex. Sides that only touch do not count."""
+    points = _from_first_vertex(polygon)
+    vertices = np.flatnonzero(points != np.roll(points, -1))  # without the repeated ones
+    begin = points[vertices]
     end = np.roll(begin, -1)
-    count = len(names)
-    left, right = np.minimum(begin.real, end.real), np.maximum(begin.real, end.real)
-    low, high = np.minimum(begin.imag, end.imag), np.maximum(begin.imag, end.imag)
-    block = max(1, _BLOCK_PAIRS // max(count, 1))
-    for first in range(0, count, block):
-        rows = slice(first, first + block)
-        near = (left[rows, None] <= right) & (right[rows, None] >= left)
-        i, j = np.nonzero(near & (low[rows, None] <= high) & (high[rows, None] >= low))
-        i += first
-        apart = (j > i + 1) & (j - i < count - 1)
-        i, j = i[apart], j[apart]
-        one, other = (
-            _straddle(begin[i], end[i], begin[j], end[j]),
-            _straddle(begin[j], end[j], begin[i], end[i]),
-        )
-        for k in np.flatnonzero((one <= 0) & (other <= 0)):
+    for i, j in _nearby_sides(begin, end):
+        j_about_i = _straddle(begin[i], end[i], begin[j], end[j])
+        i_about_j = _straddle(begin[j], end[j], begin[i], end[i])
+        for pair in np.flatnonzero((j_about_i <= 0) & (i_about_j <= 0)):
+            one, other = i[pair], j[pair]
+            between_vertices = j_about_i[pair] < 0 and i_about_j[pair] < 0
             if (
-                (one[k] and other[k])
-                or _cross_at_vertex(begin, i[k], j[k])
-                or _cross_at_vertex(begin, j[k], i[k])
+                between_vertices
+                or _cross_at_vertex(begin, one, other)
+                or _cross_at_vertex(begin, other, one)
             ):
-                return int(names[i[k]]), int(names[j[k]])
+                return int(vertices[one]), int(vertices[other])
     return None
 
 
+def _nearby_sides(begin: _Points, end: _Points) -> Iterator[tuple[_Indices, _Indices]]:
+    """Blocks of pairs i < j of sides whose bounding boxes meet, and which are not neighbours."""
+    count = len(begin)
+    left = np.minimum(begin.real, end.real)
+    right = np.maximum(begin.real, end.real)
+    low = np.minimum(begin.imag, end.imag)
+    high = np.maximum(begin.imag, end.imag)
+    block = max(1, _BLOCK_PAIRS // max(count, 1))
+    for first in range(0, count, block):
+        rows = slice(first, first + block)
+        meet_in_x = (left[rows, None] <= right) & (right[rows, None] >= left)
+        meet_in_y = (low[rows, None] <= high) & (high[rows, None] >= low)
+        i, j = np.nonzero(meet_in_x & meet_in_y)
+        i += first
+        apart = (j > i + 1) & (j - i < count - 1)
+        yield i[apart], j[apart]
+
+
+def _size(body: Body) -> tuple[float, float, float]:
+    return body.front, body.rear, body.half_width
+
+
 def _gaps(body: Body, pose: Pose, obstacles: Sequence[Array]) -> Array:
-    return Sides.of(obstacles, pose[:2]).gaps(body, (0, 0, pose[2]), len(obstacles))
+    x, y, heading = pose
+    return Sides.of(obstacles, (x, y)).gaps(body, (0, 0, heading), len(obstacles))
 
 
-def _complex(polygon: Array) -> NDArray[np.complex128]:
+def _from_first_vertex(polygon: Array) -> _Points:
     points = np.asarray(polygon, dtype=np.float64).reshape(-1, 2)
     return np.ascontiguousarray(points - points[:1]).view(np.complex128).ravel()
 
 
-def _straddle(*ends: NDArray[np.complex128]) -> Array:
-    """-1 where the second side's ends lie on both sides of the first's line, 0 where one is on it, else 1."""
-    a, b, c, d = ends
-    return np.asarray(
-        np.sign(((b - a).conj() * (c - a)).imag) * np.sign(((b - a).conj() * (d - a)).imag)
-    )
+def _straddle(begin: _Points, end: _Points, one: _Points, other: _Points) -> Array:
+    """-1 where two points lie on opposite sides of a line, 0 where either is on it, else 1."""
+    line = (end - begin).conj()
+    side_of_one = np.sign((line * (one - begin)).imag)
+    side_of_other = np.sign((line * (other - begin)).imag)
+    return np.asarray(side_of_one * side_of_other)
 
 
-def _cross_at_vertex(ring: NDArray[np.complex128], vertex: int, side: int) -> bool:
-    """Whether the vertex lies on the side, and the outline passes through there from one hand to the other."""
+def _cross_at_vertex(ring: _Points, vertex: int, side: int) -> bool:
+    """Whether the vertex lies on the side, and the outline passes through the side there."""
     at = ring[vertex]
-    behind, ahead = ring[side] - at, ring[(side + 1) % len(ring)] - at
-    along = behind.conjugate() * ahead
-    if behind == 0:
+    behind = ring[side] - at
+    ahead = ring[(side + 1) % len(ring)] - at
+    product = behind.conjugate() * ahead  # real and negative if they point opposite ways
+    if behind == 0:  # the side begins at the same point
         behind = ring[side - 1] - at
-    elif along.imag != 0 or along.real >= 0:
+    elif product.imag != 0 or product.real >= 0:
         return False
-    arms = (ahead, ring[vertex - 1] - at, ring[(vertex + 1) % len(ring)] - at)
-    wedge, *angles = (cmath.phase(arm * behind.conjugate()) % math.tau for arm in arms)
-    return 0 < min(angles) < wedge < max(angles)
+
+    def angle_from_behind(arm: complex) -> float:
+        return cmath.phase(arm * behind.conjugate()) % math.tau
+
+    arriving = angle_from_behind(ring[vertex - 1] - at)
+    leaving = angle_from_behind(ring[(vertex + 1) % len(ring)] - at)
+    return 0 < min(arriving, leaving) < angle_from_behind(ahead) < max(arriving, leaving)
