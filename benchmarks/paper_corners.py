@@ -14,16 +14,18 @@ from onboard.tools.plots.strokes import draw_strokes
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 VEHICLE = VEHICLES["micro_ev"]
 BODY = Body.of(VEHICLE)
+COLOURS = 128  # a palette keeps the pictures small in the repository
 
 
 def shrink(file: Path) -> None:
     with Image.open(file) as image:
-        small = image.convert("RGB").quantize(128, dither=Image.Dither.NONE)
+        small = image.convert("RGB").quantize(COLOURS, dither=Image.Dither.NONE)
     small.save(file, optimize=True)
 
 
 def draw(name: str, corner: Corner, method: str, strokes: Strokes) -> None:
-    count = f"{strokes.reversals} reversal{'s' * (strokes.reversals != 1)}"
+    noun = "reversal" if strokes.reversals == 1 else "reversals"
+    count = f"{strokes.reversals} {noun}"
     title = f"{method}: {count}\nroads {corner.entry_width:g} m and {corner.exit_width:g} m wide"
     draw_strokes(IMAGES / f"{name}.png", VEHICLE, corner.walls(), strokes, title)
     shrink(IMAGES / f"{name}.png")

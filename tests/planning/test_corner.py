@@ -1,4 +1,4 @@
-"""The corner planner, judged by shapely and by a plain grid search, which share no geometry with it."""
+"""The corner planner, judged by shapely and a grid search, which share no geometry with it."""
 
 import math
 import re
@@ -20,8 +20,11 @@ from onboard.planning.corner.streets import survey_streets
 from onboard.planning.path import NoPath
 from onboard.planning.strokes import Body, Strokes
 
-MICRO, SEDAN, SCOOTER = (Body.of(VEHICLES[name]) for name in ("micro_ev", "sedan", "scooter"))
+MICRO = Body.of(VEHICLES["micro_ev"])
+SEDAN = Body.of(VEHICLES["sedan"])
+SCOOTER = Body.of(VEHICLES["scooter"])
 FAR = 1e3
+X, Y, HEADING = range(3)  # columns of poses
 
 
 def square(width, turn="right"):
@@ -29,21 +32,26 @@ def square(width, turn="right"):
 
 
 def outlines(body, poses):
-    corners = np.array(
-        [body.front, -body.rear, -body.rear, body.front]
-    ) + 1j * body.half_width * np.array([1, 1, -1, -1])
-    return (poses[:, 0] + 1j * poses[:, 1])[:, None] + np.exp(1j * poses[:, 2:3]) * corners
+    """The body's four corners at each pose, as x + iy."""
+    ahead = np.array([body.front, -body.rear, -body.rear, body.front])
+    left = body.half_width * np.array([1, 1, -1, -1])
+    positions = poses[:, X] + 1j * poses[:, Y]
+    headings = np.exp(1j * poses[:, HEADING])
+    return positions[:, None] + headings[:, None] * (ahead + 1j * left)
+
+
+def body_polygons(body, poses):
+    points = outlines(body, np.atleast_2d(poses))
+    return shapely.polygons(np.stack([points.real, points.imag], axis=-1))
 
 
 def gaps(body, corner, poses):
     side = 1 if corner.turn == "right" else -1
-    entry, exit_ = corner.entry_width, corner.exit_width
-    boxes = (-FAR, -FAR, 0, FAR), (-FAR, 0, FAR, FAR), (entry, -FAR, FAR, -exit_)
-    walls = shapely.union_all(
-        [shapely.box(side * x0, y0, side * x1, y1) for x0, y0, x1, y1 in boxes]
-    )
-    placed = outlines(body, np.atleast_2d(poses))
-    return shapely.distance(shapely.polygons(np.stack([placed.real, placed.imag], axis=-1)), walls)
+    outer_wall = shapely.box(-side * FAR, -FAR, 0, FAR)
+    far_wall = shapely.box(-FAR, 0, FAR, FAR)
+    inner_block = shapely.box(side * corner.entry_width, -FAR, side * FAR, -corner.exit_width)
+    walls = shapely.union_all([outer_wall, far_wall, inner_block])
+    return shapely.distance(body_polygons(body, poses), walls)
 
 
 def assert_passes(body, corner, strokes, clearance):
@@ -51,77 +59,107 @@ def assert_passes(body, corner, strokes, clearance):
     assert gaps(body, corner, rows).min() > max(clearance - 1e-7, 0)
     assert all(abs(arc.curvature) <= body.max_curvature * (1 + 1e-12) for arc in strokes.arcs)
     side = 1 if corner.turn == "right" else -1
-    assert side * rows[-1, 0] >= corner.entry_width + body.rear - 1e-5
-    assert side * math.cos(rows[-1, 2]) == pytest.approx(1, abs=1e-12)
+    assert side * rows[-1, X] >= corner.entry_width + body.rear - 1e-5
+    assert side * math.cos(rows[-1, HEADING]) == pytest.approx(1, abs=1e-12)
 
 
 def random_case(seed, spare=(0.1, 0.3)):
+    """`spare` is the range, in body lengths, by which a road exceeds the narrowest passable."""
     rng = np.random.default_rng(seed)
     wheelbase = rng.uniform(0.7, 3.3)
-    front, rear, width = (wheelbase * rng.uniform((0, 0, 0.45), (0.45, 0.45, 0.85))).tolist()
-    body = Body(
-        wheelbase + front, rear, width / 2, math.tan(math.radians(rng.uniform(25, 55))) / wheelbase
-    )
-    clearance, length = [0, 0.02, 0.05, 0.1][seed % 4], wheelbase + front + rear
-    one = width + 2 * clearance + length * rng.uniform(0.03, 0.5)
-    other = needed_exit_width(body, one, clearance) + length * rng.uniform(*spare)
-    return (
-        body,
-        Corner(["left", "right"][rng.integers(2)], *rng.permutation([one, other]).tolist()),
-        clearance,
-    )
+    overhang = wheelbase * rng.uniform(0, 0.45)
+    rear = wheelbase * rng.uniform(0, 0.45)
+    width = wheelbase * rng.uniform(0.45, 0.85)
+    max_steer = math.radians(rng.uniform(25, 55))
+    body = Body(wheelbase + overhang, rear, width / 2, math.tan(max_steer) / wheelbase)
+    clearance = [0, 0.02, 0.05, 0.1][seed % 4]
+    one = width + 2 * clearance + body.length * rng.uniform(0.03, 0.5)
+    other = needed_exit_width(body, one, clearance) + body.length * rng.uniform(*spare)
+    turn = ["left", "right"][rng.integers(2)]
+    entry_width, exit_width = rng.permutation([one, other]).tolist()
+    return body, Corner(turn, entry_width, exit_width), clearance
 
 
-def grid_search(body, corner, clearance, most):
-    """The fewest reversals over short steps at left lock, right lock and straight, with one pose to a cell."""
-    length, (entry, exit_) = body.front + body.rear, corner.widths
-    step = length / 40
-    cell = np.array([step / 1.5, step / 1.5, step * body.max_curvature / 1.5])
-    turns = step * body.max_curvature * np.array([-1, 0, 1])
-    keep = clearance + step / 10  # for the corners that are cut between steps
+class GridSearch:
+    """Short steps at left lock, right lock and straight, with one pose to a cell."""
 
-    def free(poses):
-        points = outlines(body, poses)
-        inner = (entry - poses[:, 0] - 1j * (exit_ + poses[:, 1])) * np.exp(-1j * poses[:, 2])
-        beyond, beside = (
-            np.maximum(inner.real - body.front, -body.rear - inner.real),
-            abs(inner.imag) - body.half_width,
-        )
-        to_block = np.hypot(np.maximum(entry - points.real, 0), np.maximum(points.imag + exit_, 0))
-        clear = np.minimum.reduce([points.real, -points.imag, to_block]).min(axis=1) > keep
-        return clear & (np.hypot(np.maximum(beyond, 0), np.maximum(beside, 0)) > keep)
+    def __init__(self, body, corner, clearance):
+        self.body = body
+        self.entry, self.exit = corner.widths
+        self.start_y = -self.exit - 3 * body.length
+        self.step = body.length / 40
+        self.turn = self.step * body.max_curvature
+        self.cell = np.array([self.step, self.step, self.turn]) / 1.5
+        self.margin = clearance + self.step / 10  # for the corners that are cut between steps
+        self.seen = {1: set(), -1: set()}  # cells, by direction
 
-    seens, reached = (set(), set()), np.array([[entry / 2, -exit_ - 3 * length, math.pi / 2]])
-    for stroke in range(2 * most + 1):
-        way, seen, front, found = 1 - 2 * (stroke % 2), seens[stroke % 2], reached, [reached[:0]]
-        while len(front):
-            poses, turn = np.repeat(front, 3, axis=0), np.tile(turns, len(front))
-            move = way * step * np.sinc(turn / 2 / math.pi) * np.exp(1j * (poses[:, 2] + turn / 2))
-            poses += np.column_stack([move.real, move.imag, turn])
-            poses = poses[
-                free(poses)
-                & (poses[:, 1] > -exit_ - 3 * length)
-                & (poses[:, 0] < entry + 2 * length)
-            ]
-            keys = (np.floor(poses / cell) @ [1e6, 1e3, 1]).tolist()
-            front = poses[
-                [index for index, key in enumerate(keys) if key not in seen and not seen.add(key)]
-            ]
-            found.append(front)
-            if (
-                way > 0
-                and ((front[:, 0] > entry + body.rear) & (abs(front[:, 2]) < turns[2] / 2)).any()
-            ):
-                return stroke // 2
-        reached = np.vstack(found)
-    return None
+    def fewest_reversals(self, most):
+        poses = np.array([[self.entry / 2, self.start_y, math.pi / 2]])
+        for reversals in range(most + 1):
+            reached = []
+            for front in self.flood(poses, direction=1):
+                if self.is_out(front).any():
+                    return reversals
+                reached.append(front)
+            poses = np.vstack(list(self.flood(np.vstack(reached), direction=-1)))
+            if len(poses) == 0:
+                break
+        return None
+
+    def flood(self, front, direction):
+        """The new poses after each further step of one stroke."""
+        while True:
+            poses = self.stepped(front, direction)
+            poses = poses[self.is_free(poses) & self.is_near(poses)]
+            front = self.unseen(poses, self.seen[direction])
+            yield front
+            if len(front) == 0:
+                return
+
+    def stepped(self, front, direction):
+        poses = np.repeat(front, 3, axis=0)
+        turn = np.tile([-self.turn, 0, self.turn], len(front))
+        chord = direction * self.step * np.sinc(turn / 2 / math.pi)
+        move = chord * np.exp(1j * (poses[:, HEADING] + turn / 2))
+        return poses + np.column_stack([move.real, move.imag, turn])
+
+    def unseen(self, poses, seen):
+        keys = np.floor(poses / self.cell) @ [1e6, 1e3, 1]
+        fresh = []
+        for index, key in enumerate(keys.tolist()):
+            if key not in seen:
+                seen.add(key)
+                fresh.append(index)
+        return poses[fresh]
+
+    def is_free(self, poses):
+        points = outlines(self.body, poses)
+        left_of_block = np.maximum(self.entry - points.real, 0)
+        above_block = np.maximum(points.imag + self.exit, 0)
+        to_walls = [points.real, -points.imag, np.hypot(left_of_block, above_block)]
+        corners_clear = np.minimum.reduce(to_walls).min(axis=1) > self.margin
+
+        inner = self.entry - poses[:, X] - 1j * (self.exit + poses[:, Y])
+        inner *= np.exp(-1j * poses[:, HEADING])  # the inner corner, seen from the body
+        beyond = np.maximum(inner.real - self.body.front, -self.body.rear - inner.real)
+        beside = abs(inner.imag) - self.body.half_width
+        sides_clear = np.hypot(np.maximum(beyond, 0), np.maximum(beside, 0)) > self.margin
+        return corners_clear & sides_clear
+
+    def is_near(self, poses):
+        return (poses[:, Y] > self.start_y) & (poses[:, X] < self.entry + 2 * self.body.length)
+
+    def is_out(self, poses):
+        parallel = abs(poses[:, HEADING]) < self.turn / 2
+        return parallel & (poses[:, X] > self.entry + self.body.rear)
 
 
 @pytest.fixture(scope="module")
 def table():
-    return table_cases() or pytest.skip(
-        "there is no acceptance/corners.csv beside $ONBOARD_TEST_DATA"
-    )
+    cases = table_cases()
+    if not cases:
+        pytest.skip("there is no acceptance/corners.csv beside $ONBOARD_TEST_DATA")
+    return cases
 
 
 def test_no_row_of_the_table_takes_more_reversals_than_the_best_known(table):
@@ -133,7 +171,9 @@ def test_no_row_of_the_table_takes_more_reversals_than_the_best_known(table):
 
 
 def test_the_backward_method_gives_the_counts_of_the_table(table):
-    for case in (case for case in table if case.backward_method is not None):
+    for case in table:
+        if case.backward_method is None:
+            continue
         strokes = paper_corner(case.body, case.corner, 0.05)
         assert_passes(case.body, case.corner, strokes, 0.05)
         assert strokes.reversals == case.backward_method
@@ -159,20 +199,24 @@ def test_other_vehicles_pass_other_corners_and_never_worse_than_by_the_paper(see
 @pytest.mark.parametrize("seed", range(100, 106))
 def test_a_grid_search_does_not_find_fewer_reversals(seed):
     body, corner, clearance = random_case(seed, spare=(0.22, 0.3))
-    reference = grid_search(body, corner, clearance, most=30)
+    reference = GridSearch(body, corner, clearance).fewest_reversals(most=30)
     assert reference is not None
     assert plan_corner(body, corner, clearance).strokes.reversals <= reference
 
 
 def test_the_lower_bound_changes_just_where_a_single_turn_at_full_lock_stops_fitting():
-    # The nose's circle grazes the far wall, the tail's the outer wall, and the inner side's the inner corner.
-    radius, half = 1 / MICRO.max_curvature, MICRO.half_width
-    nose, tail = (math.hypot(end, radius + half) + 0.05 for end in (MICRO.front, MICRO.rear))
+    # The nose's circle grazes the far wall, the tail's the outer wall, and the inner side's the
+    # inner corner.
+    radius = 1 / MICRO.max_curvature
+    half = MICRO.half_width
+    nose = math.hypot(MICRO.front, radius + half) + 0.05
+    tail = math.hypot(MICRO.rear, radius + half) + 0.05
     width = (nose + tail - math.sqrt(2 * (radius - half - 0.05) ** 2 - (nose - tail) ** 2)) / 2
     far_back = (width / 2, -40, math.pi / 2)
     assert plan_corner(MICRO, square(width + 0.002), 0.05, far_back).strokes.reversals == 0
     narrower = plan_corner(MICRO, square(width - 0.002), 0.05, far_back)
-    assert (narrower.strokes.reversals, narrower.proven_minimal) == (1, True)
+    assert narrower.strokes.reversals == 1
+    assert narrower.proven_minimal
 
 
 def test_a_count_above_the_lower_bound_is_not_called_proven():
@@ -183,15 +227,15 @@ def test_a_roomy_corner_takes_one_turn_and_is_shorter_than_the_middle_of_the_roa
     strokes = plan_corner(MICRO, square(3.5), 0.05).strokes
     assert strokes.reversals == 0
     assert len(strokes.arcs) <= 3
-    assert strokes.length < 3 * (MICRO.front + MICRO.rear) + 3.5 + MICRO.rear - 1
+    assert strokes.length < 3 * MICRO.length + 3.5 + MICRO.rear - 1
 
 
 def test_a_left_turn_is_the_mirror_image_of_the_right():
-    right, left = (
-        plan_corner(SEDAN, Corner(turn, 3.3, 3.5), 0.05).strokes.rows()
-        for turn in ("right", "left")
-    )
-    np.testing.assert_allclose(left[:, :3], right[:, :3] * [-1, 1, -1] + [0, 0, math.pi], atol=1e-9)
+    right = plan_corner(SEDAN, Corner("right", 3.3, 3.5), 0.05).strokes.rows()
+    left = plan_corner(SEDAN, Corner("left", 3.3, 3.5), 0.05).strokes.rows()
+    pose = [X, Y, HEADING]
+    mirrored = right[:, pose] * [-1, 1, -1] + [0, 0, math.pi]
+    np.testing.assert_allclose(left[:, pose], mirrored, atol=1e-9)
 
 
 def test_plans_made_at_once_in_threads_are_the_same():
@@ -223,12 +267,10 @@ def test_the_search_passes_a_road_near_the_limit_where_the_backward_method_gives
 
 def fits_on_every_heading(body, corner, clearance):
     poses = np.zeros((900, 3))
-    poses[:, 2] = np.linspace(0, math.pi / 2, len(poses))
+    poses[:, HEADING] = np.linspace(0, math.pi / 2, len(poses))
     points = outlines(body, poses)
-    poses[:, 0], poses[:, 1] = (
-        clearance - points.real.min(axis=1),
-        -clearance - points.imag.max(axis=1),
-    )
+    poses[:, X] = clearance - points.real.min(axis=1)
+    poses[:, Y] = -clearance - points.imag.max(axis=1)
     return gaps(body, corner, poses).min() >= clearance - 1e-9
 
 
@@ -261,7 +303,8 @@ def test_too_few_allowed_reversals_are_refused_with_the_count_needed():
 
 
 def test_each_further_reversal_buys_clearance_and_little_more_is_to_be_had():
-    corner, last = square(2.3), 0.02
+    corner = square(2.3)
+    last = 0.02
     for allowed in range(4):
         plan = plan_corner(MICRO, corner, 0.02, max_reversals=allowed, most_clearance=True)
         assert_passes(MICRO, corner, plan.strokes, plan.clearance)
@@ -284,30 +327,31 @@ def test_replanning_at_any_stop_needs_no_more_reversals_than_were_left():
 @pytest.mark.parametrize("seed", range(40))
 def test_any_free_start_finds_a_way_out_without_coming_nearer(seed):
     body, corner, clearance = random_case(seed, spare=(0.2, 0.35))
-    rng, length = np.random.default_rng(seed), body.front + body.rear
-    low, high = (0, -corner.exit_width - 2 * length, -0.4), (corner.entry_width + length, 0, 2.1)
+    rng = np.random.default_rng(seed)
+    low = (0, -corner.exit_width - 2 * body.length, -0.4)
+    high = (corner.entry_width + body.length, 0, 2.1)
     poses = np.array([corner.mirrored(pose) for pose in rng.uniform(low, high, (3000, 3)).tolist()])
-    start = tuple(poses[gaps(body, corner, poses) > 0.002][0].tolist())
+    free_poses = poses[gaps(body, corner, poses) > 0.002]
+    start = tuple(free_poses[0].tolist())
     plan = plan_corner(body, corner, clearance, start)
     assert plan.strokes.start == start
     assert plan.clearance == pytest.approx(min(clearance, gaps(body, corner, start)[0] - GIVE_M))
     assert_passes(body, corner, plan.strokes, plan.clearance)
 
 
-@pytest.mark.parametrize("x", [0.5475 + 0.02, 2.05 - 0.5475 - 0.02])
+@pytest.mark.parametrize("x", [MICRO.half_width + 0.02, 2.05 - MICRO.half_width - 0.02])
 def test_a_start_alongside_a_wall_moves_out_and_then_keeps_the_clearance(x):
     corner = square(2.05)
     strokes = plan_corner(MICRO, corner, 0.05, (x, -9, math.pi / 2)).strokes
     assert_passes(MICRO, corner, strokes, 0.02 - GIVE_M)
     rows = strokes.rows()
-    assert gaps(MICRO, corner, rows[rows[:, 2] < 1.2]).min() > 0.05 - 1e-7
+    assert gaps(MICRO, corner, rows[rows[:, HEADING] < 1.2]).min() > 0.05 - 1e-7
     assert strokes.reversals == 1
 
 
 def test_a_start_with_the_nose_at_the_far_wall_begins_in_reverse():
-    strokes = plan_corner(
-        MICRO, square(2.3), 0.05, (1.15, -MICRO.front - 0.03, math.pi / 2)
-    ).strokes
+    start = (1.15, -MICRO.front - 0.03, math.pi / 2)
+    strokes = plan_corner(MICRO, square(2.3), 0.05, start).strokes
     assert strokes.arcs[0].length < 0
     assert_passes(MICRO, square(2.3), strokes, 0.03 - GIVE_M)
 
@@ -324,17 +368,11 @@ def test_the_gap_and_the_walls_agree_with_shapely(turn):
     corner = Corner(turn, 1.4, 2.0)
     poses = np.random.default_rng(0).uniform((-3.5, -4, -4), (3.5, 0.5, 4), (4000, 3))
     wanted = gaps(SCOOTER, corner, poses)
-    np.testing.assert_allclose(
-        [max(corner.gap(SCOOTER, pose), 0) for pose in poses.tolist()], wanted, atol=1e-12
-    )
-    placed = outlines(SCOOTER, poses)
-    bodies, walls = (
-        shapely.polygons(np.stack([placed.real, placed.imag], axis=-1)),
-        shapely.polygons(corner.walls()),
-    )
-    np.testing.assert_allclose(
-        shapely.distance(bodies[:, None], walls).min(axis=1), wanted, atol=1e-12
-    )
+    measured = [max(corner.gap(SCOOTER, pose), 0) for pose in poses.tolist()]
+    np.testing.assert_allclose(measured, wanted, atol=1e-12)
+    bodies = body_polygons(SCOOTER, poses)
+    to_walls = shapely.distance(bodies[:, None], shapely.polygons(corner.walls()))
+    np.testing.assert_allclose(to_walls.min(axis=1), wanted, atol=1e-12)
 
 
 def test_a_start_inside_a_wall_is_named():
@@ -366,11 +404,9 @@ def test_the_streets_grid_marks_the_impassable_and_is_close_to_the_planner():
     ):
         for exit_, count in zip(streets.widths_m, counts, strict=True):
             corner = Corner("right", entry, exit_)
-            assert (
-                (count is not None)
-                == (exit_ > least_exit)
-                == fits_on_every_heading(SCOOTER, corner, 0.05)
-            )
-            if count is not None and count <= 4:
+            passable = count is not None
+            assert passable == (exit_ > least_exit)
+            assert passable == fits_on_every_heading(SCOOTER, corner, 0.05)
+            if passable and count <= 4:
                 assert count - 1 <= plan_corner(SCOOTER, corner, 0.05).strokes.reversals <= count
     assert {None, 0, 1, 5} <= {count for counts in streets.reversals for count in counts}

@@ -10,7 +10,7 @@ from onboard.planning.polygons import Contact, body_gap, contact, crossing_sides
 from onboard.planning.strokes import Body
 
 BODY = Body(front=2, rear=0.5, half_width=0.5, max_curvature=0.4)
-FAR = np.array([4.5e9, -3.5e8])
+FAR = np.array([4.5e9, -3.5e8])  # far enough from the origin for rounding to matter
 
 
 @pytest.mark.parametrize(
@@ -50,9 +50,8 @@ def test_random_polygons_cross_when_shapely_says_so():
         sides = crossing_sides(points)
         assert (sides is None) == shapely.LinearRing(points).is_simple
         if sides:
-            assert shapely.crosses(
-                *(shapely.LineString(np.roll(points, -side, axis=0)[:2]) for side in sides)
-            )
+            lines = [shapely.LineString(np.roll(points, -side, axis=0)[:2]) for side in sides]
+            assert shapely.crosses(*lines)
 
 
 def test_a_crossing_late_in_a_long_outline_is_found():
@@ -70,17 +69,21 @@ def test_points_on_one_line_have_no_extent(shift):
     assert has_extent(box(0, 0, 0.001, 0.001) + shift)
 
 
+def random_triangle(rng):
+    centre = rng.uniform(-5, 5, 2)
+    size = rng.choice([0.1, 2, 9])
+    return centre + size * rng.normal(size=(3, 2))
+
+
 def test_the_gap_is_shapelys():
     rng = np.random.default_rng(1)
     for _ in range(300):
         x, y, heading = rng.uniform(-4, 4, 3)
-        triangles = [
-            rng.uniform(-5, 5, 2) + rng.choice([0.1, 2, 9]) * rng.normal(size=(3, 2))
-            for _ in range(2)
-        ]
-        body = affinity.rotate(
-            shapely.box(x - 0.5, y - 0.5, x + 2, y + 0.5), heading, (x, y), use_radians=True
+        triangles = [random_triangle(rng), random_triangle(rng)]
+        unturned = shapely.box(
+            x - BODY.rear, y - BODY.half_width, x + BODY.front, y + BODY.half_width
         )
+        body = affinity.rotate(unturned, heading, (x, y), use_radians=True)
         wanted = shapely.distance(body, shapely.polygons(triangles)).min()
         assert body_gap(BODY, (x, y, heading), triangles) == pytest.approx(wanted, abs=1e-9)
 
