@@ -20,23 +20,25 @@ BUNDLED = shipped_folder("configs")
 
 
 def named_file(document: Document, at: KeyPath, name: str, folder: str = "") -> Path:
-    """The file that `name` stands for: bundled in `folder`, or relative to the document that names it."""
-    bundled = (
-        {file.stem: file for file in sorted((BUNDLED / folder).glob("*.yaml"))} if folder else {}
-    )
+    """The file that `name` stands for: bundled in `folder`, or beside the file that names it."""
+    bundled = {}
+    if folder:
+        bundled = {file.stem: file for file in sorted((BUNDLED / folder).glob("*.yaml"))}
     if name in bundled:
         return bundled[name]
-    path = document.source(at)[0].parent / name.replace("\\", "/")
+    naming_file, _ = document.source(at)
+    path = naming_file.parent / name.replace("\\", "/")
     try:
         if path.exists():
             return path
         neighbours = [str(Path(name).with_name(file.name)) for file in path.parent.glob("*")]
     except (OSError, ValueError):
         neighbours = []
-    guess = nearest(name, [*bundled, *neighbours])
-    remedy = "Give a path, relative to this file" + (
-        f", or one of: {', '.join(bundled)}" if bundled else ""
-    )
-    raise document.error(
-        at, f"no such file: {show(name)}", f"Did you mean '{guess}'?" if guess else remedy
-    )
+
+    if guess := nearest(name, [*bundled, *neighbours]):
+        remedy = f"Did you mean '{guess}'?"
+    elif bundled:
+        remedy = f"Give a path, relative to this file, or one of: {', '.join(bundled)}"
+    else:
+        remedy = "Give a path, relative to this file"
+    raise document.error(at, f"no such file: {show(name)}", remedy)

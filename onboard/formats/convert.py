@@ -1,4 +1,7 @@
-"""Plain data to msgspec types. msgspec converts; when it refuses, this finds the place and says why in plain words."""
+"""Plain data to msgspec types.
+
+msgspec converts. When it refuses, this finds the place and says why in plain words.
+"""
 
 import math
 import operator
@@ -14,19 +17,29 @@ from onboard.formats.errors import InputError, did_you_mean, nearest, show
 
 T = TypeVar("T")
 
+MAX_MATCHED_CHARS = 100  # of a text in a number's place, which keeps the patterns below fast
+
 _LISTS = (list, tuple)
-# For each sort of type: the plain data that it takes, and its name in a message.
-_SHAPES: dict[type[schema.Type], tuple[tuple[type, ...], str]] = {
-    schema.NoneType: ((type(None),), "nothing"),
-    schema.BoolType: ((bool,), "true or false"),
-    schema.IntType: ((int,), "a whole number"),
-    schema.FloatType: ((int, float), "a number"),
-    schema.StrType: ((str,), "text"),
-    schema.TupleType: (_LISTS, "a list"),
-    schema.VarTupleType: (_LISTS, "a list"),
-    schema.ListType: (_LISTS, "a list"),
-    schema.DictType: ((dict,), "'key: value' settings"),
-    schema.StructType: ((dict,), "'key: value' settings"),
+
+
+class _Shape(NamedTuple):
+    """The plain data that a sort of type takes, and its name in a message."""
+
+    plain_types: tuple[type, ...]
+    words: str
+
+
+_SHAPES: dict[type[schema.Type], _Shape] = {
+    schema.NoneType: _Shape((type(None),), "nothing"),
+    schema.BoolType: _Shape((bool,), "true or false"),
+    schema.IntType: _Shape((int,), "a whole number"),
+    schema.FloatType: _Shape((int, float), "a number"),
+    schema.StrType: _Shape((str,), "text"),
+    schema.TupleType: _Shape(_LISTS, "a list"),
+    schema.VarTupleType: _Shape(_LISTS, "a list"),
+    schema.ListType: _Shape(_LISTS, "a list"),
+    schema.DictType: _Shape((dict,), "'key: value' settings"),
+    schema.StructType: _Shape((dict,), "'key: value' settings"),
 }
 _BOUNDS = (
     ("gt", operator.gt, "above"),
@@ -51,9 +64,10 @@ class _Fault(NamedTuple):
 
 
 def convert(document: Document, value: object, kind: type[T], at: KeyPath = ()) -> T:
-    """Convert `value`, which stands at `at` in `document`, or raise an InputError that points into the file.
+    """Convert `value`, which stands at `at` in `document`. An error points into the file.
 
-    A struct's `__post_init__` may raise ValueError, or an InputError whose `key` names one of its fields.
+    A struct's `__post_init__` may raise ValueError, or an InputError whose `key` names one of its
+    fields.
     """
     if fault := next(_non_finite(value, at), None):
         raise document.error(*fault)
@@ -67,9 +81,12 @@ def convert(document: Document, value: object, kind: type[T], at: KeyPath = ()) 
 def _non_finite(value: object, at: KeyPath) -> Iterator[_Fault]:
     if isinstance(value, float) and not math.isfinite(value):
         yield _Fault(at, f"{show(value)} is not a finite number", "Write an ordinary number")
-    elif isinstance(value, (dict, *_LISTS)):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+    elif isinstance(value, dict):
+        for key, item in value.items():
             yield from _non_finite(item, (*at, key))
+    elif isinstance(value, _LISTS):
+        for index, item in enumerate(value):
+            yield from _non_finite(item, (*at, index))
 
 
 def _faults(value: Any, expected: schema.Type, at: KeyPath) -> Iterator[_Fault]:
@@ -80,9 +97,8 @@ def _faults(value: Any, expected: schema.Type, at: KeyPath) -> Iterator[_Fault]:
         case None:
             yield _wrong_type(value, options, at)
         case schema.StructType():
-            yield from _tagged_faults(
-                value, [each for each in fitting if isinstance(each, schema.StructType)], at
-            )
+            structs = [each for each in fitting if isinstance(each, schema.StructType)]
+            yield from _tagged_faults(value, structs, at)
         case schema.LiteralType(values=choices) if value not in choices:
             yield _unknown_choice(value, choices, at)
         case schema.IntType() | schema.FloatType() as number:
@@ -116,15 +132,13 @@ def options_of(expected: schema.Type) -> list[schema.Type]:
 def _has_shape(value: object, option: schema.Type) -> bool:
     if isinstance(option, schema.LiteralType):
         return any(type(value) is type(choice) for choice in option.values)
-    if type(option) not in _SHAPES or (
-        isinstance(option, schema.StructType) and type(value) is option.cls
-    ):
+    if type(option) not in _SHAPES:
         return True
-    return (
-        isinstance(option, schema.BoolType)
-        if isinstance(value, bool)
-        else isinstance(value, _SHAPES[type(option)][0])
-    )
+    if isinstance(option, schema.StructType) and type(value) is option.cls:
+        return True
+    if isinstance(value, bool):  # Python would also take it for an int
+        return isinstance(option, schema.BoolType)
+    return isinstance(value, _SHAPES[type(option)].plain_types)
 
 
 def _tagged_faults(
@@ -133,7 +147,8 @@ def _tagged_faults(
     """Pick the struct that the tag names, and check the other keys against it."""
     if not isinstance(value, dict):
         return  # A struct that the caller has built already.
-    tag_field, tags = structs[0].tag_field, [struct.tag for struct in structs]
+    tag_field = structs[0].tag_field
+    tags = [struct.tag for struct in structs]
     if tag_field is None or (tag_field not in value and len(structs) == 1):
         yield from _struct_faults(value, structs[0], at)
     elif tag_field not in value:
@@ -158,13 +173,13 @@ def _struct_faults(
     for key, item in value.items():
         if key in fields:
             yield from _faults(item, fields[key].type, (*at, key))
-    if missing := [key for key, field in fields.items() if field.required and key not in value]:
-        others = f"; also missing: {', '.join(missing[1:])}" if missing[1:] else ""
-        yield _Fault(
-            (*at, missing[0]),
-            "missing key",
-            f"Add it, as {_describe(fields[missing[0]].type)}{others}",
-        )
+    missing = [key for key, field in fields.items() if field.required and key not in value]
+    if missing:
+        first, *others = missing
+        remedy = f"Add it, as {_describe(fields[first].type)}"
+        if others:
+            remedy += f"; also missing: {', '.join(others)}"
+        yield _Fault((*at, first), "missing key", remedy)
     try:
         msgspec.convert(value, struct.cls)
     except InputError as error:
@@ -176,11 +191,11 @@ def _struct_faults(
 def _range_faults(
     value: float, number: schema.IntType | schema.FloatType, at: KeyPath
 ) -> Iterator[_Fault]:
-    bounds = [
-        (limit, holds, words)
-        for name, holds, words in _BOUNDS
-        if (limit := getattr(number, name)) is not None
-    ]
+    bounds = []
+    for name, holds, words in _BOUNDS:
+        limit = getattr(number, name)
+        if limit is not None:
+            bounds.append((limit, holds, words))
     if not all(holds(value, limit) for limit, holds, _ in bounds):
         allowed = " and ".join(f"{words} {limit:.12g}" for limit, _, words in bounds)
         yield _Fault(at, f"{show(value)} is out of range", f"Use a value that is {allowed}")
@@ -189,29 +204,22 @@ def _range_faults(
 def _length_faults(
     value: Sequence[object], least: int | None, most: int | None, at: KeyPath
 ) -> Iterator[_Fault]:
-    too_short, too_long = (
-        least is not None and len(value) < least,
-        most is not None and len(value) > most,
-    )
-    if too_short or too_long:
-        wanted = (
-            f"exactly {least}"
-            if least == most
-            else f"at least {least}"
-            if too_short
-            else f"at most {most}"
-        )
-        unit = "character" if isinstance(value, str) else "item"
-        hint = (
-            ", with commas between them and a point for decimals"
-            if least == most and unit == "item"
-            else ""
-        )
-        yield _Fault(
-            at,
-            f"{show(value)} has {len(value)} {unit}{'s' * (len(value) != 1)}",
-            f"Give {wanted}{hint}",
-        )
+    too_short = least is not None and len(value) < least
+    too_long = most is not None and len(value) > most
+    if not (too_short or too_long):
+        return
+    if least == most:
+        remedy = f"Give exactly {least}"
+        if not isinstance(value, str):
+            remedy += ", with commas between them and a point for decimals"
+    elif too_short:
+        remedy = f"Give at least {least}"
+    else:
+        remedy = f"Give at most {most}"
+    unit = "character" if isinstance(value, str) else "item"
+    if len(value) != 1:
+        unit += "s"
+    yield _Fault(at, f"{show(value)} has {len(value)} {unit}", remedy)
 
 
 def _unknown_key(key: str, known: Sequence[str], at: KeyPath) -> _Fault:
@@ -226,9 +234,8 @@ def _unknown_key(key: str, known: Sequence[str], at: KeyPath) -> _Fault:
 
 def _unknown_choice(value: object, choices: Sequence[object], at: KeyPath) -> _Fault:
     problem = "no value is given" if value is None else f"unknown value {show(value)}"
-    return _Fault(
-        at, problem, did_you_mean(value if isinstance(value, str) else "", map(str, choices))
-    )
+    word = value if isinstance(value, str) else ""
+    return _Fault(at, problem, did_you_mean(word, map(str, choices)))
 
 
 def _wrong_type(value: object, options: Sequence[schema.Type], at: KeyPath) -> _Fault:
@@ -245,14 +252,10 @@ def _type_remedy(value: object, options: Sequence[schema.Type]) -> str | None:
     if value is None:
         return "Give it a value, or check the indentation of the lines below"
     if isinstance(value, str) and sorts & {schema.IntType, schema.FloatType}:
-        return next(
-            (
-                fix
-                for pattern, fix in _NUMBER_REMEDIES
-                if re.fullmatch(pattern, value[:100].strip())
-            ),
-            None,
-        )
+        for pattern, remedy in _NUMBER_REMEDIES:
+            if re.fullmatch(pattern, value[:MAX_MATCHED_CHARS].strip()):
+                return remedy
+        return None
     if isinstance(value, str) and schema.BoolType in sorts:
         return "Write true or false, without quotes"
     if isinstance(value, str) and sorts & {schema.StructType, schema.DictType}:
@@ -275,4 +278,4 @@ def _describe(expected: schema.Type) -> str:
             return " or ".join(map(show, choices))
         case schema.TupleType(item_types=item_types):
             return f"a list of {len(item_types)} values in brackets"
-    return _SHAPES[type(expected)][1] if type(expected) in _SHAPES else "a value"
+    return _SHAPES[type(expected)].words if type(expected) in _SHAPES else "a value"

@@ -1,7 +1,8 @@
 """DBC files as they are published.
 
-cantools refuses a whole file for one flaw, and published files have several. So a file is cut into statements, cantools
-judges each message alone, and only the signals in use are kept. A flaw elsewhere is a warning.
+cantools refuses a whole file for one flaw, and published files have several. So a file is cut into
+statements, cantools judges each message alone, and only the signals in use are kept. A flaw
+elsewhere is a warning.
 """
 
 import re
@@ -20,7 +21,10 @@ from cantools.errors import Error
 from onboard.formats.errors import InputError, show
 from onboard.formats.text import read_text
 
-MAX_WARNINGS = 8
+MAX_WARNINGS = 8  # further flaws are only counted
+CLASSIC_DATA_BYTES = 8
+MAX_SIGNAL_BITS = 512  # a whole CAN FD frame
+MAX_FACTOR = 1e30  # times any raw number, it is still far from overflowing a float
 
 # A whole comment, which may span lines, or else one line.
 _STATEMENT = re.compile(r'^[ \t]*CM_ [^"\n]*"(?:[^"\\]|\\.)*"\s*;|^.*\S', re.MULTILINE)
@@ -30,6 +34,7 @@ _NOTE = re.compile(
     rf"|VAL_\s+(\d+\s+)?\w+(\s*[-+]?\b\d+\s*{_QUOTED})*)\s*;"
 )
 _KEYWORD = re.compile(r"VERSION\b|(?!BO_\b|SG_\b)[A-Z_]+_(?!\w)|BO_TX_BU_|FILTER|SG_MUL_VAL_")
+_MULTIPLEXED = re.compile(r"\sm\d+M?\s*:")
 
 
 class Line(NamedTuple):
@@ -58,14 +63,15 @@ class Block:
         return _word(self.header, 1)
 
     def lines(self, signals: Collection[str] | None = None) -> list[Line]:
-        return [
-            self.header,
-            *(
-                line
-                for name, line in self.signals + self.types
-                if signals is None or name in signals
-            ),
-        ]
+        """The header, and the lines of these signals or else of all."""
+        lines = [self.header]
+        for name, line in self.signals + self.types:
+            if signals is None or name in signals:
+                lines.append(line)
+        return lines
+
+    def line_of(self, signal: str) -> Line:
+        return dict(self.signals).get(signal, self.header)
 
 
 @lru_cache(maxsize=4)
@@ -77,7 +83,10 @@ def bits_of(signal: Signal) -> list[int]:
     """The bits that a signal takes, each numbered 8 * byte + bit, the least significant first."""
     if signal.byte_order == "little_endian":
         return list(range(signal.start, signal.start + signal.length))
-    return [(signal.start ^ 7) + step ^ 7 for step in reversed(range(signal.length))]
+    # A big-endian signal runs down through each byte. XOR with 7 mirrors a bit within its byte,
+    # which makes the signal's bits consecutive.
+    mirrored_start = signal.start ^ 7
+    return [(mirrored_start + step) ^ 7 for step in reversed(range(signal.length))]
 
 
 class Dbc:
@@ -94,7 +103,8 @@ class Dbc:
 
     def extract(self, used: Mapping[str, Collection[str]]) -> tuple[str, list[str]]:
         """A sound DBC of the signals in use, and warnings about the rest."""
-        harmless, lines = list(self._stray), list[Line]()
+        harmless = list(self._stray)
+        lines: list[Line] = []
         for block in self._blocks:
             wanted = used.get(block.name)
             for flaw in (*self._clashes(block), *_flaws(block)):
@@ -108,27 +118,22 @@ class Dbc:
 
     def _read(self, file: Path) -> None:
         blocks: list[Block] = []
-        block, notes = None, []
+        notes = []
+        block = None  # the message whose signals may follow
         for line in _statements(file):
             keyword = _word(line, 0)
             if keyword == "BO_":
-                blocks.append(block := Block(_word(line, 2), line))
-            elif (
-                block
-                and not _KEYWORD.match(keyword)
-                and (keyword == "SG_" or line.text[0].isspace())
-            ):
+                block = Block(_word(line, 2), line)
+                blocks.append(block)
+            elif block and _may_be_signal(line):
                 block.signals.append((_word(line, 1), line))
             else:
                 block = None
                 if keyword in ("CM_", "VAL_", "SIG_VALTYPE_") and _word(line, 1):
                     notes.append(line)
-                elif keyword == "SG_" or not (
-                    _KEYWORD.match(keyword) or line.text.lstrip().startswith("//")
-                ):
-                    self._stray.append(
-                        Flaw(line, f"{show(line.text.strip())} belongs to no statement")
-                    )
+                elif _is_stray(line):
+                    problem = f"{show(line.text.strip())} belongs to no statement"
+                    self._stray.append(Flaw(line, problem))
         if not blocks:
             raise InputError("this file defines no CAN message", "Give a DBC file", file=file)
         self._blocks += blocks
@@ -152,10 +157,26 @@ class Dbc:
 
 
 def _statements(file: Path) -> Iterator[Line]:
-    text, number, position = read_text(file), 1, 0
+    text = read_text(file)
+    number = 1
+    position = 0
     for match in _STATEMENT.finditer(text):
-        number, position = number + text.count("\n", position, match.start()), match.start()
+        number += text.count("\n", position, match.start())
+        position = match.start()
         yield Line(file, number, match[0])
+
+
+def _may_be_signal(line: Line) -> bool:
+    """An indented line without a keyword is taken for a damaged signal."""
+    keyword = _word(line, 0)
+    return not _KEYWORD.match(keyword) and (keyword == "SG_" or line.text[0].isspace())
+
+
+def _is_stray(line: Line) -> bool:
+    """For a line outside any message."""
+    keyword = _word(line, 0)
+    is_comment = line.text.lstrip().startswith("//")
+    return keyword == "SG_" or not (_KEYWORD.match(keyword) or is_comment)
 
 
 def _word(line: Line, index: int) -> str:
@@ -172,7 +193,7 @@ def _load(text: str) -> Database:
 
 
 def _parsed(lines: Sequence[Line]) -> list[Message] | None:
-    """A statement follows the lines, because cantools drops an unfinished last one without a word."""
+    """A statement is appended, because cantools silently drops an unfinished last one."""
     with suppress(Error, ValueError, LookupError, ArithmeticError):
         return _load(_text(lines) + "BS_:\n").messages
     return None
@@ -188,60 +209,60 @@ def _flaws(block: Block) -> Iterator[Flaw]:
         for name, line in block.signals:
             if _parsed([block.header, line]) is None:
                 yield Flaw(line, f"the definition of {block.name}.{name} is malformed", (name,))
-            elif (alone := _parsed(block.lines([name]))) is None:
-                yield Flaw(
-                    dict(block.types).get(name, line),
-                    f"the type of {block.name}.{name} is malformed",
-                    (name,),
-                )
+                continue
+            alone = _parsed(block.lines([name]))
+            if alone is None:
+                type_line = dict(block.types).get(name, line)
+                yield Flaw(type_line, f"the type of {block.name}.{name} is malformed", (name,))
             else:
                 messages += alone
     if messages:  # cantools leaves out the pseudo-message that holds unassigned signals
-        yield from _layout_flaws(
-            block, [each for message in messages for each in message.signals], messages[0].length
-        )
+        signals = [signal for message in messages for signal in message.signals]
+        yield from _layout_flaws(block, signals, messages[0].length)
 
 
 def _layout_flaws(block: Block, signals: Sequence[Signal], size: int) -> Iterator[Flaw]:
-    lines, placed = dict(block.signals), []
+    placed = []
     for signal in signals:
-        name, problem = signal.name, ""
-        if sum(name == other for other, _ in block.signals) > 1:
-            problem = "is defined twice"
-        elif not 0 < signal.length <= 512 or not all(
-            0 <= bit < 8 * size for bit in bits_of(signal)
-        ):
-            problem = f"does not fit in the message's {size} bytes"
-        elif not 0 < abs(signal.scale) < 1e30 or not abs(signal.offset) < 1e30:
-            problem = "has an unusable factor or offset"
-        elif signal.is_float and signal.length not in (32, 64):
-            problem = f"is a float of {signal.length} bits"
-        elif not re.search(r"\sm\d+M?\s*:", lines.get(name, block.header).text):
-            placed.append((name, set(bits_of(signal))))
-        if problem:
-            yield Flaw(lines.get(name, block.header), f"{block.name}.{name} {problem}", (name,))
-    for (first, bits), (second, others) in combinations(placed, 2):
-        if bits & others:
-            yield Flaw(
-                lines.get(second, block.header),
-                f"{block.name}.{second} overlaps {first}",
-                (first, second),
-            )
+        line = block.line_of(signal.name)
+        if problem := _signal_problem(block, signal, size):
+            yield Flaw(line, f"{block.name}.{signal.name} {problem}", (signal.name,))
+        elif not _MULTIPLEXED.search(line.text):  # multiplexed signals may share their bits
+            placed.append((signal.name, set(bits_of(signal))))
+    for (first, first_bits), (second, second_bits) in combinations(placed, 2):
+        if first_bits & second_bits:
+            problem = f"{block.name}.{second} overlaps {first}"
+            yield Flaw(block.line_of(second), problem, (first, second))
+
+
+def _signal_problem(block: Block, signal: Signal, size: int) -> str:
+    names = [name for name, _ in block.signals]
+    if names.count(signal.name) > 1:
+        return "is defined twice"
+    if not _fits_in(signal, size):
+        return f"does not fit in the message's {size} bytes"
+    if not (0 < abs(signal.scale) < MAX_FACTOR and abs(signal.offset) < MAX_FACTOR):
+        return "has an unusable factor or offset"
+    if signal.is_float and signal.length not in (32, 64):
+        return f"is a float of {signal.length} bits"
+    return ""
+
+
+def _fits_in(signal: Signal, size: int) -> bool:
+    if not 0 < signal.length <= MAX_SIGNAL_BITS:
+        return False
+    return all(0 <= bit < 8 * size for bit in bits_of(signal))
 
 
 def _require_support(block: Block, wanted: Collection[str]) -> None:
     for name, line in block.signals:
-        if name in wanted and re.search(r"\sm\d+M?\s*:", line.text):
-            raise _refusal(
-                Flaw(line, f"{block.name}.{name} is multiplexed"),
-                "Use a signal that is in every frame",
-            )
+        if name in wanted and _MULTIPLEXED.search(line.text):
+            flaw = Flaw(line, f"{block.name}.{name} is multiplexed")
+            raise _refusal(flaw, "Use a signal that is in every frame")
     messages = _parsed(block.lines(wanted))
-    if not messages or messages[0].length > 8:
-        raise _refusal(
-            Flaw(block.header, f"{block.name} is not a classic CAN message"),
-            "Use one of up to 8 bytes",
-        )
+    if not messages or messages[0].length > CLASSIC_DATA_BYTES:
+        flaw = Flaw(block.header, f"{block.name} is not a classic CAN message")
+        raise _refusal(flaw, f"Use one of up to {CLASSIC_DATA_BYTES} bytes")
 
 
 def _refusal(flaw: Flaw, remedy: str) -> InputError:
@@ -249,20 +270,12 @@ def _refusal(flaw: Flaw, remedy: str) -> InputError:
 
 
 def _warnings(flaws: Sequence[Flaw]) -> list[str]:
-    warnings = [
-        str(
-            InputError(
-                flaw.problem,
-                "The port does not depend on it",
-                file=flaw.line.file.name,
-                line=flaw.line.number,
-            )
-        )
-        for flaw in sorted(set(flaws))
-    ]
+    remedy = "The port does not depend on it"
+    warnings = []
+    for flaw in sorted(set(flaws)):
+        warning = InputError(flaw.problem, remedy, file=flaw.line.file.name, line=flaw.line.number)
+        warnings.append(str(warning))
     more = len(warnings) - MAX_WARNINGS
-    return (
-        [*warnings[:MAX_WARNINGS], f"and {more} more flaws in unused parts of the DBC."]
-        if more > 1
-        else warnings
-    )
+    if more > 1:
+        return [*warnings[:MAX_WARNINGS], f"and {more} more flaws in unused parts of the DBC."]
+    return warnings

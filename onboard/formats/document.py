@@ -1,7 +1,7 @@
 """A YAML file as plain data that remembers the line of every value.
 
-The data is built from the parser's events. PyYAML's own composer recurses in C without a limit and lets a repeated
-key win, and its YAML 1.1 rules read `010` as 8, `1:30` as 90 and `1e-3` as text.
+The data is built from the parser's events. PyYAML's own composer recurses in C without a limit and
+lets a repeated key win, and its YAML 1.1 rules read `010` as 8, `1:30` as 90 and `1e-3` as text.
 """
 
 import os
@@ -16,11 +16,11 @@ import yaml
 from onboard.formats.errors import InputError, shorten, show
 from onboard.formats.text import read_text
 
-MAX_DEPTH = 32
-MAX_VALUES = (
-    200_000  # Keys and values, with aliases expanded. A point is three: its list and two numbers.
-)
-MAX_NUMBER_CHARS = 100
+MAX_DEPTH = 32  # far more than any settings need, and far below Python's recursion limit
+# Keys and values, with aliases expanded. A point is three: its list and two numbers.
+MAX_VALUES = 200_000
+MAX_NUMBER_CHARS = 100  # anything longer stays text
+MAX_MATCHED_CHARS = 200  # of a line that fails to parse, which keeps the patterns below fast
 
 COMMAND_LINE = Path("--set")  # stands in for a file, in the working folder
 
@@ -90,21 +90,27 @@ class Document:
         return cls(path, data, _Node(0, None))
 
     def under(self, keys: Sequence[str], whole: bool = False) -> Self:
-        """This document as the value at a key path. With `whole`, it is never merged with what it is laid over."""
-        data, node = self.data, replace(self._root, whole=whole)
+        """This document as the value at a key path.
+
+        With `whole`, it is never merged with what it is laid over.
+        """
+        data = self.data
+        node = replace(self._root, whole=whole)
         for key in reversed(keys):
-            data, node = {key: data}, _Node(node.line, {key: node})
+            data = {key: data}
+            node = _Node(node.line, {key: node})
         return type(self)(self.path, data, node)
 
     def over(self, base: "Document") -> Self:
-        """Mappings are merged key by key, unless their `kind` differs. Each value remembers its own file."""
-        data, root = _merge(
-            self.data,
-            replace(self._root, file=self._root.file or self.path),
-            base.data,
-            replace(base._root, file=base._root.file or base.path),
-        )
+        """Mappings are merged key by key, unless their `kind` differs.
+
+        Each value remembers its own file.
+        """
+        data, root = _merge(self.data, self._root_with_file(), base.data, base._root_with_file())
         return type(self)(base.path, data, root, (self.path, *self._layers, *base._layers))
+
+    def _root_with_file(self) -> _Node:
+        return replace(self._root, file=self._root.file or self.path)
 
     @property
     def files(self) -> set[Path]:
@@ -113,7 +119,8 @@ class Document:
 
     def source(self, at: KeyPath) -> tuple[Path, int]:
         """The file and line of the deepest part of `at` that is there."""
-        node, file = self._root, self._root.file or self.path
+        node = self._root
+        file = self._root.file or self.path
         for part in at:
             children: Any = node.content if isinstance(node.content, list | dict) else {}
             try:
@@ -125,13 +132,9 @@ class Document:
 
     def error(self, at: KeyPath, problem: str, remedy: str = "") -> InputError:
         file, line = self.source(at)
-        return InputError(
-            problem,
-            remedy,
-            file=file,
-            line=line if file != COMMAND_LINE and line else None,
-            key=_dotted(at),
-        )
+        if file == COMMAND_LINE or not line:
+            return InputError(problem, remedy, file=file, key=_dotted(at))
+        return InputError(problem, remedy, file=file, line=line, key=_dotted(at))
 
 
 def _merge(data: Any, node: _Node, base: Any, base_node: _Node) -> tuple[Any, _Node]:
@@ -145,9 +148,11 @@ def _merge(data: Any, node: _Node, base: Any, base_node: _Node) -> tuple[Any, _N
     }
     for key, child in node.content.items():
         child = replace(child, file=child.file or node.file)
-        merged[key], nodes[key] = (
-            _merge(data[key], child, base[key], nodes[key]) if key in base else (data[key], child)
-        )
+        if key in base:
+            merged[key], nodes[key] = _merge(data[key], child, base[key], nodes[key])
+        else:
+            merged[key] = data[key]
+            nodes[key] = child
     return merged, replace(base_node, content=nodes)
 
 
@@ -157,9 +162,8 @@ class _Builder:
     def __init__(self, text: str, path: Path) -> None:
         self._next_event: Any = _Parser(text).get_event
         self._path = path
-        self._anchors: dict[
-            str, tuple[_Node, int]
-        ] = {}  # Each with the number of values that it expands to.
+        # Each with the number of values that it expands to.
+        self._anchors: dict[str, tuple[_Node, int]] = {}
         self._values = 0
 
     def document(self) -> _Node:
@@ -226,17 +230,19 @@ class _Builder:
                     f"repeated key, given on line {entries[key].line} and on line {_line(event)}"
                 )
                 raise self._error(event, (*at, key), problem, "Keep one of them")
-            entries[key] = _Node(_line(event), self._node(self._next_event(), (*at, key)).content)
-        return self._merged(entries.pop("<<"), at) | entries if "<<" in entries else entries
+            value = self._node(self._next_event(), (*at, key))
+            entries[key] = _Node(_line(event), value.content)
+        if "<<" not in entries:
+            return entries
+        inherited = self._merged(entries.pop("<<"), at)
+        return inherited | entries
 
     def _merged(self, merge: _Node, at: KeyPath) -> dict[str, _Node]:
         entries: dict[str, _Node] = {}
         for source in reversed(merge.content if isinstance(merge.content, list) else [merge]):
             if not isinstance(source.content, dict):
-                problem, remedy = (
-                    "'<<' can only merge mappings",
-                    "Write '<<: *name', where '&name' marks a mapping",
-                )
+                problem = "'<<' can only merge mappings"
+                remedy = "Write '<<: *name', where '&name' marks a mapping"
                 raise InputError(problem, remedy, file=self._path, line=merge.line, key=_dotted(at))
             entries |= source.content
         return entries
@@ -272,7 +278,8 @@ def _line(event: Any) -> int:
 def _scalar(text: str) -> object:
     """An unquoted value. Whatever is not clearly a number, a truth value or null stays text."""
     digits = text.replace("\u2212", "-")
-    if len(digits) > MAX_NUMBER_CHARS or not (number := _NUMBER.fullmatch(digits)):
+    number = _NUMBER.fullmatch(digits) if len(digits) <= MAX_NUMBER_CHARS else None
+    if not number:
         return _WORDS.get(text.lower(), text)
     if number.lastgroup is None:
         return float(digits)
@@ -291,9 +298,9 @@ def _plain(node: _Node, path: Path, depth: int = 0) -> object:
 
 
 def _dotted(at: KeyPath) -> str:
-    return "".join(
-        f"[{part}]" if isinstance(part, int) else f".{shorten(part)}" for part in at
-    ).removeprefix(".")
+    """A key path as in `mission.left[3]`."""
+    parts = (f"[{part}]" if isinstance(part, int) else f".{shorten(part)}" for part in at)
+    return "".join(parts).removeprefix(".")
 
 
 def _too_deep(path: Path, line: int) -> InputError:
@@ -314,14 +321,22 @@ def _syntax_error(error: yaml.YAMLError, text: str, path: Path) -> InputError:
     if "nesting" in str(error.problem):  # libyaml's look-ahead can reach its own limit first.
         return _too_deep(path, found)
     context = error.context or ""
-    line, remedy = found, "Check the indentation and the colons on this line and the one above"
+    line = found
+    remedy = "Check the indentation and the colons on this line and the one above"
     if "flow" in context or "quoted" in context:
-        line, remedy = began, f"Check the commas, brackets and quotes from here to line {found}"
+        line = began
+        remedy = f"Check the commas, brackets and quotes from here to line {found}"
     elif "simple key" in context:
-        line, remedy = began, "Write 'key: value', or start a comment with '#'"
-    nearby = [lines[number - 1][:200] for number in (found, line, began, max(line - 1, 1))]
-    remedies = (
-        fix for pattern, fix in _SYNTAX_REMEDIES if any(re.search(pattern, near) for near in nearby)
-    )
+        line = began
+        remedy = "Write 'key: value', or start a comment with '#'"
+    suspects = (found, line, began, max(line - 1, 1))
+    nearby = [lines[number - 1][:MAX_MATCHED_CHARS] for number in suspects]
     problem = f"not valid YAML at {show(lines[line - 1].strip(' '))} ({error.problem})"
-    return InputError(problem, next(remedies, remedy), file=path, line=line)
+    return InputError(problem, _known_remedy(nearby) or remedy, file=path, line=line)
+
+
+def _known_remedy(lines: Sequence[str]) -> str | None:
+    for pattern, remedy in _SYNTAX_REMEDIES:
+        if any(re.search(pattern, line) for line in lines):
+            return remedy
+    return None

@@ -4,9 +4,15 @@ import difflib
 import os
 from collections.abc import Iterable
 
+# These keep a message readable, whatever the input holds.
 MAX_VALUE_CHARS = 60
 MAX_PART_CHARS = 600
 MAX_LISTED_CHOICES = 20
+
+# How alike two words must be, as difflib's ratio. A near-certain misspelling is suggested before
+# a name with another unit, and a doubtful one after it.
+CERTAIN_RATIO = 0.9
+DOUBTFUL_RATIO = 0.7
 
 
 class InputError(Exception):
@@ -31,14 +37,15 @@ class InputError(Exception):
     def __str__(self) -> str:
         remedy = self.remedy[:1].upper() + self.remedy[1:]
         message = " ".join(_sentence(_printable(text)) for text in (self.problem, remedy) if text)
-        return ": ".join(
-            part for part in (_printable(self._place()), _printable(self.key), message) if part
-        )
+        parts = (_printable(self._place()), _printable(self.key), message)
+        return ": ".join(part for part in parts if part)
 
     def _place(self) -> str:
         if self.file is None:
             return "" if self.line is None else f"line {self.line}"
-        return os.fspath(self.file) + ("" if self.line is None else f":{self.line}")
+        if self.line is None:
+            return os.fspath(self.file)
+        return f"{os.fspath(self.file)}:{self.line}"
 
 
 def show(value: object) -> str:
@@ -53,12 +60,16 @@ def show(value: object) -> str:
 
 
 def shorten(text: str, limit: int = MAX_VALUE_CHARS) -> str:
-    """Cut the middle out of a long text, since both ends of a path or a name tell the reader something."""
-    return text if len(text) <= limit else f"{text[: limit * 2 // 3]}...{text[-(limit // 4) :]}"
+    """Cut the middle out of a long text, since both ends of a path or a name matter."""
+    if len(text) <= limit:
+        return text
+    head = text[: limit * 2 // 3]
+    tail = text[-(limit // 4) :]
+    return f"{head}...{tail}"
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` most likely stands for: misspelt, or with its unit suffix missing or wrong."""
+    """The choice that `word` most likely means: misspelt, or with a missing or wrong unit."""
     word = word[: 2 * MAX_VALUE_CHARS].strip().casefold()
     by_folded = {choice.casefold(): choice for choice in choices}
     same_stem = [
@@ -66,10 +77,10 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
     ]
     other_unit = [choice for choice in by_folded if _stem(choice) == _stem(word)]
     for candidates, cutoff in (
-        (list(by_folded), 0.9),
+        (list(by_folded), CERTAIN_RATIO),
         (same_stem, 0),
         (other_unit, 0),
-        (list(by_folded), 0.7),
+        (list(by_folded), DOUBTFUL_RATIO),
     ):
         if matches := difflib.get_close_matches(word, candidates, n=1, cutoff=cutoff):
             return by_folded[matches[0]]
@@ -79,10 +90,13 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A remedy for a `word` that is none of `choices`: the nearest one, or else the list."""
     names = list(choices)
-    if (match := nearest(word, names)) is not None:
+    match = nearest(word, names)
+    if match is not None:
         return f"Did you mean '{match}'?"
+    if not names:
+        return "Remove it"
     more = ", ..." if len(names) > MAX_LISTED_CHOICES else ""
-    return f"Use one of: {', '.join(names[:MAX_LISTED_CHOICES])}{more}" if names else "Remove it"
+    return f"Use one of: {', '.join(names[:MAX_LISTED_CHOICES])}{more}"
 
 
 def _stem(name: str) -> str:

@@ -1,20 +1,27 @@
 """The map's place on the Earth, and the `receiver` block of a run file."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
 
 from onboard.formats.schema import Section
 
-EQUATOR_M, ECCENTRICITY2 = 6_378_137.0, 6.69437999014e-3  # WGS 84
+# The WGS 84 ellipsoid.
+EQUATORIAL_RADIUS_M = 6_378_137.0
+ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+INVERSE_ITERATIONS = 6  # from the map back to degrees; each gains two digits
 REACH_M = 50_000  # from the origin, where the flat map is 0.5 m short of the ground
 
 Quality = Literal["single", "dgps", "float", "fixed"]
 
 
 class Origin(Section, frozen=True, kw_only=True):
-    """The point on WGS 84 where x and y are 0. The map is the plane that touches the Earth there."""
+    """The point on WGS 84 where x and y are 0.
+
+    The map is the plane that touches the Earth there.
+    """
 
     latitude_deg: Annotated[float, Meta(ge=-89, le=89, description="Negative in the south.")]
     longitude_deg: Annotated[float, Meta(ge=-180, le=180, description="Negative in the west.")]
@@ -29,7 +36,10 @@ class Origin(Section, frozen=True, kw_only=True):
 
 
 class Antenna(Section, frozen=True, kw_only=True):
-    """Where the antenna is, from the middle of the rear axle. Of two, the one whose position is reported."""
+    """Where the antenna is, from the middle of the rear axle.
+
+    Of two, the one whose position is reported.
+    """
 
     x_m: Annotated[float, Meta(ge=-12, le=12, description="Forwards.")] = 0
     y_m: Annotated[float, Meta(ge=-2, le=2, description="To the left.")] = 0
@@ -41,7 +51,10 @@ class GnssReceiver(Section, frozen=True, kw_only=True):
     origin: Annotated[
         Origin | None,
         Meta(
-            description="Unset: the first point of a GPX or GeoJSON route, or for kind: record the first fix."
+            description=(
+                "Unset: the first point of a GPX or GeoJSON route, or for kind: "
+                "record the first fix."
+            )
         ),
     ] = None
     antenna: Annotated[Antenna, Meta(description="Its place on the vehicle.")] = Antenna()
@@ -56,13 +69,18 @@ class GnssReceiver(Section, frozen=True, kw_only=True):
     least_quality: Annotated[
         Quality,
         Meta(
-            description="A worse fix counts as none. float and fixed are the two kinds of RTK solution."
+            description=(
+                "A worse fix counts as none. float and fixed are the two kinds of RTK solution."
+            )
         ),
     ] = "fixed"
     heading: Annotated[
         Literal["motion", "hdt"],
         Meta(
-            description="motion: one antenna, so drive a few metres by hand before arming. hdt: two antennas."
+            description=(
+                "motion: one antenna, so drive a few metres by hand before arming. hdt: "
+                "two antennas."
+            )
         ),
     ] = "motion"
     hdt_offset_deg: Annotated[
@@ -71,54 +89,57 @@ class GnssReceiver(Section, frozen=True, kw_only=True):
     ] = 0
 
 
+class _EarthCentred(NamedTuple):
+    """Metres from the Earth's centre: ECEF, turned to the origin's meridian."""
+
+    outwards: float  # in the equator's plane, towards that meridian
+    east: float
+    polar: float  # along the axis, northwards
+
+
 class Plane:
-    """Between degrees and the map, whose points are complex here: metres east, plus j metres north."""
+    """The local tangent plane. Its points are complex: metres east, plus j metres north."""
 
     def __init__(self, origin: Origin) -> None:
         self.origin = origin
-        self._sin, self._cos = (
-            math.sin(math.radians(origin.latitude_deg)),
-            math.cos(math.radians(origin.latitude_deg)),
-        )
-        self._centre = self._in_space(origin.latitude_deg, origin.longitude_deg)
+        self._sin_latitude = math.sin(math.radians(origin.latitude_deg))
+        self._cos_latitude = math.cos(math.radians(origin.latitude_deg))
+        self._centre = self._earth_centred(origin.latitude_deg, origin.longitude_deg)
 
     def point(self, latitude_deg: float, longitude_deg: float) -> complex:
-        outwards, east, up = self._in_space(latitude_deg, longitude_deg)
-        return complex(
-            east, self._cos * (up - self._centre[2]) - self._sin * (outwards - self._centre[0])
-        )
+        place = self._earth_centred(latitude_deg, longitude_deg)
+        polar_m = place.polar - self._centre.polar
+        outwards_m = place.outwards - self._centre.outwards
+        north_m = self._cos_latitude * polar_m - self._sin_latitude * outwards_m
+        return complex(place.east, north_m)
 
     def apart_m(self, latitude_deg: float, longitude_deg: float) -> float:
-        """From the origin, in a straight line. On the map, the far side of the Earth would seem near."""
-        return math.dist(self._in_space(latitude_deg, longitude_deg), self._centre)
+        """From the origin, in a straight line. On the map, the Earth's far side would seem near."""
+        return math.dist(self._earth_centred(latitude_deg, longitude_deg), self._centre)
 
     def degrees(self, point: complex) -> tuple[float, float]:
         """Latitude and longitude."""
-        latitude, longitude = self.origin.latitude_deg, self.origin.longitude_deg
-        for _ in range(6):  # each round gains two digits
-            miss = (point - self.point(latitude, longitude)) / EQUATOR_M
-            latitude += math.degrees(miss.imag)
-            longitude += math.degrees(miss.real / self._cos)
+        latitude = self.origin.latitude_deg
+        longitude = self.origin.longitude_deg
+        for _ in range(INVERSE_ITERATIONS):
+            error_rad = (point - self.point(latitude, longitude)) / EQUATORIAL_RADIUS_M
+            latitude += math.degrees(error_rad.imag)
+            longitude += math.degrees(error_rad.real / self._cos_latitude)
         return latitude, math.remainder(longitude, 360)
 
     def north(self, longitude_deg: float) -> float:
         """The heading on the map of true north, which leans towards the origin's meridian."""
-        return (
-            math.pi / 2
-            + math.radians(math.remainder(longitude_deg - self.origin.longitude_deg, 360))
-            * self._sin
-        )
+        east_rad = math.radians(math.remainder(longitude_deg - self.origin.longitude_deg, 360))
+        meridian_convergence = east_rad * self._sin_latitude
+        return math.pi / 2 + meridian_convergence
 
-    def _in_space(self, latitude_deg: float, longitude_deg: float) -> tuple[float, float, float]:
-        """From the Earth's centre: towards the origin's meridian, east of that, and along the axis."""
-        latitude, turn = (
-            math.radians(latitude_deg),
-            math.radians(longitude_deg - self.origin.longitude_deg),
-        )
-        normal_m, height_m = (
-            EQUATOR_M / math.sqrt(1 - ECCENTRICITY2 * math.sin(latitude) ** 2),
-            self.origin.height_m,
-        )
+    def _earth_centred(self, latitude_deg: float, longitude_deg: float) -> _EarthCentred:
+        latitude = math.radians(latitude_deg)
+        east_rad = math.radians(longitude_deg - self.origin.longitude_deg)
+        height_m = self.origin.height_m
+        sin_latitude = math.sin(latitude)
+        # The radius of curvature in the prime vertical.
+        normal_m = EQUATORIAL_RADIUS_M / math.sqrt(1 - ECCENTRICITY_SQUARED * sin_latitude**2)
         from_axis = (normal_m + height_m) * math.cos(latitude)
-        along_axis = (normal_m * (1 - ECCENTRICITY2) + height_m) * math.sin(latitude)
-        return from_axis * math.cos(turn), from_axis * math.sin(turn), along_axis
+        polar = (normal_m * (1 - ECCENTRICITY_SQUARED) + height_m) * sin_latitude
+        return _EarthCentred(from_axis * math.cos(east_rad), from_axis * math.sin(east_rad), polar)

@@ -6,9 +6,12 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 # Room for any survey grid and more, while float64 still resolves a few micrometres.
-Coordinate = Annotated[float, Meta(ge=-2e10, le=2e10)]
+MAX_COORDINATE_M = 2e10
+MAX_POLYGON_POINTS = 1000
+
+Coordinate = Annotated[float, Meta(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
 Point = tuple[Coordinate, Coordinate]
-Polygon = Annotated[tuple[Point, ...], Meta(min_length=3, max_length=1000)]
+Polygon = Annotated[tuple[Point, ...], Meta(min_length=3, max_length=MAX_POLYGON_POINTS)]
 
 
 class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

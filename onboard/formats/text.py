@@ -8,7 +8,12 @@ from pathlib import Path
 
 from onboard.formats.errors import InputError, nearest, show
 
-MAX_FILE_BYTES = 16 * 2**20
+MAX_FILE_BYTES = 16 * 2**20  # a file is read into memory whole
+XML_DECLARATION_BYTES = 1000  # it is sought only this far into the file
+# Text in UTF-16 is mostly ASCII, so far more than this share of its bytes are zeros on one side.
+UTF16_ZERO_SHARE = 1 / 8
+# Read as UTF-8, another encoding has most of its non-ASCII characters damaged.
+UTF8_DAMAGE_SHARE = 1 / 4
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -18,7 +23,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16-BE"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
-# Kana and the common kanji lead with 0x81-0x9F. Western text has only the odd quote or dash there, among ASCII.
+# Kana and the common kanji lead with 0x81-0x9F. Western text has only the odd quote or dash there,
+# among ASCII.
 _JAPANESE = re.compile(rb"[\x81-\x83\x86-\x90]|[\x81-\x9f](?:[\x80-\xfc]|[\x40-\x7e][\x81-\x9f])")
 # Whole words of high bytes belong to some other code page, and the bytes do not say which.
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}")
@@ -42,12 +48,10 @@ def read_text(path: str | os.PathLike[str]) -> str:
     text = _decode(raw, path).replace("\ufeff", "").removesuffix("\x1a")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if control := _CONTROL.search(text):
-        problem = (
-            f"the file is binary or damaged: it holds the control character {show(control[0])}"
-        )
-        raise InputError(
-            problem, _SAVE_AS_TEXT, file=path, line=text.count("\n", 0, control.start()) + 1
-        )
+        character = show(control[0])
+        problem = f"the file is binary or damaged: it holds the control character {character}"
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(problem, _SAVE_AS_TEXT, file=path, line=line)
     return text
 
 
@@ -73,7 +77,7 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _require_regular_file(path: Path) -> None:
-    """Checked before opening: opening a pipe blocks, and opening a serial port can reset the board behind it."""
+    """Opening a pipe blocks, and opening a serial port can reset its board, so check first."""
     mode = path.stat().st_mode
     if stat.S_ISDIR(mode):
         raise InputError("this is a folder, not a file", "Name a file inside it", file=path)
@@ -90,12 +94,9 @@ def _remedy_for_missing(path: Path) -> str:
         return f"Check the path: there is no readable folder '{path.parent}'"
     if path.name in names:
         return "It is a link to a file that is gone; mend the link"
-    match = nearest(path.name, names)
-    return (
-        f"Did you mean '{match}'?"
-        if match
-        else f"Check the name, and that it is in '{path.parent.absolute()}'"
-    )
+    if match := nearest(path.name, names):
+        return f"Did you mean '{match}'?"
+    return f"Check the name, and that it is in '{path.parent.absolute()}'"
 
 
 def _decode(raw: bytes, path: Path) -> str:
@@ -116,12 +117,13 @@ def _likely_encodings(raw: bytes) -> tuple[str, ...]:
         if raw.startswith(mark):
             return (encoding,)
     # Unmarked UTF-16 gives itself away by the zero half of each ASCII character.
-    even_zeros, odd_zeros = raw[0::2].count(0), raw[1::2].count(0)
-    if abs(even_zeros - odd_zeros) > len(raw) / 8:
+    even_zeros = raw[0::2].count(0)
+    odd_zeros = raw[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(raw) * UTF16_ZERO_SHARE:
         return ("UTF-16-BE" if even_zeros > odd_zeros else "UTF-16-LE",)
     if raw.isascii() or _is_mostly_utf8(raw):
         return ("UTF-8",)
-    declared = [name.decode() for name in _XML_ENCODING.findall(raw[:1000])]
+    declared = [name.decode() for name in _XML_ENCODING.findall(raw[:XML_DECLARATION_BYTES])]
     japanese = ("cp932",) if _JAPANESE.search(raw) else ()
     western = () if _NOT_WESTERN.search(raw) else ("cp1252",)
     return ("UTF-8", *declared, *japanese, *western)
@@ -131,4 +133,4 @@ def _is_mostly_utf8(raw: bytes) -> bool:
     """UTF-8 with a damaged byte would also pass for Windows-1252, with every accent garbled."""
     text = raw.decode("UTF-8", "replace")
     non_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    return text.count("\ufffd") < non_ascii / 4
+    return text.count("\ufffd") < non_ascii * UTF8_DAMAGE_SHARE

@@ -85,7 +85,8 @@ def test_a_flaw_in_a_used_part_is_refused_with_its_line(extract, old, new, line,
 
 
 def test_random_damage_gives_a_sound_dbc_or_a_refusal(extract):
-    random, loaded = Random(0), 0
+    random = Random(0)
+    loaded = 0
     for _ in range(400):
         at = random.randrange(len(TEXT))
         damaged = (

@@ -113,10 +113,8 @@ def test_edges_keep_their_distance_and_make_no_loops(load, line):
 
 @pytest.mark.parametrize("name", ["Norisring", "Suzuka"])
 def test_a_published_track_is_read_as_it_is(load, public_data, name):
-    mission, expected = (
-        load({"centre_line": str(public_data / f"tracks/{name}.csv")}, closed=True).mission,
-        circuit(public_data, name),
-    )
+    mission = load({"centre_line": str(public_data / f"tracks/{name}.csv")}, closed=True).mission
+    expected = circuit(public_data, name)
     assert (
         max(
             apart(getattr(mission, side), expected[side], closed=True) for side in ("left", "right")
@@ -165,7 +163,8 @@ def test_shuffled_cones_round_a_hairpin_are_put_in_order(load, header, row):
 
 
 def test_a_gpx_track_is_measured_from_the_receivers_origin_or_else_gives_it(load):
-    route, files = {"map": "a.gpx", "width_m": 3}, {"a.gpx": gpx(("Walk", LANE))}
+    route = {"map": "a.gpx", "width_m": 3}
+    files = {"a.gpx": gpx(("Walk", LANE))}
     assert (
         apart(load(route, files, {"origin": ORIGIN}).mission.left, [(100, 51.5), (130, 51.5)])
         < 0.001
@@ -221,7 +220,8 @@ def refusal(name, text, words, **route):
 
 
 STRAIGHT = cone_table(winding([(40, 0)], 4, step=4), 1)
-WALK, WIDE = gpx(("a", LANE)), {"width_m": 3}
+WALK = gpx(("a", LANE))
+WIDE = {"width_m": 3}
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""Routes as people have them, turned into the left and right edges of a corridor while the run file is loaded."""
+"""Routes as people have them, turned into the left and right edges of a corridor."""

@@ -18,9 +18,8 @@ WHOLE: Columns = {"width_m": ["width", "track_width", "road_width"]}
 
 def read_centre_line(file: Path, width_m: float | None) -> tuple[Line, Widths, Widths]:
     """The points, and how far the road reaches to their left and right."""
-    table = read_table(
-        file, XY, optional=() if width_m else (EACH_SIDE, WHOLE), max_rows=MAX_LINE_POINTS
-    )
+    width_columns = () if width_m else (EACH_SIDE, WHOLE)
+    table = read_table(file, XY, optional=width_columns, max_rows=MAX_LINE_POINTS)
     x, y, *widths = np.array(table.rows).T
     if width_m:
         widths = [np.full(len(x), width_m)]
@@ -31,15 +30,18 @@ def read_centre_line(file: Path, width_m: float | None) -> tuple[Line, Widths, W
         raise InputError(
             "the centre line has no width", remedy, file=file, line=max(table.lines[0] - 1, 1)
         )
-    left, right = widths if len(widths) == 2 else (widths[0] / 2, widths[0] / 2)
-    wrong = (
-        (np.minimum(left, right) < 0)
-        | (left + right < LEAST_WIDTH_M)
-        | (left + right > MOST_WIDTH_M)
-    )
+    if len(widths) == 2:
+        left, right = widths
+    else:
+        left = right = widths[0] / 2
+    total = left + right
+    wrong = (np.minimum(left, right) < 0) | (total < LEAST_WIDTH_M) | (total > MOST_WIDTH_M)
     if wrong.any():
         row = int(wrong.argmax())
         problem = f"the road reaches {left[row]:g} m to the left and {right[row]:g} m to the right"
-        remedy = f"Give widths in metres that are not negative, and add up to {LEAST_WIDTH_M:g} to {MOST_WIDTH_M:g}"
+        remedy = (
+            "Give widths in metres that are not negative, "
+            f"and add up to {LEAST_WIDTH_M:g} to {MOST_WIDTH_M:g}"
+        )
         raise InputError(problem, remedy, file=file, line=table.lines[row])
     return x + 1j * y, left, right

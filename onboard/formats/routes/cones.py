@@ -11,13 +11,12 @@ from onboard.formats.document import Document
 from onboard.formats.errors import InputError, did_you_mean, show
 from onboard.formats.routes.cone_order import StrayCone, in_driving_order
 from onboard.formats.routes.keys import XY
-from onboard.formats.routes.widen import Line
-from onboard.formats.schema import Point
+from onboard.formats.routes.widen import Line, least_points
+from onboard.formats.schema import MAX_COORDINATE_M, Point
 from onboard.formats.table import Columns, read_table
 from onboard.formats.text import read_text
 
-MAX_CONES = 5000
-MAX_FROM_ZERO_M = 2e10
+MAX_CONES = 5000  # bounds the time that putting them in order takes
 
 COLUMNS: Columns = {
     "colour": ["color", "tag", "cone_type", "type", "cone_colour", "cone_color", "side"],
@@ -35,42 +34,53 @@ _BY_WORDS = {frozenset(name.split("_")): name for name in (*SIDES, *STARTS, *UNU
 
 
 def read_coloured(file: Path, closed: bool) -> tuple[Line, Line]:
-    table = read_table(file, COLUMNS, ["colour"], layouts=WITHOUT_HEADER, max_rows=MAX_CONES)
-    groups: dict[str, dict[complex, int]] = {"left": {}, "right": {}}  # each cone with its line
-    for (colour, x, y), line in zip(table.rows, table.lines, strict=True):
-        name = _BY_WORDS.get(
-            frozenset(re.findall(r"[a-z]+", unicodedata.normalize("NFKC", colour).casefold()))
-            - {"cone"}
-        )
-        if name is None:
-            remedy = did_you_mean(colour, _BY_WORDS.values())
-            raise InputError(
-                f"unknown value {show(colour)}", remedy, file=file, line=line, key="colour"
-            )
-        if max(abs(x), abs(y)) > MAX_FROM_ZERO_M:
-            raise InputError(
-                "the cone is too far away", "Give its place in metres", file=file, line=line
-            )
-        groups.setdefault(SIDES.get(name, name), {}).setdefault(complex(x, y), line)
+    groups = _cones_by_group(file)
+    least = least_points(closed)
     for colour in ("blue", "yellow"):
-        if len(groups[SIDES[colour]]) < 2 + closed:
-            problem = f"there are fewer than {2 + closed} {colour} cones"
-            raise InputError(
-                problem, "Mark the left edge blue and the right edge yellow", file=file, line=1
-            )
-    start = next((complex(np.mean(list(groups[mark]))) for mark in STARTS if mark in groups), None)
+        if len(groups[SIDES[colour]]) < least:
+            problem = f"there are fewer than {least} {colour} cones"
+            remedy = "Mark the left edge blue and the right edge yellow"
+            raise InputError(problem, remedy, file=file, line=1)
+    marks = [list(groups[mark]) for mark in STARTS if mark in groups]
+    start = complex(np.mean(marks[0])) if marks else None
+    left = np.array(list(groups["left"]))
+    right = np.array(list(groups["right"]))
     try:
-        return in_driving_order(
-            np.array(list(groups["left"])), np.array(list(groups["right"])), start, closed
-        )
+        return in_driving_order(left, right, start, closed)
     except StrayCone as stray:
         problem = (
             "this cone does not fit one track that has blue on its left and yellow on its right"
         )
-        remedy = "Mend its colour or remove it. For a track that crosses itself, list each colour in driving order"
-        raise InputError(
-            problem, remedy, file=file, line=(groups["left"] | groups["right"])[stray.place]
-        ) from None
+        remedy = (
+            "Mend its colour or remove it. For a track that crosses itself, "
+            "list each colour in driving order"
+        )
+        line = (groups["left"] | groups["right"])[stray.place]
+        raise InputError(problem, remedy, file=file, line=line) from None
+
+
+def _cones_by_group(file: Path) -> dict[str, dict[complex, int]]:
+    """For each side or other mark: the places of its cones, each with its line in the file."""
+    table = read_table(file, COLUMNS, ["colour"], layouts=WITHOUT_HEADER, max_rows=MAX_CONES)
+    groups: dict[str, dict[complex, int]] = {"left": {}, "right": {}}
+    for (colour, x, y), line in zip(table.rows, table.lines, strict=True):
+        name = _known_name(colour)
+        if name is None:
+            problem = f"unknown value {show(colour)}"
+            remedy = did_you_mean(colour, _BY_WORDS.values())
+            raise InputError(problem, remedy, file=file, line=line, key="colour")
+        if max(abs(x), abs(y)) > MAX_COORDINATE_M:
+            remedy = "Give its place in metres"
+            raise InputError("the cone is too far away", remedy, file=file, line=line)
+        group = groups.setdefault(SIDES.get(name, name), {})
+        group.setdefault(complex(x, y), line)
+    return groups
+
+
+def _known_name(colour: str) -> str | None:
+    """The words may come in any order and case, as in `Orange big cone`."""
+    words = re.findall(r"[a-z]+", unicodedata.normalize("NFKC", colour).casefold())
+    return _BY_WORDS.get(frozenset(words) - {"cone"})
 
 
 def read_numbered(cones_file: Path, sides_file: Path) -> tuple[Line, Line]:
@@ -80,7 +90,8 @@ def read_numbered(cones_file: Path, sides_file: Path) -> tuple[Line, Line]:
         raise InputError(
             f"the file passes the limit of {MAX_CONES:,} cones", "Split the track", file=cones_file
         )
-    cones, sides = Document.parse(text, cones_file), Document.load(sides_file)
+    cones = Document.parse(text, cones_file)
+    sides = Document.load(sides_file)
     places = convert(cones, cones.data, dict[str, Point])
     ids = convert(sides, sides.data, dict[str, list[int | str]])
 

@@ -1,4 +1,7 @@
-"""The lines and polygons of a GeoJSON file. It is read as the YAML that it also is, so errors have their line."""
+"""The lines and polygons of a GeoJSON file.
+
+It is read as the YAML that it also is, so errors have their line.
+"""
 
 import re
 from collections.abc import Iterator
@@ -29,11 +32,10 @@ def read_geojson(file: Path) -> list[Feature]:
     except InputError as error:
         error.problem = error.problem.replace("YAML", "JSON")
         error.problem = error.problem.removesuffix(", with its aliases expanded")
-        error.remedy = (
-            "Thin out its lines"
-            if f"{MAX_VALUES:,}" in error.problem
-            else "Export it again as GeoJSON, or mend it"
-        )
+        if f"{MAX_VALUES:,}" in error.problem:
+            error.remedy = "Thin out its lines"
+        else:
+            error.remedy = "Export it again as GeoJSON, or mend it"
         raise
     return list(_features(document, document.data, (), ()))
 
@@ -41,7 +43,8 @@ def read_geojson(file: Path) -> list[Feature]:
 def _features(
     document: Document, value: Any, at: KeyPath, names: tuple[str, ...]
 ) -> Iterator[Feature]:
-    if not isinstance(value, dict) or not isinstance(kind := value.get("type"), str):
+    kind = value.get("type") if isinstance(value, dict) else None
+    if not isinstance(kind, str):
         raise document.error(
             at, "this is not a GeoJSON object, which has a 'type'", "Export it as GeoJSON or GPX"
         )
@@ -64,16 +67,15 @@ def _features(
 
 def _names(feature: dict[str, Any]) -> tuple[str, ...]:
     properties = feature["properties"] if isinstance(feature.get("properties"), dict) else {}
-    values = [value for key, value in properties.items() if key.casefold() in NAME_KEYS] + [
-        feature.get("id")
-    ]
+    values = [value for key, value in properties.items() if key.casefold() in NAME_KEYS]
+    values.append(feature.get("id"))
     return tuple(value.strip() for value in values if isinstance(value, str) and value.strip())
 
 
 def _shapes(
     document: Document, kind: str, value: Any, at: KeyPath, names: tuple[str, ...]
 ) -> Iterator[Feature]:
-    """A polygon's holes are filled, and the parts of a line are joined where one begins at the last one's end."""
+    """A polygon's holes are filled, and the parts of a line are joined where they meet."""
     parts = [(value, at)]
     if kind.startswith("Multi"):
         parts = [(part, (*at, index)) for index, part in enumerate(_list(document, value, at))]
@@ -81,12 +83,13 @@ def _shapes(
     is_polygon = "Polygon" in kind
     for part, where in parts:
         if is_polygon and _list(document, part, where):
-            part, where = part[0], (*where, 0)
+            part = part[0]
+            where = (*where, 0)
         places = [
             _place(document, each, (*where, index))
             for index, each in enumerate(_list(document, part, where))
         ]
-        if places and lines and not is_polygon and lines[-1][-1][:2] == places[0][:2]:
+        if places and lines and not is_polygon and lines[-1][-1].coincides(places[0]):
             lines[-1] += places[1:]
         elif places:
             lines.append(places)

@@ -11,7 +11,9 @@ from onboard.formats.table import Columns
 MAX_EDGE_POINTS = 100_000
 MAX_EDGE_M = 50_000
 MAX_LINE_POINTS = 50_000  # of a centre line or a map
-LEAST_WIDTH_M, MOST_WIDTH_M = 0.2, 100
+# A width outside these is more likely a wrong unit than a road.
+LEAST_WIDTH_M = 0.2
+MOST_WIDTH_M = 100
 
 XY: Columns = {"x_m": ["x", "east", "easting"], "y_m": ["y", "north", "northing"]}
 
@@ -22,13 +24,18 @@ class Route(Section, frozen=True, kw_only=True):
     centre_line: Annotated[
         str | Annotated[tuple[Point, ...], Meta(max_length=MAX_LINE_POINTS)] | None,
         Meta(
-            description="[x, y] points, or a CSV file: x_m, y_m, and perhaps width_m or w_tr_left_m, w_tr_right_m."
+            description=(
+                "[x, y] points, or a CSV file: x_m, y_m, and perhaps width_m or w_tr_left_m, "
+                "w_tr_right_m."
+            )
         ),
     ] = None
     cones: Annotated[
         str | None,
         Meta(
-            description="A CSV file of colour, x_m and y_m in any order, or a YAML file of id: [x, y]."
+            description=(
+                "A CSV file of colour, x_m and y_m in any order, or a YAML file of id: [x, y]."
+            )
         ),
     ] = None
     cone_sides: Annotated[
@@ -51,7 +58,7 @@ class Route(Section, frozen=True, kw_only=True):
         given = [key for key in ("centre_line", "cones", "map") if getattr(self, key) is not None]
         if not given:
             raise InputError("it names no route", "Give one of centre_line, cones and map")
-        if given[1:]:
+        if len(given) > 1:
             raise InputError(
                 f"{given[0]} is given too",
                 "Keep one of them, or set the other to null",

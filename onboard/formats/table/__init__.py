@@ -1,4 +1,7 @@
-"""The one reader for tables, as people and spreadsheets save them. What is ambiguous is refused, not guessed."""
+"""The one reader for tables, as people and spreadsheets save them.
+
+What is ambiguous is refused, not guessed.
+"""
 
 import os
 from collections.abc import Collection, Sequence
@@ -35,15 +38,14 @@ from onboard.formats.text import read_text
 
 __all__ = ["MAX_COLUMNS", "MAX_LINE_CHARS", "MAX_ROWS", "Columns", "Table", "read_table"]
 
-MAX_ROWS = 200_000
+MAX_ROWS = 200_000  # bounds the time and memory that a wrong file can take
+SAMPLE_ROWS = 10  # the delimiter is chosen by the first few rows
 
 
 @dataclass(frozen=True)
 class Table:
     path: Path
-    rows: list[
-        tuple[Any, ...]
-    ]  # In the order of the wanted columns: floats, and str for text columns.
+    rows: list[tuple[Any, ...]]  # In the order of the wanted columns: floats, or str for text.
     lines: list[int]  # The file's line for each row.
 
 
@@ -56,18 +58,17 @@ def read_table(
     layouts: Sequence[Sequence[str]] = (),
     max_rows: int = MAX_ROWS,
 ) -> Table:
-    """Read the wanted `columns`: each is a name that ends in its unit, with its other header spellings.
+    """Read the wanted `columns`: each is a name that ends in its unit, with its other header
+    spellings.
 
-    They are followed by the first of the `optional` groups that the header names. A file without a header has the
-    wanted columns in order, or one of the `layouts`, which are told apart by their width and where their text is.
+    They are followed by the first of the `optional` groups that the header names. A file without a
+    header has the wanted columns in order, or one of the `layouts`, which are told apart by their
+    width and where their text is.
     """
     text = read_text(path)
     try:
         lines, delimiters = take_sep_line(lines_of(text, max_rows))
-        columns = next(
-            (wider for group in optional if names_all(lines, wider := {**columns, **group})),
-            columns,
-        )
+        columns = _with_optional(lines, columns, optional)
         rows, delimiter = _wanted_cells(lines, delimiters, columns, text_columns, layouts)
         check_length(len(rows), max_rows)
         values = values_of(rows, list(columns), text_columns, delimiter)
@@ -77,6 +78,14 @@ def read_table(
     return Table(Path(path), values, [row.line for row in rows])
 
 
+def _with_optional(lines: list[Line], columns: Columns, optional: Sequence[Columns]) -> Columns:
+    for group in optional:
+        wider = {**columns, **group}
+        if names_all(lines, wider):
+            return wider
+    return columns
+
+
 def _wanted_cells(
     lines: list[Line],
     delimiters: str,
@@ -84,27 +93,28 @@ def _wanted_cells(
     text_columns: Collection[str],
     layouts: Sequence[Sequence[str]],
 ) -> tuple[list[Row], str]:
-    header = find_header(
-        lines, delimiters, columns, numeric_columns=len(columns.keys() - set(text_columns))
-    )
+    numeric_columns = len(columns.keys() - set(text_columns))
+    header = find_header(lines, delimiters, columns, numeric_columns)
     body = [line for line in lines if header is None or line.number > header.line.number]
     data = [line for line in body if not COMMENT.match(line.text)]
     if header and data and (joined := with_units(header, data[0])):
-        header, data = joined, data[1:]
+        header = joined
+        data = data[1:]
     if not data:
         raise InputError("the table has no rows of data", f"Add rows of {', '.join(columns)}")
     if header and header.delimiter != " " and header.delimiter in data[0].text:
         delimiters = header.delimiter
-    delimiter = best_delimiter(data[:10], delimiters)
+    delimiter = best_delimiter(data[:SAMPLE_ROWS], delimiters)
     header = header or unrecognised_header(lines, data[0], delimiter, columns)
     header = header or _known_layout(data[0], delimiter, layouts, text_columns)
     rows = list(rows_of(data, delimiter))
-    positions = (
-        [position_of(header, name, columns[name]) for name in columns]
-        if header
-        else range(len(columns))
-    )
-    check_widths(rows, header.cells if header else list(columns), max(positions) + 1, delimiter)
+    if header:
+        names = header.cells
+        positions = [position_of(header, name, columns[name]) for name in columns]
+    else:
+        names = list(columns)
+        positions = list(range(len(columns)))
+    check_widths(rows, names, max(positions) + 1, delimiter)
     if any(at == 0 and name in text_columns for name, at in zip(columns, positions, strict=True)):
         refuse_hashed_names(body, delimiter)
     return [Row(row.line, [row.cells[at] for at in positions]) for row in rows], delimiter
@@ -114,5 +124,7 @@ def _known_layout(
     first: Line, delimiter: str, layouts: Sequence[Sequence[str]], text_columns: Collection[str]
 ) -> Header | None:
     is_text = [not is_number(cell) for cell in split(first.text.rstrip(delimiter), delimiter)]
-    fitting = (names for names in layouts if [name in text_columns for name in names] == is_text)
-    return next((Header(first, list(names), delimiter) for names in fitting), None)
+    for names in layouts:
+        if [name in text_columns for name in names] == is_text:
+            return Header(first, list(names), delimiter)
+    return None

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from onboard.formats.errors import InputError, show
-from onboard.formats.table.values import Row, is_number
+from onboard.formats.table.values import Row, count_numbers, is_number
 
+# These bound the time that a wrong file can take.
 MAX_LINE_CHARS = 10_000
 MAX_COLUMNS = 100
 
@@ -46,8 +47,9 @@ def check_length(rows: int, max_rows: int) -> None:
 
 def take_sep_line(lines: list[Line]) -> tuple[list[Line], str]:
     """Excel's `sep=;` leaves only one delimiter to try."""
-    declared = re.match(r'"?sep=([^"\w])', lines[0].text, re.IGNORECASE) if lines else None
-    return (lines[1:], declared[1]) if declared else (lines, DELIMITERS)
+    if lines and (declared := re.match(r'"?sep=([^"\w])', lines[0].text, re.IGNORECASE)):
+        return lines[1:], declared[1]
+    return lines, DELIMITERS
 
 
 def split(text: str, delimiter: str) -> list[str]:
@@ -64,34 +66,24 @@ def best_delimiter(lines: Sequence[Line], delimiters: str) -> str:
     def score(delimiter: str) -> tuple[int, int, int]:
         rows = [split(line.text, delimiter) for line in lines]
         cells = [cell for row in rows for cell in row if cell]
-        return sum(map(is_number, cells)), sum(len(row) > 1 for row in rows), -len(cells)
+        divided_rows = [row for row in rows if len(row) > 1]
+        return count_numbers(cells), len(divided_rows), -len(cells)
 
     return max(delimiters, key=score)
 
 
 def rows_of(lines: Sequence[Line], delimiter: str) -> Iterator[Row]:
-    """A quoted cell may run over several lines, unless that would swallow a row, as a stray quote does."""
-    for number, text in lines:  # before the slow part
-        if (
-            delimiter != " "
-            and '"' not in text
-            and text.rstrip(DELIMITERS).count(delimiter) >= MAX_COLUMNS
-        ):
-            raise _too_wide(number)
-    texts = (
-        " ".join(text.split()) if delimiter == " " else _PADDED_QUOTE.sub('"', text)
-        for _, text in lines
-    )
+    """A quoted cell may span lines, unless that would swallow a row, as a stray quote does."""
+    _refuse_wide_lines(lines, delimiter)  # before the slow part
+    texts = (_without_padding(line.text, delimiter) for line in lines)
     reader = csv.reader(
         (text + "\n" for text in texts), delimiter=delimiter, skipinitialspace=True, strict=True
     )
     start = 0
     with contextlib.suppress(csv.Error):
         for cells in reader:
-            if any(
-                sum(map(is_number, split(line.text, delimiter)))
-                for line in lines[start + 1 : reader.line_num]
-            ):
+            further_lines = lines[start + 1 : reader.line_num]
+            if any(_has_number(line, delimiter) for line in further_lines):
                 break
             yield Row(lines[start].number, [cell.strip() for cell in cells])
             start = reader.line_num
@@ -102,8 +94,29 @@ def rows_of(lines: Sequence[Line], delimiter: str) -> Iterator[Row]:
         )
 
 
+def _refuse_wide_lines(lines: Sequence[Line], delimiter: str) -> None:
+    if delimiter == " ":
+        return
+    for number, text in lines:
+        if '"' not in text and text.rstrip(DELIMITERS).count(delimiter) >= MAX_COLUMNS:
+            raise _too_wide(number)
+
+
+def _without_padding(text: str, delimiter: str) -> str:
+    if delimiter == " ":
+        return " ".join(text.split())
+    return _PADDED_QUOTE.sub('"', text)
+
+
+def _has_number(line: Line, delimiter: str) -> bool:
+    return any(map(is_number, split(line.text, delimiter)))
+
+
 def check_widths(rows: Sequence[Row], names: Sequence[str], needed: int, delimiter: str) -> None:
-    """A row may leave out notes at its end. Any other difference means that its cells may have shifted."""
+    """A row may leave out notes at its end.
+
+    Any other difference means that its cells may have shifted.
+    """
     numeric = [at + 1 for at, cell in enumerate(rows[0].cells[: len(names)]) if is_number(cell)]
     least = max([needed, *numeric])
     for line, cells in rows:
@@ -111,7 +124,10 @@ def check_widths(rows: Sequence[Row], names: Sequence[str], needed: int, delimit
             continue
         if len(cells) > MAX_COLUMNS:
             raise _too_wide(line)
-        problem = f"{show(delimiter.join(cells))} does not fit the {len(names)} columns {show(', '.join(names))}"
+        problem = (
+            f"{show(delimiter.join(cells))} does not fit the {len(names)} columns "
+            f"{show(', '.join(names))}"
+        )
         if len(cells) < least:
             raise InputError(
                 problem, f"Give every value, with {show(delimiter)} between them", line=line
@@ -129,7 +145,7 @@ def _too_wide(line: int) -> InputError:
 
 def refuse_hashed_names(lines: Sequence[Line], delimiter: str) -> None:
     for line in lines:
-        if re.match(r'\s*"?#\d', line.text) and any(map(is_number, split(line.text, delimiter))):
+        if re.match(r'\s*"?#\d', line.text) and _has_number(line, delimiter):
             problem = f"{show(line.text)} could be a comment, or a row whose name starts with '#'"
             raise InputError(
                 problem, "Remove the '#' from a name, or put a space after it", line=line.number

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from onboard.formats.errors import InputError, show
 from onboard.formats.table.cells import COMMENT, DELIMITERS, Line, best_delimiter, split
-from onboard.formats.table.values import is_number
+from onboard.formats.table.values import count_numbers, is_number
 
-MAX_TITLE_LINES = 100
+MAX_TITLE_LINES = 100  # the header is sought only this far into the file
 
 _UNITS = {
     "m": ("metre", "metres", "meter", "meters"),
@@ -35,23 +35,30 @@ class Header(NamedTuple):
 def find_header(
     lines: Sequence[Line], delimiters: str, columns: Columns, numeric_columns: int
 ) -> Header | None:
-    """The last line above the data that names every column. A comment counts only if no other line does."""
+    """The last line above the data that names every column.
+
+    A comment counts only if no other line does.
+    """
     found: list[Header] = []
     first_data = None
     for line in lines[:MAX_TITLE_LINES]:
         is_comment = COMMENT.match(line.text)
         if header := _as_header(line, delimiters, columns):
             if first_data and not is_comment:
-                problem = f"{show(first_data.text)} looks like data, but the header is on line {line.number}"
+                problem = (
+                    f"{show(first_data.text)} looks like data, "
+                    f"but the header is on line {line.number}"
+                )
                 raise InputError(
                     problem,
                     "Move it below the header, or start it with '#'",
                     line=first_data.number,
                 )
-            found += [] if first_data else [header]
+            if not first_data:
+                found.append(header)
         elif not is_comment and not first_data:
             cells = split(line.text, best_delimiter([line], delimiters))
-            if sum(map(is_number, cells)) >= numeric_columns:
+            if count_numbers(cells) >= numeric_columns:
                 first_data = line
                 found = [header for header in found if not _is_prose(header, len(cells))]
                 if found:
@@ -70,13 +77,17 @@ def names_all(lines: Sequence[Line], columns: Columns) -> bool:
 def _as_header(line: Line, delimiters: str, columns: Columns) -> Header | None:
     text = re.sub(r"^\s*#+\s*(\w+:)?", "", line.text)  # As in `# columns: x, y`.
     for delimiter in delimiters:
-        cells = split(re.sub(r"\s+(?=[(\[])", "", text) if delimiter == " " else text, delimiter)
-        if all(
-            any(_unit_in(cell, name, columns[name]) is not None for cell in cells)
-            for name in columns
-        ):
+        if delimiter == " ":  # A unit in brackets belongs to the name before it.
+            cells = split(re.sub(r"\s+(?=[(\[])", "", text), delimiter)
+        else:
+            cells = split(text, delimiter)
+        if all(_has_column(cells, name, columns[name]) for name in columns):
             return Header(line, cells, delimiter)
     return None
+
+
+def _has_column(cells: Sequence[str], name: str, spellings: Sequence[str]) -> bool:
+    return any(_unit_in(cell, name, spellings) is not None for cell in cells)
 
 
 def with_units(header: Header, below: Line) -> Header | None:
@@ -105,57 +116,66 @@ def unrecognised_header(
     """A line of other names, such as `lat,lon`. Its columns must not be read by their order."""
     if not any(map(is_number, split(first.text, delimiter))):
         titles = [
-            Header(line, split(line.text, d), d)
+            Header(line, split(line.text, candidate), candidate)
             for line in lines[:MAX_TITLE_LINES]
-            for d in DELIMITERS
+            for candidate in DELIMITERS
         ]
         return max(titles, key=lambda title: _resemblance(title, columns))
     above = lines[max(lines.index(first) - 1, 0)]
     cells = split(above.text.lstrip("# "), delimiter)
     is_names = all(re.fullmatch(r"[^\W\d]\w*\s*([(\[].*[)\]])?", cell) for cell in cells)
-    return (
-        Header(above, cells, delimiter)
-        if is_names and len(cells) == len(columns) and delimiter != " "
-        else None
-    )
+    if is_names and len(cells) == len(columns) and delimiter != " ":
+        return Header(above, cells, delimiter)
+    return None
 
 
 def _resemblance(header: Header, columns: Columns) -> tuple[int, bool]:
-    named = sum(
-        any(_unit_in(cell, name, columns[name]) is not None for cell in header.cells)
-        for name in columns
-    )
+    """How many wanted columns a line names, and then whether it looks like a row of names."""
+    named = [name for name in columns if _has_column(header.cells, name, columns[name])]
     is_names = not any(map(is_number, header.cells)) and not COMMENT.match(header.line.text)
-    return named, is_names and header.delimiter != " " and sum(map(bool, header.cells)) > 1
+    filled = [cell for cell in header.cells if cell]
+    return len(named), is_names and header.delimiter != " " and len(filled) > 1
 
 
 def position_of(header: Header, name: str, spellings: Sequence[str]) -> int:
     units = [_unit_in(cell, name, spellings) for cell in header.cells]
-    unit = _name_and_unit(name)[1]
+    _, unit = _name_and_unit(name)
     matches = [at for at, stated in enumerate(units) if stated in ("", unit)]
     if len(matches) == 1:
         return matches[0]
     if matches:
-        problem = f"both {show(header.cells[matches[0]])} and {show(header.cells[matches[1]])} name this column"
+        problem = (
+            f"both {show(header.cells[matches[0]])} and "
+            f"{show(header.cells[matches[1]])} name this column"
+        )
         remedy = "Rename or remove one of them"
     elif others := [cell for cell, stated in zip(header.cells, units, strict=True) if stated]:
         problem = f"the column {show(others[0])} is not in the unit that is needed"
         remedy = f"Convert its values to {unit or 'plain numbers'}, and name it '{name}'"
     else:
         problem = f"no such column in {show(header.line.text)}"
-        remedy = f"Name it {' or '.join(map(show, (name, *spellings)))} in the header, or add a header below this line"
+        remedy = (
+            f"Name it {' or '.join(map(show, (name, *spellings)))} in the header, "
+            "or add a header below this line"
+        )
     raise InputError(problem, remedy, line=header.line.number, key=name)
 
 
 def _unit_in(cell: str, name: str, spellings: Sequence[str]) -> str | None:
-    """The unit that a header cell states for the column `name`: "" for none, and None if it is another column."""
+    """The unit that a header cell states for `name`: "" for none, None for another column."""
     words = _words(cell)
     names = {"".join(_words(spelling)) for spelling in (name, *spellings)}
     if "".join(words) in names:
         return ""
-    stems = names | {"".join(_words(_name_and_unit(name)[0]))}
-    if "".join(words[:-1]) in stems or (words[-2:-1] == ("in",) and "".join(words[:-2]) in stems):
-        return _UNIT_OF.get(words[-1]) if words else None
+    if not words:
+        return None
+    stem, _ = _name_and_unit(name)
+    stems = names | {"".join(_words(stem))}
+    *before, unit = words
+    if "".join(before) in stems:
+        return _UNIT_OF.get(unit)
+    if before and before[-1] == "in" and "".join(before[:-1]) in stems:  # As in `x in metres`.
+        return _UNIT_OF.get(unit)
     return None
 
 

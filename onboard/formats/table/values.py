@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from onboard.formats.errors import InputError, show
@@ -12,7 +12,7 @@ _PLAIN_DIGITS = str.maketrans(
     "\u2212\u2013\uff0d\uff0e" + "".join(map(chr, range(0xFF10, 0xFF1A))), "---.0123456789"
 )
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_MAYBE_THOUSANDS = re.compile(r"([-+]?[1-9]\d{0,2})(?P<mark>[.,])(\d{3})")
 _SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "average", "mean", "合計", "平均"}
 
 
@@ -24,17 +24,17 @@ class Row(NamedTuple):
 def values_of(
     rows: Sequence[Row], names: Sequence[str], text_columns: Collection[str], delimiter: str
 ) -> list[tuple[Any, ...]]:
-    values = [
-        tuple(
-            _value(cell, name, line, name in text_columns)
-            for name, cell in zip(names, cells, strict=True)
-        )
-        for line, cells in rows
-    ]
-    numeric = [at for at, name in enumerate(names) if name not in text_columns]
-    _check_decimal_marks(
-        [(row.cells[at], names[at], row.line) for row in rows for at in numeric], delimiter
-    )
+    values = []
+    numbers = []
+    for line, cells in rows:
+        row = []
+        for name, cell in zip(names, cells, strict=True):
+            is_text = name in text_columns
+            row.append(_value(cell, name, line, is_text))
+            if not is_text:
+                numbers.append((cell, name, line))
+        values.append(tuple(row))
+    _check_decimal_marks(numbers, delimiter)
     return values
 
 
@@ -49,11 +49,14 @@ def _value(cell: str, name: str, line: int, is_text: bool) -> float | str:
         )
     if is_text:
         return cell
-    if is_number(cell) and math.isfinite(
-        value := float(cell.translate(_PLAIN_DIGITS).replace(",", "."))
-    ):
-        return value
-    remedy = "Write a plain number such as -1234.5, without a unit or thousands separator, or remove the row"
+    if is_number(cell):
+        value = float(cell.translate(_PLAIN_DIGITS).replace(",", "."))
+        if math.isfinite(value):
+            return value
+    remedy = (
+        "Write a plain number such as -1234.5, without a unit or thousands separator, "
+        "or remove the row"
+    )
     raise InputError(f"{show(cell)} is not a finite number", remedy, line=line, key=name)
 
 
@@ -61,17 +64,27 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN_DIGITS)))
 
 
+def count_numbers(cells: Iterable[str]) -> int:
+    return len([cell for cell in cells if is_number(cell)])
+
+
 def _check_decimal_marks(numbers: Sequence[tuple[str, str, int]], delimiter: str) -> None:
-    """Refuse `1,234` or `1.234` unless the rest of the file shows that its mark is the decimal one."""
-    shown = {
-        mark
-        for cell, _, _ in numbers
-        for mark in ".,"
-        if mark in cell and not _MAYBE_THOUSANDS.fullmatch(cell)
-    }
-    decimal_marks = shown or {"," if delimiter == ";" else "."}
+    """Refuse `1,234` or `1.234` unless the rest of the file shows which mark is the decimal one."""
+    decimal_marks = set()
+    for cell, _, _ in numbers:
+        for mark in ".,":
+            if mark in cell and not _MAYBE_THOUSANDS.fullmatch(cell):
+                decimal_marks.add(mark)
+    if not decimal_marks:
+        # A spreadsheet puts semicolons between cells where the comma is the decimal mark.
+        decimal_marks = {"," if delimiter == ";" else "."}
     for cell, name, line in numbers:
-        if _MAYBE_THOUSANDS.fullmatch(cell) and decimal_marks != {cell[-4]}:
-            problem = f"{show(cell)} could mean {cell[:-4]}{cell[-3:]} or {cell[:-4]}.{cell[-3:]}0"
-            remedy = "Save the table with commas between cells, decimal points and no thousands separators"
+        match = _MAYBE_THOUSANDS.fullmatch(cell)
+        if match and decimal_marks != {match["mark"]}:
+            before, _, after = match.groups()
+            problem = f"{show(cell)} could mean {before}{after} or {before}.{after}0"
+            remedy = (
+                "Save the table with commas between cells, "
+                "decimal points and no thousands separators"
+            )
             raise InputError(problem, remedy, line=line, key=name)
