@@ -9,27 +9,29 @@ from onboard.formats.convert import convert
 from onboard.formats.document import COMMAND_LINE, Document
 from onboard.formats.errors import InputError, show
 
-MAX_LAYERS = 16
+MAX_LAYERS = 16  # a longer chain of files is taken for a loop
 
 
 def layered(document: Document, overrides: Sequence[str] = ()) -> Document:
     merged = _extended(document, ())
     for override in overrides:
-        key, equals, value = override.partition("=")
-        if not (equals and value.strip() and all(keys := key.strip().split("."))):
-            raise InputError(
-                f"{show(override)} is not key=value",
-                "Write it as in mission.speed_kmh=5",
-                file=COMMAND_LINE,
-            )
-        if _through_a_list(merged.data, keys):
-            remedy = "Give the whole list, or change the file"
-            raise InputError(
-                "one item of a list cannot be set", remedy, file=COMMAND_LINE, key=key.strip()
-            )
-        layer = Document.parse(f"{json.dumps(keys[-1])}: {value}", COMMAND_LINE).under(keys[:-1])
-        merged = _with_vehicle(layer).over(merged)
+        merged = _with_vehicle(_override_layer(override, merged)).over(merged)
     return merged
+
+
+def _override_layer(override: str, base: Document) -> Document:
+    """One `key=value` of the command line, as a document to lay over `base`."""
+    key, equals, value = override.partition("=")
+    keys = key.strip().split(".")
+    if not (equals and value.strip() and all(keys)):
+        remedy = "Write it as in mission.speed_kmh=5"
+        raise InputError(f"{show(override)} is not key=value", remedy, file=COMMAND_LINE)
+    if _through_a_list(base.data, keys):
+        problem = "one item of a list cannot be set"
+        remedy = "Give the whole list, or change the file"
+        raise InputError(problem, remedy, file=COMMAND_LINE, key=key.strip())
+    *parents, last = keys
+    return Document.parse(f"{json.dumps(last)}: {value}", COMMAND_LINE).under(parents)
 
 
 def _through_a_list(data: object, keys: Sequence[str]) -> bool:
@@ -41,11 +43,13 @@ def _through_a_list(data: object, keys: Sequence[str]) -> bool:
 
 
 def _extended(document: Document, above: tuple[Path, ...]) -> Document:
-    path, document = document.path, _with_vehicle(document)
+    path = document.path
+    document = _with_vehicle(document)
     if not isinstance(document.data, dict) or "extends" not in document.data:
         return document
     at = ("extends",)
-    base = named_file(document, at, convert(document, document.data["extends"], str, at), "runs")
+    name = convert(document, document.data["extends"], str, at)
+    base = named_file(document, at, name, "runs")
     above = (*above, path.resolve())
     if base.resolve() in above or len(above) > MAX_LAYERS:
         raise document.error(at, "the files extend one another without end", "Remove one 'extends'")

@@ -1,23 +1,37 @@
-"""A vehicle's CAN port: which signals of which DBC carry what the controller reads and commands."""
+"""A vehicle's CAN port: which signals of which DBC carry the readings and the commands."""
 
 import math
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, field
 from msgspec.structs import asdict
 
 from onboard.formats.errors import InputError, show
 from onboard.formats.schema import Section
+from onboard.units import KMH_PER_MPS
 
 Positive = Annotated[float, Meta(gt=0, le=1e6)]
 
-# For each unit that a bus may use: the ending of the names that it suits, and one of it in their unit.
+MPS_PER_MPH = 0.44704
+MIN_SCALE = 1e-9  # a command is divided by its scale
+MIN_PERIODS_IN_TIMEOUT = 2  # so that one lost frame is no fault
+
+_RAW_NUMBER = re.compile(r"-?(0|[1-9]\d{0,19})|0x[\da-fA-F]{1,16}", re.ASCII)  # of up to 64 bits
+
+
+class Unit(NamedTuple):
+    """A unit that a bus may use."""
+
+    suffix: str  # of the keys that it suits
+    factor: float  # one of it, in the unit of those keys
+
+
 UNITS = {
-    "km/h": ("_mps", 1 / 3.6),
-    "mph": ("_mps", 0.44704),
-    "rad": ("_deg", math.degrees(1)),
-    "rad/s": ("_deg_s", math.degrees(1)),
+    "km/h": Unit("_mps", 1 / KMH_PER_MPS),
+    "mph": Unit("_mps", MPS_PER_MPH),
+    "rad": Unit("_deg", math.degrees(1)),
+    "rad/s": Unit("_deg_s", math.degrees(1)),
 }
 
 
@@ -42,15 +56,15 @@ class Protection(Section, frozen=True, kw_only=True):
     checksum: Checksum | None = None
     constants: dict[str, float] = field(default_factory=dict)
     rate_hz: Annotated[float, Meta(ge=0.5, le=1000)] = 100
-    timeout_s: Annotated[float, Meta(ge=0.02, le=5)] | None = (
-        0.1  # None: a command that its ECU holds for ever
-    )
+    # None is for a command that its ECU holds for ever.
+    timeout_s: Annotated[float, Meta(ge=0.02, le=5)] | None = 0.1
     optional: bool = False  # not overdue before it has been heard once
 
     def __post_init__(self) -> None:
-        if self.timeout_s is not None and self.timeout_s * self.rate_hz < 2:
+        if self.timeout_s is not None and self.timeout_s * self.rate_hz < MIN_PERIODS_IN_TIMEOUT:
             problem = f"at {self.rate_hz:g} Hz, one lost frame would outlast {self.timeout_s:g} s"
-            raise InputError(problem, f"Give at least {2 / self.rate_hz:g}", key="timeout_s")
+            remedy = f"Give at least {MIN_PERIODS_IN_TIMEOUT / self.rate_hz:g}"
+            raise InputError(problem, remedy, key="timeout_s")
 
     @property
     def signals(self) -> list[str]:
@@ -59,43 +73,38 @@ class Protection(Section, frozen=True, kw_only=True):
 
 
 class Link(Section, frozen=True, kw_only=True):
-    """How one of our values travels. A reading is its signals' sum times `scale`. A command times `scale` goes
-    into each of its signals."""
+    """How one of our values travels.
+
+    A reading is its signals' sum times `scale`. A command times `scale` goes into each of its
+    signals.
+    """
 
     signal: str | Annotated[tuple[str, ...], Meta(min_length=1, max_length=8)]
     scale: Annotated[float, Meta(ge=-1e9, le=1e9)] = 1
     unit: Literal["km/h", "mph", "rad", "rad/s"] | None = None
     values: dict[str, float] = field(default_factory=dict)  # from the raw number to ours
-    otherwise: float | None = (
-        None  # for raw numbers that `values` lacks; without it they are invalid
-    )
+    # For raw numbers that `values` lacks. Without it they are invalid.
+    otherwise: float | None = None
     invalid: tuple[int, ...] = ()  # raw numbers
     unsigned: bool = False  # a speed that takes its sign from the gear
 
     def __post_init__(self) -> None:
-        if abs(self.scale) < 1e-9:
-            raise InputError(
-                "a scale of zero carries nothing",
-                "Give the factor, or -1 to change sign",
-                key="scale",
-            )
-        if len({name.partition(".")[0] for name in self._names}) > 1 or len(set(self._names)) < len(
-            self._names
-        ):
+        if abs(self.scale) < MIN_SCALE:
+            remedy = "Give the factor, or -1 to change sign"
+            raise InputError("a scale of zero carries nothing", remedy, key="scale")
+        messages = {name.partition(".")[0] for name in self._names}
+        has_repeats = len(set(self._names)) < len(self._names)
+        if len(messages) > 1 or has_repeats:
             raise InputError("these must be different signals of one message", key="signal")
         for raw in self.values:
-            if not re.fullmatch(r"-?(0|[1-9]\d{0,19})|0x[\da-fA-F]{1,16}", raw, re.ASCII):
-                raise InputError(
-                    f"{show(raw)} is not a whole number",
-                    "Write 'raw number: our value'",
-                    key="values",
-                )
+            if not _RAW_NUMBER.fullmatch(raw):
+                remedy = "Write 'raw number: our value'"
+                raise InputError(f"{show(raw)} is not a whole number", remedy, key="values")
         if self.values and (self.scale != 1 or self.unit or len(self._names) > 1):
             raise InputError("a value map takes one signal, and no scale or unit", key="values")
         if self.otherwise is not None and not self.values:
-            raise InputError(
-                "this belongs to a value map", "Add 'values', or remove it", key="otherwise"
-            )
+            remedy = "Add 'values', or remove it"
+            raise InputError("this belongs to a value map", remedy, key="otherwise")
 
     @property
     def _names(self) -> tuple[str, ...]:
@@ -115,20 +124,22 @@ class Link(Section, frozen=True, kw_only=True):
 
     def factor(self, command: bool) -> float:
         """Our value for a signal's value of one."""
-        return (UNITS[self.unit][1] if self.unit else 1) * (
-            1 / self.scale if command else self.scale
-        )
+        unit_factor = UNITS[self.unit].factor if self.unit else 1
+        scale = 1 / self.scale if command else self.scale
+        return unit_factor * scale
 
 
 class Links(Section, frozen=True, kw_only=True):
     @property
     def links(self) -> dict[str, Link]:
         """What is mapped, by key. Plain text is short for a link with only `signal`."""
-        mapped = {key: each for key, each in asdict(self).items() if isinstance(each, str | Link)}
-        return {
-            key: Link(signal=each) if isinstance(each, str) else each
-            for key, each in mapped.items()
-        }
+        links = {}
+        for key, value in asdict(self).items():
+            if isinstance(value, str):
+                links[key] = Link(signal=value)
+            elif isinstance(value, Link):
+                links[key] = value
+        return links
 
 
 class Reads(Links, frozen=True, kw_only=True):
@@ -166,13 +177,9 @@ class Commands(Links, frozen=True, kw_only=True):
     prompt_m: str | Link | None = None
 
     def __post_init__(self) -> None:
-        if (
-            sum(
-                each is not None
-                for each in (self.eps_current_a, self.eps_torque, self.steering_wheel_deg)
-            )
-            != 1
-        ):
+        steering = (self.eps_current_a, self.eps_torque, self.steering_wheel_deg)
+        given = [command for command in steering if command is not None]
+        if len(given) != 1:
             raise InputError(
                 "a port has one steering command",
                 "Give eps_current_a, eps_torque or steering_wheel_deg",
@@ -223,13 +230,11 @@ class Port(PortFile, frozen=True, kw_only=True):
 
     @property
     def steering(self) -> Literal["current", "torque", "angle"]:
-        return (
-            "angle"
-            if self.commands.steering_wheel_deg
-            else "torque"
-            if self.commands.eps_torque
-            else "current"
-        )
+        if self.commands.steering_wheel_deg:
+            return "angle"
+        if self.commands.eps_torque:
+            return "torque"
+        return "current"
 
     @property
     def offers_drive(self) -> bool:

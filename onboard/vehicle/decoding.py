@@ -1,16 +1,19 @@
 """A recording as a port sees it: every value, and how each message behaved."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 from onboard.config.port import Port
 from onboard.formats.can_logs import Record, Recording
 from onboard.formats.errors import InputError
-from onboard.vehicle.counters import Sequence
+from onboard.units import NS_PER_S
 from onboard.vehicle.messages import ProtectedMessage
 from onboard.vehicle.port import messages_of, switches_of, unsigned_speed
 
-Series = dict[str, list[tuple[float, float]]]  # by name: times and values
+Samples = list[tuple[float, float]]  # times and values
+Series = dict[str, Samples]  # by the value's name
+
+VALUE_DECIMALS = 9  # drops the rounding error of a signal's factor
+TIME_DECIMALS = 6  # candump and ASC files count in microseconds
 
 
 @dataclass
@@ -34,90 +37,110 @@ class Decoded:
     messages: dict[str, Tally] = field(default_factory=dict)
 
 
-class _Track:
+class _MessageDecoder:
+    """Adds the values of one message to `series`, and keeps its tally."""
+
     def __init__(self, message: ProtectedMessage, series: Series) -> None:
-        self.message, self.tally, self._series = message, Tally(), series
-        self._sequence = (
-            Sequence(message.counter.mask, message.protection) if message.counter else None
-        )
-        self._first_s = self._last_s = 0.0
+        self.message = message
+        self.tally = Tally()
+        self._series = series
+        self._counter = message.rolling_counter()
+        self._first_s = 0.0
+        self._last_s = 0.0
         series.update({name: [] for name, _ in message.codecs})
 
     def take(self, record: Record) -> None:
         """A frame that is whole gives its values even when it is out of order."""
-        message, tally, data = self.message, self.tally, record.frame.data
-        self._time(record.time_s)
-        if damage := message.damage(data):
-            tally.bad_checksums += damage == "checksum"
-            tally.bad_lengths += damage == "length"
-            tally.bad_constants += damage == "constant"
-            return
-        if self._sequence and message.counter:
-            tally.out_of_order += not self._sequence.is_new(
-                round(record.time_s * 1e9), message.counter.raw(data)
-            )
-        for name, codec in message.codecs:
-            if (value := codec.read(data)) is None:
-                tally.invalid_values += 1
-            else:
-                self._series[name].append((record.time_s, round(value, 9)))
+        self._count_arrival(record.time_s)
+        match self.message.damage(record.frame.data):
+            case "checksum":
+                self.tally.bad_checksums += 1
+            case "length":
+                self.tally.bad_lengths += 1
+            case "constant":
+                self.tally.bad_constants += 1
+            case _:
+                self._check_order(record)
+                self._read_values(record)
 
-    def _time(self, time_s: float) -> None:
+    def _count_arrival(self, time_s: float) -> None:
         tally = self.tally
         if not tally.frames:
             self._first_s = time_s
         elif time_s > self._first_s:
-            tally.longest_gap_s = max(tally.longest_gap_s, round(time_s - self._last_s, 6))
+            gap_s = round(time_s - self._last_s, TIME_DECIMALS)
+            tally.longest_gap_s = max(tally.longest_gap_s, gap_s)
             tally.rate_hz = round(tally.frames / (time_s - self._first_s), 1)
-        tally.frames, self._last_s = tally.frames + 1, time_s
+        tally.frames += 1
+        self._last_s = time_s
+
+    def _check_order(self, record: Record) -> None:
+        if self._counter and self.message.counter:
+            count = self.message.counter.raw(record.frame.data)
+            if not self._counter.is_new(round(record.time_s * NS_PER_S), count):
+                self.tally.out_of_order += 1
+
+    def _read_values(self, record: Record) -> None:
+        for name, codec in self.message.codecs:
+            value = codec.read(record.frame.data)
+            if value is None:
+                self.tally.invalid_values += 1
+            else:
+                self._series[name].append((record.time_s, round(value, VALUE_DECIMALS)))
 
 
 def decode(recording: Recording, port: Port, bus: str | None) -> Decoded:
     """Without `bus`, the port's messages must all be on one."""
-    decoded, buses = Decoded(), Counter[str]()  # every bus, with its number of the port's frames
-    commands = messages_of(port, port.commands) + switches_of(port, port.commands)
-    tracks = {
-        message.id: _Track(message, decoded.reads) for message in messages_of(port, port.reads)
-    }
-    tracks |= {message.id: _Track(message, decoded.commands) for message in commands}
+    decoded = Decoded()
+    decoders = {}
+    for message in messages_of(port, port.reads):
+        decoders[message.id] = _MessageDecoder(message, decoded.reads)
+    for message in messages_of(port, port.commands) + switches_of(port, port.commands):
+        decoders[message.id] = _MessageDecoder(message, decoded.commands)
+
+    all_buses = set()
+    port_buses = set()  # those that carry one of the port's messages
     for record in recording:
-        track = tracks.get(record.frame.id)
-        buses[record.bus] += track is not None
-        if track and bus in (None, record.bus):
-            track.take(record)
-    _check_buses(recording, buses, bus)
+        all_buses.add(record.bus)
+        if decoder := decoders.get(record.frame.id):
+            port_buses.add(record.bus)
+            if bus in (None, record.bus):
+                decoder.take(record)
+    _check_buses(recording, all_buses, port_buses, bus)
+
     if unsigned_speed(port.reads):
-        decoded.reads["speed_mps"] = _signed(
-            decoded.reads["speed_mps"], decoded.reads.get("gear", [])
-        )
-    decoded.messages = {track.message.name: track.tally for track in tracks.values()}
+        gears = decoded.reads.get("gear", [])
+        decoded.reads["speed_mps"] = _signed(decoded.reads["speed_mps"], gears)
+    decoded.messages = {each.message.name: each.tally for each in decoders.values()}
     return decoded
 
 
-def _check_buses(recording: Recording, buses: Counter[str], bus: str | None) -> None:
-    if not buses:
-        raise InputError(
-            "it holds no CAN frame", "Name a candump, ASC or BLF file", file=recording.path
-        )
-    if bus is not None and bus not in buses:
-        raise InputError(
-            f"it has no bus '{bus}'",
-            f"Give --bus, one of: {', '.join(sorted(buses))}",
-            file=recording.path,
-        )
-    if bus is None and len(+buses) > 1:
-        problem = f"the port's messages are on several buses: {', '.join(sorted(+buses))}"
-        raise InputError(
-            problem, "Choose one with --bus, or with 'bus' in the port file", file=recording.path
-        )
+def _check_buses(
+    recording: Recording, all_buses: set[str], port_buses: set[str], bus: str | None
+) -> None:
+    if not all_buses:
+        remedy = "Name a candump, ASC or BLF file"
+        raise InputError("it holds no CAN frame", remedy, file=recording.path)
+    if bus is not None and bus not in all_buses:
+        remedy = f"Give --bus, one of: {', '.join(sorted(all_buses))}"
+        raise InputError(f"it has no bus '{bus}'", remedy, file=recording.path)
+    if bus is None and len(port_buses) > 1:
+        problem = f"the port's messages are on several buses: {', '.join(sorted(port_buses))}"
+        remedy = "Choose one with --bus, or with 'bus' in the port file"
+        raise InputError(problem, remedy, file=recording.path)
 
 
-def _signed(
-    speeds: list[tuple[float, float]], gears: list[tuple[float, float]]
-) -> list[tuple[float, float]]:
-    signed, gear, waiting = [], 0.0, gears[::-1]
+def _signed(speeds: Samples, gears: Samples) -> Samples:
+    """Each speed with the sign of the gear at its time."""
+    signed = []
+    gear = 0.0
+    next_gear = 0
     for time_s, speed in speeds:
-        while waiting and waiting[-1][0] <= time_s:
-            gear = waiting.pop()[1]
+        while next_gear < len(gears):
+            gear_time_s, later_gear = gears[next_gear]
+            if gear_time_s > time_s:
+                break
+            gear = later_gear
+            next_gear += 1
         signed.append((time_s, -abs(speed) if gear < 0 else abs(speed)))
     return signed

@@ -6,20 +6,21 @@ from typing import NamedTuple
 from onboard.config.port import Commands, Link, Port, Reads
 from onboard.config.settings import TICK_S
 from onboard.formats.dbc import parse_dbc
-from onboard.vehicle.counters import Sequence
+from onboard.units import NS_PER_S
 from onboard.vehicle.messages import CanFrame, ProtectedMessage
 
 NEVER_NS = 1 << 62
-ENABLE_REPEATS = (
-    3  # in case a frame is lost. Repeating for ever would turn on again an EPS that has let go
-)
-ALARMS = {
-    "eps_fault",
-    "driver_torque_nm",
-    "brake",
-    "emergency_stop",
-}  # a later frame must not hide these
-# What a caller may leave out as a whole. A message waits only for its names in the first group that it carries.
+# The message that turns the EPS on is repeated in case a frame is lost. Repeating it for ever
+# would turn on again an EPS that has let go.
+ENABLE_REPEATS = 3
+# A later frame of the same tick must not hide these readings.
+ALARMS = {"eps_fault", "driver_torque_nm", "brake", "emergency_stop"}
+# A change in one of these commands is sent at once, even in a slow message.
+URGENT = {"eps_enable", "drive_enable", "prompt"}
+# A slow message earns a fraction of a frame each tick, and their sum may round to just below 1.
+DUE_CREDIT = 1 - 1e-9
+# What a caller may leave out as a whole. A message waits only for its names in the first group
+# that it carries.
 COMMAND_GROUPS = (
     {"eps_enable", "eps_current_a", "steering_wheel_deg"},
     {"drive_enable", "speed_mps", "accel_mps2", "gear"},
@@ -57,205 +58,233 @@ class Command(NamedTuple):
 
 def messages_of(port: Port, mapping: Reads | Commands) -> list[ProtectedMessage]:
     """The messages that carry values."""
-    links: dict[str, dict[str, Link]] = {}
+    by_message: dict[str, dict[str, Link]] = {}
     for key, link in mapping.links.items():
-        links.setdefault(link.message, {})["eps_current_a" if key == "eps_torque" else key] = link
-    return [
-        _message(port, name, each, isinstance(mapping, Commands)) for name, each in links.items()
-    ]
+        name = "eps_current_a" if key == "eps_torque" else key  # its scale makes it a torque
+        by_message.setdefault(link.message, {})[name] = link
+    command = isinstance(mapping, Commands)
+    return [_message(port, name, links, command) for name, links in by_message.items()]
 
 
 def switches_of(port: Port, mapping: Reads | Commands) -> list[ProtectedMessage]:
     """The messages that turn the EPS on and off, in that order, if there are any."""
-    return (
-        [_message(port, name, {}, True) for name in mapping.switches]
-        if isinstance(mapping, Commands)
-        else []
-    )
+    if not isinstance(mapping, Commands):
+        return []
+    return [_message(port, name, {}, command=True) for name in mapping.switches]
 
 
 def _message(port: Port, name: str, links: Mapping[str, Link], command: bool) -> ProtectedMessage:
-    return ProtectedMessage(
-        parse_dbc(port.dbc).get_message_by_name(name), port.messages[name], links, command
-    )
+    layout = parse_dbc(port.dbc).get_message_by_name(name)
+    return ProtectedMessage(layout, port.messages[name], links, command)
 
 
 def unsigned_speed(mapping: Reads | Commands) -> bool:
     return isinstance(mapping.speed_mps, Link) and mapping.speed_mps.unsigned
 
 
-class _Watch:
+class _Incoming:
     """What is known of one incoming message."""
 
     def __init__(self, message: ProtectedMessage) -> None:
         timeout_s = message.protection.timeout_s
-        self.message, self.timeout_ns = message, round(timeout_s * 1e9) if timeout_s else NEVER_NS
-        self.sequence = (
-            Sequence(message.counter.mask, message.protection) if message.counter else None
-        )
-        self.fresh_until_ns = self.refused_ns = -1
-        self.refusal = ""
+        self.message = message
+        self.timeout_ns = round(timeout_s * NS_PER_S) if timeout_s else NEVER_NS
+        self.counter = message.rolling_counter()
+        self.fresh_until_ns = -1
+        self.refused_ns = -1
+        self.refusal = ""  # why a frame was last refused
+
+    @property
+    def was_heard(self) -> bool:
+        return self.fresh_until_ns >= 0 or bool(self.refusal)
 
 
 class CanParser:
     """Keeps the latest valid value of each mapped signal, and which messages cannot be trusted."""
 
     def __init__(self, port: Port, mapping: Reads | Commands) -> None:
-        self._watches = {message.id: _Watch(message) for message in messages_of(port, mapping)}
-        self._switches = {
-            each.id: (each, not index) for index, each in enumerate(switches_of(port, mapping))
-        }
-        self._ours = set(port.ids) - self._watches.keys() if isinstance(mapping, Reads) else set()
-        self._unmapped = set(
-            Readings._fields if isinstance(mapping, Reads) else Command._fields
-        ).difference(
-            ["eps_enable"] if self._switches else [],
-            *(watch.message.names for watch in self._watches.values()),
-        )
+        self._incoming = {each.id: _Incoming(each) for each in messages_of(port, mapping)}
+        self._switches: dict[int, tuple[ProtectedMessage, bool]] = {}
+        if switches := switches_of(port, mapping):
+            enable, disable = switches
+            self._switches = {enable.id: (enable, True), disable.id: (disable, False)}
+        self._command_ids: set[int] = set()
+        if isinstance(mapping, Reads):
+            self._command_ids = set(port.ids) - self._incoming.keys()
+        self._unmapped = self._unmapped_names(mapping)
         self._unsigned_speed = unsigned_speed(mapping)
         self._invalid: set[str] = set()
-        self._now_ns = self._review_ns = -1
+        self._now_ns = -1
+        self._review_ns = -1
+
         self.values: dict[str, float] = {}
-        self.peaks: dict[
-            str, float
-        ] = {}  # the largest of each of ALARMS in the last `take`, if not zero
+        self.peaks: dict[str, float] = {}  # the largest of each alarm in the last `take`, if not 0
         self.corrupt = 0  # frames dropped as damaged or old
         self.foreign = 0  # frames with the id of one of our own commands
-        self.stale: list[
-            str
-        ] = []  # messages without a whole, new and valid frame within their timeout
+        self.stale: list[str] = []  # messages with no whole, new and valid frame in their timeout
         self.replayed: set[str] = set()  # messages whose counter has lately jumped back
-        self.missing = set(
-            self._unmapped
-        )  # values that are not mapped, invalid, or in a stale message
+        self.missing = set(self._unmapped)  # values that are unmapped, invalid or overdue
 
     def take(self, now_ns: int, frames: Iterable[CanFrame]) -> None:
-        self._now_ns, self.peaks = now_ns, {}
+        """Take the frames that have arrived since the last tick."""
+        self._now_ns = now_ns
+        self.peaks = {}
         for frame_id, data in frames:
-            if watch := self._watches.get(frame_id):
-                self._take(now_ns, watch, data)
-            elif frame_id in self._ours:
+            if incoming := self._incoming.get(frame_id):
+                self._take_frame(now_ns, incoming, data)
+            elif frame_id in self._command_ids:
                 self.foreign += 1
             elif frame_id in self._switches:
-                message, on = self._switches[frame_id]
+                message, enables = self._switches[frame_id]
                 if not message.damage(data):
-                    self.values["eps_enable"] = on
+                    self.values["eps_enable"] = enables
         if self._unsigned_speed and "speed_mps" in self.values:
-            self.values["speed_mps"] = abs(self.values["speed_mps"]) * (
-                -1 if self.values.get("gear", 0) < 0 else 1
-            )
+            speed = abs(self.values["speed_mps"])
+            self.values["speed_mps"] = -speed if self.values.get("gear", 0) < 0 else speed
         if now_ns >= self._review_ns:
             self._review(now_ns)
 
     def why_stale(self, name: str) -> str:
         """Why the message of that name cannot be trusted, as a clause to follow a colon."""
-        watch = next(each for each in self._watches.values() if each.message.name == name)
-        if watch.refusal and self._now_ns - watch.refused_ns < watch.timeout_ns:
-            return watch.refusal
-        return (
-            "it has fallen silent"
-            if watch.refusal or watch.fresh_until_ns >= 0
-            else "it has been silent from the start"
-        )
+        incoming = next(each for each in self._incoming.values() if each.message.name == name)
+        if incoming.refusal and self._now_ns - incoming.refused_ns < incoming.timeout_ns:
+            return incoming.refusal
+        if incoming.was_heard:
+            return "it has fallen silent"
+        return "it has been silent from the start"
 
-    def _take(self, now_ns: int, watch: _Watch, data: bytes) -> None:
-        message = watch.message
+    def _unmapped_names(self, mapping: Reads | Commands) -> set[str]:
+        names = set(Readings._fields if isinstance(mapping, Reads) else Command._fields)
+        for incoming in self._incoming.values():
+            names -= incoming.message.names
+        if self._switches:
+            names.discard("eps_enable")
+        return names
+
+    def _take_frame(self, now_ns: int, incoming: _Incoming, data: bytes) -> None:
+        message = incoming.message
+        counter = incoming.counter
         if damage := message.damage(data):
             self.corrupt += 1
-            return self._refuse(watch, f"its frames are corrupt (wrong {damage})")
-        if (
-            watch.sequence
-            and message.counter
-            and not watch.sequence.is_new(now_ns, message.counter.raw(data))
-        ):
+            self._refuse(incoming, f"its frames are corrupt (wrong {damage})")
+            return
+        if counter and message.counter and not counter.is_new(now_ns, message.counter.raw(data)):
             self.corrupt += 1
-            return self._refuse(watch, "its counter is frozen, or old frames are being replayed")
+            self._refuse(incoming, "its counter is frozen, or old frames are being replayed")
+            return
+
         if self._invalid:
             self._invalid -= message.names
         valid = True
         for name, codec in message.codecs:
-            if (value := codec.read(data)) is None:
+            value = codec.read(data)
+            if value is None:
                 valid = False
                 self._invalid.add(name)
-                self._refuse(watch, f"it carries an invalid value for {name}")
+                self._refuse(incoming, f"it carries an invalid value for {name}")
             else:
                 self.values[name] = value
                 if name in ALARMS and abs(value) > abs(self.peaks.get(name, 0)):
                     self.peaks[name] = value
         if valid:
-            watch.fresh_until_ns = now_ns + watch.timeout_ns
-        return None
+            incoming.fresh_until_ns = now_ns + incoming.timeout_ns
 
-    def _refuse(self, watch: _Watch, why: str) -> None:
-        watch.refusal, watch.refused_ns, self._review_ns = why, self._now_ns, -1
+    def _refuse(self, incoming: _Incoming, why: str) -> None:
+        incoming.refusal = why
+        incoming.refused_ns = self._now_ns
+        self._review_ns = -1
 
     def _review(self, now_ns: int) -> None:
-        """While all is well, nothing here can change before the first timeout or the next refused frame."""
-        watches = self._watches.values()
-        overdue = [watch for watch in watches if now_ns >= watch.fresh_until_ns]
-        self.stale = [
-            watch.message.name
-            for watch in overdue
-            if not watch.message.protection.optional or watch.fresh_until_ns >= 0 or watch.refusal
-        ]
-        self.missing = self._unmapped.union(
-            self._invalid, *(watch.message.names for watch in overdue)
-        )
-        self.replayed = {
-            watch.message.name
-            for watch in watches
-            if watch.sequence and now_ns < watch.sequence.replayed_until_ns
-        }
-        self._review_ns = (
-            -1 if self._invalid or self.replayed else min(watch.fresh_until_ns for watch in watches)
-        )
+        """Bring `stale`, `missing` and `replayed` up to date.
+
+        While all is well, they cannot change before the first timeout or the next refused frame.
+        """
+        self.stale = []
+        self.missing = self._unmapped | self._invalid
+        self.replayed = set()
+        for incoming in self._incoming.values():
+            message = incoming.message
+            if now_ns >= incoming.fresh_until_ns:
+                self.missing |= message.names
+                if not message.protection.optional or incoming.was_heard:
+                    self.stale.append(message.name)
+            if incoming.counter and now_ns < incoming.counter.replayed_until_ns:
+                self.replayed.add(message.name)
+        if self._invalid or self.replayed:
+            self._review_ns = -1
+        else:
+            self._review_ns = min(each.fresh_until_ns for each in self._incoming.values())
 
 
-class _Slot:
-    """One outgoing message's counter and turn."""
+class _Outgoing:
+    """One outgoing message's counter and schedule."""
 
     def __init__(self, message: ProtectedMessage, command: bool) -> None:
-        self.message, self.count = message, -1
-        self.per_tick, self.credit = message.protection.rate_hz * TICK_S, 1.0
-        groups = (message.names & group for group in COMMAND_GROUPS)
-        self.needs = next(filter(None, groups), message.names) if command else message.names
-        self._states = sorted(message.names & {"eps_enable", "drive_enable", "prompt"})
-        self._told: list[float | None] = []
+        self.message = message
+        self.frames_per_tick = message.protection.rate_hz * TICK_S
+        self.needs = _needed_commands(message) if command else message.names
+        self._count = -1
+        self._credit = 1.0  # frames that the message's rate allows it to send
+        self._urgent_names = sorted(message.names & URGENT)
+        self._last_urgent: list[float | None] = []
 
     def due(self, values: Mapping[str, float]) -> bool:
-        """A slow message goes out of turn when it enables, disables or prompts, so that letting go is never late."""
-        states, told = [values.get(name) for name in self._states], self._told
-        self._told, credit = states, self.credit if states == told else 1.0
-        due = credit > 1 - 1e-9
-        self.credit = credit + self.per_tick - due
+        """Whether a slow message is sent in this tick.
+
+        It goes out of turn when it enables, disables or prompts, so letting go is never late.
+        """
+        urgent = [values.get(name) for name in self._urgent_names]
+        if urgent != self._last_urgent:
+            self._credit = 1.0
+        self._last_urgent = urgent
+        due = self._credit > DUE_CREDIT
+        self._credit += self.frames_per_tick
+        if due:
+            self._credit -= 1
         return due
 
     def pack(self, values: Mapping[str, float]) -> CanFrame:
-        self.count += 1
-        return self.message.pack(values, self.count)
+        self._count += 1
+        return self.message.pack(values, self._count)
+
+
+def _needed_commands(message: ProtectedMessage) -> frozenset[str]:
+    """The values without which a command message is not sent."""
+    for group in COMMAND_GROUPS:
+        if message.names & group:
+            return message.names & group
+    return message.names
 
 
 class CanPacker:
+    """Makes the frames of each tick, every message at its own rate."""
+
     def __init__(self, port: Port, mapping: Reads | Commands) -> None:
-        self._slots = [
-            _Slot(message, isinstance(mapping, Commands)) for message in messages_of(port, mapping)
-        ]
-        self._switches = [_Slot(message, True) for message in switches_of(port, mapping)]
+        command = isinstance(mapping, Commands)
+        self._outgoing = [_Outgoing(each, command) for each in messages_of(port, mapping)]
+        self._switches = [_Outgoing(each, command=True) for each in switches_of(port, mapping)]
         self._unsigned_speed = unsigned_speed(mapping)
         self._enabled_ticks = 0
 
     def frames(self, values: Mapping[str, float]) -> list[CanFrame]:
-        """This tick's frames: one of each message that is due and whose values are given. Call it once a tick."""
+        """A frame of each message that is due and whose values are given. Call it once a tick."""
         if self._unsigned_speed and "speed_mps" in values:
             values = {**values, "speed_mps": abs(values["speed_mps"])}
         given = values.keys()
-        frames = [
-            slot.pack(values)
-            for slot in self._slots
-            if given >= slot.needs and (slot.per_tick >= 1 or slot.due(values))
-        ]
+        frames = []
+        for outgoing in self._outgoing:
+            if given >= outgoing.needs and (outgoing.frames_per_tick >= 1 or outgoing.due(values)):
+                frames.append(outgoing.pack(values))
         if self._switches and "eps_enable" in values:
-            self._enabled_ticks = self._enabled_ticks + 1 if values["eps_enable"] else 0
-            if self._enabled_ticks <= ENABLE_REPEATS:
-                frames.insert(0, self._switches[not values["eps_enable"]].pack(values))
+            return self._switch_frames(values) + frames
         return frames
+
+    def _switch_frames(self, values: Mapping[str, float]) -> list[CanFrame]:
+        enable, disable = self._switches
+        if not values["eps_enable"]:
+            self._enabled_ticks = 0
+            return [disable.pack(values)]
+        self._enabled_ticks += 1
+        if self._enabled_ticks <= ENABLE_REPEATS:
+            return [enable.pack(values)]
+        return []

@@ -1,7 +1,8 @@
 """One of our values in a frame's data.
 
-cantools reads the DBC, and a kernel then moves the bits of each signal that we use. cantools' own packer handles
-every signal of a message every time, which is too slow for a tick; the tests hold the two to the same bytes.
+cantools reads the DBC, and a kernel then moves the bits of each signal that we use. cantools' own
+packer handles every signal of a message every time, which is too slow for a tick; the tests hold
+the two to the same bytes.
 """
 
 from itertools import count
@@ -27,11 +28,13 @@ class Group:
     """Signals with invalid values. A reading is their sum; a command is the same in each."""
 
     def __init__(self, fields: list[Field], link: Link, command: bool) -> None:
-        self._fields, self._command = sorted(fields, key=lambda field: -abs(field.scale)), command
-        self._invalid = [
-            (field, {raw & field.mask for raw in link.invalid}) for field in fields if link.invalid
-        ]
+        self._coarsest_first = sorted(fields, key=lambda field: -abs(field.scale))
+        self._command = command
         self._terms = fields[:1] if command else fields
+        self._invalid: list[tuple[Field, set[int]]] = []
+        if link.invalid:
+            for field in fields:
+                self._invalid.append((field, {raw & field.mask for raw in link.invalid}))
 
     def read(self, data: bytes) -> float | None:
         total = 0.0
@@ -45,14 +48,14 @@ class Group:
         return total
 
     def write(self, data: bytearray, value: float) -> None:
-        """A sum is dealt out from the coarsest signal to the finest, and evenly among signals that are alike."""
-        for index, field in enumerate(self._fields):
+        """A sum is dealt out from the coarsest signal to the finest, evenly among those alike."""
+        fields = self._coarsest_first
+        for index, field in enumerate(fields):
             if self._command:
                 field.write(data, value)
             else:
-                field.write(
-                    data, value / sum(other.scale == field.scale for other in self._fields[index:])
-                )
+                alike = [other for other in fields[index:] if other.scale == field.scale]
+                field.write(data, value / len(alike))
                 value -= field.read(bytes(data)) or 0
 
 
@@ -60,7 +63,8 @@ class Table:
     """A signal whose raw numbers stand for states."""
 
     def __init__(self, field: Field, link: Link) -> None:
-        self._field, self._otherwise = field, link.otherwise
+        self._field = field
+        self._otherwise = link.otherwise
         listed = {raw & field.mask: ours for raw, ours in link.table.items()}
         self._ours: dict[int, float | None] = {
             **listed,
@@ -68,18 +72,17 @@ class Table:
         }
         self._raw = {ours: raw for raw, ours in reversed(listed.items())}
         if link.otherwise is not None:
-            self._raw.setdefault(
-                link.otherwise, next(raw for raw in count() if raw not in self._ours)
-            )
+            unlisted = next(raw for raw in count() if raw not in self._ours)
+            self._raw.setdefault(link.otherwise, unlisted)
 
     def read(self, data: bytes) -> float | None:
         return self._ours.get(self._field.raw(data), self._otherwise)
 
     def write(self, data: bytearray, value: float) -> None:
         """The first raw number that is listed for the nearest value."""
-        nearest = (
-            value if value in self._raw else min(self._raw, key=lambda ours: abs(ours - value))
-        )
+        nearest = value
+        if value not in self._raw:
+            nearest = min(self._raw, key=lambda ours: abs(ours - value))
         self._field.put(data, self._raw[nearest])
 
 
@@ -87,9 +90,10 @@ Codec = Field | Group | Table
 
 
 def codec_for(message: Message, link: Link, command: bool) -> Codec:
-    fields = [
-        field_of(message.get_signal_by_name(name), link.factor(command)) for name in link.signals
-    ]
+    factor = link.factor(command)
+    fields = [field_of(message.get_signal_by_name(name), factor) for name in link.signals]
     if link.values:
         return Table(fields[0], link)
-    return Group(fields, link, command) if link.invalid or len(fields) > 1 else fields[0]
+    if link.invalid or len(fields) > 1:
+        return Group(fields, link, command)
+    return fields[0]

@@ -31,7 +31,8 @@ def test_later_layers_win_key_by_key_and_paths_start_at_their_own_file(run, tmp_
         "vehicle: {eps: {delay_s: 0.05}}\nmission: {speed_kmh: 4, clearance_m: 0.1}",
         "mission.speed_kmh=3",
     )
-    vehicle, mission = loaded.settings.vehicle, loaded.settings.mission
+    vehicle = loaded.settings.vehicle
+    mission = loaded.settings.mission
     assert (vehicle.wheelbase_m, vehicle.eps.delay_s, mission.speed_kmh, mission.clearance_m) == (
         1.53,
         0.05,

@@ -15,13 +15,15 @@ from onboard.formats.errors import InputError
 from onboard.vehicle.messages import CanFrame
 from onboard.vehicle.port import CanPacker, CanParser, Command
 
-# A stored sample of version 1. It must load, and mean the same bytes, for as long as that version is accepted.
+# A stored sample of version 1. It must load, and mean the same bytes, for as long as that version
+# is accepted.
 SAMPLE = """\
 version: 1
 dbc: cart.dbc
 bus: can1
 messages:
-  STEER: {counter: COUNT, checksum: {signal: SUM, kind: sum8}, constants: {MAGIC: 0xA5}, rate_hz: 50}
+  STEER: {counter: COUNT, checksum: {signal: SUM, kind: sum8}, \
+constants: {MAGIC: 0xA5}, rate_hz: 50}
   STATE: {checksum: {byte: 7, kind: xor8}, timeout_s: 0.2}
 reads:
   steering_wheel_deg: {signal: [STATE.ANGLE, STATE.FINE], scale: -1, invalid: [0x7FFF]}
@@ -30,7 +32,8 @@ reads:
 commands:
   eps_enable: {signal: STEER.MODE, values: {1: 0, 3: 1}}
   eps_torque: {signal: STEER.TORQUE, scale: -10}
-limits: {max_current_a: 20, rise_a_per_s: 50, fall_a_per_s: 80, max_wheel_deg: 400, min_speed_kmh: 2, hands_on_nm: 1}
+limits: {max_current_a: 20, rise_a_per_s: 50, fall_a_per_s: 80, max_wheel_deg: 400, \
+min_speed_kmh: 2, hands_on_nm: 1}
 """
 DBC = """\
 BO_ 2147487744 STEER: 6 US

@@ -12,7 +12,8 @@ COMMAND = Command(1, -12.34, 1, 3.5, -1.25, -1, -1, 0.4)._asdict()
 
 
 def test_commands_survive_the_bus_while_the_counter_wraps():
-    sender, receiver = CanPacker(PORT, PORT.commands), CanParser(PORT, PORT.commands)
+    sender = CanPacker(PORT, PORT.commands)
+    receiver = CanParser(PORT, PORT.commands)
     for tick in range(600):
         receiver.take(tick, sender.frames(COMMAND))
     assert receiver.values == pytest.approx({name: COMMAND[name] for name in Command._fields[:-1]})
@@ -20,11 +21,10 @@ def test_commands_survive_the_bus_while_the_counter_wraps():
 
 
 def test_every_flipped_bit_and_wrong_length_is_dropped_and_counted():
-    frame, receiver = (
-        CanPacker(PORT, PORT.commands).frames(COMMAND)[0],
-        CanParser(PORT, PORT.commands),
-    )
-    whole, length = int.from_bytes(frame.data), len(frame.data)
+    frame = CanPacker(PORT, PORT.commands).frames(COMMAND)[0]
+    receiver = CanParser(PORT, PORT.commands)
+    whole = int.from_bytes(frame.data)
+    length = len(frame.data)
     damaged = [(whole ^ 1 << bit).to_bytes(length) for bit in range(8 * length)] + [
         b"",
         frame.data + b"\0",
@@ -43,7 +43,8 @@ def test_every_signal_of_real_dbc_files_packs_as_cantools_does(public_data, name
     ).messages:
         data = bytes(random.choice([0x3C, 0x41, 0xB7, 0xC2]) for _ in range(message.length))
         for signal, value in message.decode(data, decode_choices=False).items():
-            field, written = field_of(message.get_signal_by_name(signal)), bytearray(message.length)
+            field = field_of(message.get_signal_by_name(signal))
+            written = bytearray(message.length)
             assert field.read(data) == float(value)
             field.write(written, value)
             assert message.decode(written, decode_choices=False)[signal] == pytest.approx(

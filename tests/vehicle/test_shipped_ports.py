@@ -42,10 +42,8 @@ def shipped(public_data):
 
 
 def test_each_recorded_rav4_command_is_rebuilt_byte_for_byte(shipped, public_data):
-    port, theirs = (
-        shipped("toyota"),
-        cantools.database.load_file(public_data / "dbc/toyota_new_mc_pt_generated.dbc"),
-    )
+    port = shipped("toyota")
+    theirs = cantools.database.load_file(public_data / "dbc/toyota_new_mc_pt_generated.dbc")
     recorded = [
         each.frame
         for each in Recording(public_data / "can/rav4_steering.log")
@@ -70,7 +68,8 @@ def test_each_recorded_rav4_command_is_rebuilt_byte_for_byte(shipped, public_dat
 
 @pytest.mark.parametrize("side", ["reads", "commands"])
 def test_the_recorded_rav4_drive_raises_no_false_alarm(shipped, public_data, side):
-    port, ticks = shipped("toyota"), defaultdict(list)
+    port = shipped("toyota")
+    ticks = defaultdict(list)
     records = list(Recording(public_data / "can/rav4_steering.log"))
     for record in records:
         ticks[int((record.time_s - records[0].time_s) * 100)].append(record.frame)
@@ -90,10 +89,8 @@ def test_the_recorded_rav4_drive_raises_no_false_alarm(shipped, public_data, sid
 
 
 def test_the_leaf_is_sent_an_angle(shipped, public_data):
-    port, theirs = (
-        shipped("nissan_leaf"),
-        cantools.database.load_file(public_data / DBC["nissan_leaf"], strict=False),
-    )
+    port = shipped("nissan_leaf")
+    theirs = cantools.database.load_file(public_data / DBC["nissan_leaf"], strict=False)
     sender = CanPacker(port, port.commands)
     for count, on in enumerate((True, False)):
         (frame,) = sender.frames(Command(on, 7, steering_wheel_deg=-12.34)._asdict())
@@ -109,7 +106,8 @@ def test_the_leaf_is_sent_an_angle(shipped, public_data):
 
 
 def test_oscc_is_turned_on_and_off_by_messages_of_their_own(shipped, public_data):
-    port, magic = shipped("oscc"), b"\x05\xcc"
+    port = shipped("oscc")
+    magic = b"\x05\xcc"
     sender = CanPacker(port, port.commands)
     ticks = [
         sender.frames(command._asdict()) for command in [Command(True, -10)] * 5 + [Command()] * 2
@@ -135,7 +133,8 @@ def test_the_simulated_eps_lets_go_in_silence_only_where_the_port_has_a_timeout(
     settings = settings_for(
         "sedan", lane(0, 10), port={"name": name, "dbc": str(public_data / DBC[name])}
     )
-    ecus, sender = Ecus(settings, Random(0)), CanPacker(settings.port, settings.port.commands)
+    ecus = Ecus(settings, Random(0))
+    sender = CanPacker(settings.port, settings.port.commands)
     assert (
         ecus.command(
             0, sender.frames(Command(True, 5, steering_wheel_deg=30)._asdict())
@@ -148,14 +147,16 @@ def test_the_simulated_eps_lets_go_in_silence_only_where_the_port_has_a_timeout(
 
 @pytest.mark.parametrize("name", DBC)
 def test_readings_survive_each_bus(shipped, name):
-    port, random = shipped(name), Random(0)
-    sender, receiver = CanPacker(port, port.reads), CanParser(port, port.reads)
+    port = shipped(name)
+    random = Random(0)
+    sender = CanPacker(port, port.reads)
+    receiver = CanParser(port, port.reads)
     for turn in range(12):
         gear = random.choice([-1, 1] if port.senses_reverse else [1])
         flags = {
             "eps_fault": turn % 2,
             "brake": turn // 2 % 2,
-            "driver_torque_nm": 4 * (turn % 3 == 0),
+            "driver_torque_nm": 4 if turn % 3 == 0 else 0,
         }
         sent = Readings(
             random.uniform(-500, 500), speed_mps=gear * random.uniform(0, 30), gear=gear, **flags
@@ -171,7 +172,8 @@ def test_readings_survive_each_bus(shipped, name):
 def test_the_simulated_angle_eps_settles_on_its_target(public_data):
     port = {"name": "nissan_leaf", "dbc": str(public_data / DBC["nissan_leaf"])}
     settings = settings_for("sedan", lane(0, 10), port=port)
-    ecus, sender = Ecus(settings, Random(0)), CanPacker(settings.port, settings.port.commands)
+    ecus = Ecus(settings, Random(0))
+    sender = CanPacker(settings.port, settings.port.commands)
     plant = Plant(settings.vehicle, (0, 0, 0), settings.sim, Random(0))
     for tick in range(300):
         plant.tick(

@@ -7,7 +7,7 @@ from onboard.config.port import Link, Protection
 from onboard.config.port_file import load_port
 from onboard.config.settings import TICK_NS
 from onboard.formats.bundled import BUNDLED
-from onboard.vehicle.counters import Sequence
+from onboard.vehicle.counters import RollingCounter
 from onboard.vehicle.port import CanPacker, CanParser, Command, Readings
 
 PORT = load_port(BUNDLED / "ports/reference.yaml")
@@ -15,81 +15,82 @@ PORT = load_port(BUNDLED / "ports/reference.yaml")
 
 def history(port=PORT, ticks=700):
     """The angle is the number of the tick that sent it. EPS_STATUS is each tick's first frame."""
-    sender = CanPacker(port, port.reads)
-    return [sender.frames(Readings(steering_wheel_deg=tick)._asdict()) for tick in range(ticks)]
+    packer = CanPacker(port, port.reads)
+    return [packer.frames(Readings(steering_wheel_deg=tick)._asdict()) for tick in range(ticks)]
 
 
 SENT = history()
 
 
 def play(order, port=PORT):
-    """Yields the receiver after each tick. `order` says which tick's EPS_STATUS arrives, if any."""
-    receiver = CanParser(port, port.reads)
+    """Yields the parser after each tick. `order` says which tick's EPS_STATUS arrives, if any."""
+    parser = CanParser(port, port.reads)
     for tick, index in enumerate(order):
-        receiver.take(tick * TICK_NS, SENT[tick][1:] + ([] if index is None else SENT[index][:1]))
-        yield receiver
+        parser.take(tick * TICK_NS, SENT[tick][1:] + ([] if index is None else SENT[index][:1]))
+        yield parser
 
 
 def test_lost_repeated_and_swapped_frames_raise_no_alarm():
-    order, random = list(range(600)), Random(0)
+    order = list(range(600))
+    random = Random(0)
     for at in range(10, 590, 20):
         lost = random.randrange(1, 9)
         order[at : at + lost] = [None] * lost
-        order[at + 11], order[at + 12], order[at + 15] = at + 12, at + 11, at + 14
+        order[at + 11] = at + 12
+        order[at + 12] = at + 11
+        order[at + 15] = at + 14
     angles = []
-    for receiver in play(order):
-        assert (receiver.stale, receiver.replayed, receiver.missing) == ([], set(), set())
-        angles.append(receiver.values["steering_wheel_deg"])
+    for parser in play(order):
+        assert (parser.stale, parser.replayed, parser.missing) == ([], set(), set())
+        angles.append(parser.values["steering_wheel_deg"])
     assert angles == sorted(angles)
 
 
 @pytest.mark.parametrize("back", [4, 10, 100, 128, 200, 240, 300])
 def test_a_replay_is_latched_at_once_and_its_values_are_not_taken(back):
-    for tick, receiver in enumerate(play([*range(320), *range(320 - back, 440 - back)])):
-        assert receiver.replayed == ({"EPS_STATUS"} if 320 <= tick < 420 else set())
-        assert receiver.stale == (["EPS_STATUS"] if 329 <= tick < 420 else [])
-        if receiver.stale:
-            assert receiver.values["steering_wheel_deg"] == pytest.approx(319)
-            assert "replayed" in receiver.why_stale("EPS_STATUS")
+    for tick, parser in enumerate(play([*range(320), *range(320 - back, 440 - back)])):
+        assert parser.replayed == ({"EPS_STATUS"} if 320 <= tick < 420 else set())
+        assert parser.stale == (["EPS_STATUS"] if 329 <= tick < 420 else [])
+        if parser.stale:
+            assert parser.values["steering_wheel_deg"] == pytest.approx(319)
+            assert "replayed" in parser.why_stale("EPS_STATUS")
 
 
 def test_one_old_frame_is_noticed_and_does_not_shut_out_the_true_ones():
-    *_, receiver = play([*range(50), 20, *range(51, 80)])
-    assert (receiver.replayed, receiver.stale) == ({"EPS_STATUS"}, [])
-    assert receiver.values["steering_wheel_deg"] == pytest.approx(79)
+    *_, parser = play([*range(50), 20, *range(51, 80)])
+    assert (parser.replayed, parser.stale) == ({"EPS_STATUS"}, [])
+    assert parser.values["steering_wheel_deg"] == pytest.approx(79)
 
 
 def test_an_ecu_may_restart_after_a_silence():
-    *_, receiver = play([*range(50), *[None] * 11, 0])
-    assert (receiver.replayed, receiver.stale, receiver.values["steering_wheel_deg"]) == (
-        set(),
-        [],
-        0,
-    )
+    *_, parser = play([*range(50), *[None] * 11, 0])
+    assert parser.replayed == set()
+    assert parser.stale == []
+    assert parser.values["steering_wheel_deg"] == 0
 
 
 @pytest.mark.parametrize("bits", [2, 4, 6, 8])
 @pytest.mark.parametrize("lost", [0, 1, 5, 9])
 def test_a_short_counter_bears_the_frames_that_its_timeout_does(bits, lost):
     mask = (1 << bits) - 1
-    sequence = Sequence(mask, Protection())
-    assert all(sequence.is_new(tick * TICK_NS, tick & mask) for tick in range(0, 900, lost + 1))
+    counter = RollingCounter(mask, Protection())
+    assert all(counter.is_new(tick * TICK_NS, tick & mask) for tick in range(0, 900, lost + 1))
 
 
 def test_the_reasons_for_a_stale_message_are_told_apart():
     def why(frame_at, port=PORT):
-        receiver = CanParser(port, port.reads)
+        parser = CanParser(port, port.reads)
         for tick in range(40):
-            receiver.take(tick * TICK_NS, SENT[tick][1:] + frame_at(tick))
-        assert receiver.stale == ["EPS_STATUS"]
-        return receiver.why_stale("EPS_STATUS")
+            parser.take(tick * TICK_NS, SENT[tick][1:] + frame_at(tick))
+        assert parser.stale == ["EPS_STATUS"]
+        return parser.why_stale("EPS_STATUS")
 
     picky = replace(
         PORT.reads,
         steering_wheel_deg=Link(signal="EPS_STATUS.WHEEL_ANGLE", invalid=(*range(50, 400),)),
     )
     assert "from the start" in why(lambda tick: [])
-    assert "fallen silent" in why(lambda tick: SENT[min(tick, 3)][: tick < 9])
+    assert "fallen silent" in why(lambda tick: SENT[min(tick, 3)][:1] if tick < 9 else [])
     assert "wrong checksum" in why(lambda tick: [SENT[tick][0]._replace(data=bytes(6))])
     assert "wrong length" in why(lambda tick: [SENT[tick][0]._replace(data=b"")])
     assert "frozen" in why(lambda tick: SENT[0][:1])
@@ -134,17 +135,17 @@ def test_an_optional_message_is_overdue_only_once_it_has_been_heard():
 
 
 def test_frames_with_our_own_ids_are_counted():
-    receiver = CanParser(PORT, PORT.reads)
+    parser = CanParser(PORT, PORT.reads)
     ours = CanPacker(PORT, PORT.commands).frames(Command()._asdict())
-    receiver.take(0, [*SENT[0], *ours, ours[0]._replace(id=0x7FF)])
-    assert receiver.foreign == 3
+    parser.take(0, [*SENT[0], *ours, ours[0]._replace(id=0x7FF)])
+    assert parser.foreign == 3
 
 
 def test_a_slow_command_keeps_its_rate_but_lets_go_at_once():
     slow = replace(PORT.messages["EPS_COMMAND"], rate_hz=20)
     port = replace(PORT, messages=PORT.messages | {"EPS_COMMAND": slow})
-    sender = CanPacker(port, port.commands)
+    packer = CanPacker(port, port.commands)
     sent = [
-        tick for tick in range(20) if sender.frames({"eps_enable": tick < 12, "eps_current_a": 0})
+        tick for tick in range(20) if packer.frames({"eps_enable": tick < 12, "eps_current_a": 0})
     ]
     assert sent == [0, 5, 10, 12, 17]
