@@ -11,15 +11,20 @@ SYNC = b"\xa5\x5a"
 SEQUENCE_WRAP = 1 << 16
 TIME_WRAP_US = 1 << 30  # the period of time.ticks_us() on a Pico, about 18 minutes
 
-_BODY = struct.Struct(f">2sBHI{CHANNELS}H")
-_CRC_START = 0xFFFF
+_BODY = struct.Struct(f">2sBHI{CHANNELS}H")  # sync word, version, sequence, time, millivolts
+_CRC_START = 0xFFFF  # CRC-16/CCITT-FALSE
+_CRC_BYTES = 2
 _PERIOD_US = 1_000_000 // FRAME_HZ
-FRAME_BYTES = _BODY.size + 2
+_JITTER_US = 2 * _PERIOD_US  # a sample may be taken anywhere in its period; this doubles that
+FRAME_BYTES = _BODY.size + _CRC_BYTES
 
 
 @dataclass(frozen=True, slots=True)
 class Frame:
-    """One sample of every sensor. `sequence` counts the board's periods and `time_us` is its own clock."""
+    """One sample of every sensor.
+
+    `sequence` counts the board's periods and `time_us` is its own clock.
+    """
 
     sequence: int
     time_us: int
@@ -27,7 +32,10 @@ class Frame:
 
 
 def encode(frame: Frame) -> bytes:
-    """Return the bytes the board would send. The counters wrap; a voltage that does not fit is a ValueError."""
+    """Return the bytes the board would send.
+
+    The counters wrap; a voltage that does not fit is a ValueError.
+    """
     try:
         body = _BODY.pack(
             SYNC,
@@ -40,19 +48,19 @@ def encode(frame: Frame) -> bytes:
         raise ValueError(
             f"a frame holds {CHANNELS} whole millivolt values from 0 to 65535, not {frame}"
         ) from None
-    return body + crc_hqx(body, _CRC_START).to_bytes(2, "big")
+    return body + crc_hqx(body, _CRC_START).to_bytes(_CRC_BYTES, "big")
 
 
 class Decoder:
-    """Finds frames in a stream that arrives in arbitrary pieces. It keeps less than one frame between calls."""
+    """Finds frames in a stream that arrives in arbitrary pieces.
+
+    It keeps less than one frame between calls.
+    """
 
     def __init__(self) -> None:
-        self.corrupt = 0
-        """Unbroken runs of damaged frames or garbage."""
-        self.lost = 0
-        """Frames missing from the sequence, the damaged ones included."""
-        self.wrong_version = 0
-        """Intact frames of another version."""
+        self.corrupt = 0  # unbroken runs of damaged frames or garbage
+        self.lost = 0  # frames missing from the sequence, the damaged ones included
+        self.wrong_version = 0  # intact frames of another version
         self._tail = b""
         self._in_garbage = False
         self._last: Frame | None = None
@@ -84,11 +92,11 @@ class Decoder:
 
     def _accept(self, intact: bytes) -> Frame | None:
         self._in_garbage = False
-        fields = _BODY.unpack_from(intact)
-        if fields[1] != VERSION:
+        _sync, version, sequence, time_us, *millivolts = _BODY.unpack_from(intact)
+        if version != VERSION:
             self.wrong_version += 1
             return None
-        frame = Frame(fields[2], fields[3], fields[4:])
+        frame = Frame(sequence, time_us, tuple(millivolts))
         if last := self._last:
             if frame.sequence == last.sequence and frame.time_us == last.time_us:
                 return None
@@ -98,9 +106,12 @@ class Decoder:
 
 
 def _missing_between(earlier: Frame, later: Frame) -> int:
-    """Count the frames skipped. Sequence and clock advance together, so if they disagree the board has restarted."""
+    """Count the frames skipped.
+
+    Sequence and clock advance together, so if they disagree the board has restarted.
+    """
     periods = (later.sequence - earlier.sequence) % SEQUENCE_WRAP
     elapsed_us = (later.time_us - earlier.time_us) % TIME_WRAP_US
-    if periods > 1 and abs(elapsed_us - periods * _PERIOD_US) <= 2 * _PERIOD_US:
+    if periods > 1 and abs(elapsed_us - periods * _PERIOD_US) <= _JITTER_US:
         return periods - 1
     return 0

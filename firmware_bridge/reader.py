@@ -10,10 +10,12 @@ import serial
 
 from firmware_bridge.frame import FRAME_BYTES, FRAME_HZ
 
+_NS_PER_S = 1_000_000_000
 STALE_NS = 250_000_000  # bytes that may have waited this long no longer describe the surroundings
-MAX_READ_BYTES = FRAME_BYTES * FRAME_HZ * STALE_NS // 1_000_000_000
-SETTLE_NS = 50_000_000  # old frames held in the board's USB buffer arrive after the host's own have been dropped
-REOPEN_NS = 250_000_000
+MAX_READ_BYTES = FRAME_BYTES * FRAME_HZ * STALE_NS // _NS_PER_S
+# Old frames held in the board's USB buffer arrive after the host's own have been dropped.
+SETTLE_NS = 50_000_000
+REOPEN_NS = 250_000_000  # opening a port takes time, so a missing board is not sought every tick
 
 _BAUD = 115_200  # USB serial ignores it
 _PORT_ERRORS = (OSError, termios.error)
@@ -27,7 +29,10 @@ _REASONS = {
 
 
 class Reader:
-    """The board's port, opened exclusively. The constructor waits 50 ms, and raises OSError if it cannot open it."""
+    """The board's port, opened exclusively.
+
+    The constructor waits 50 ms, and raises OSError if it cannot open it.
+    """
 
     def __init__(self, port: str) -> None:
         self._path = port
@@ -38,7 +43,7 @@ class Reader:
         self._port: serial.Serial | None = None
         try:
             self._port = self._open()
-            time.sleep(SETTLE_NS / 1e9)
+            time.sleep(SETTLE_NS / _NS_PER_S)
             self._port.reset_input_buffer()
         except _PORT_ERRORS as error:
             self._disconnect()
@@ -50,7 +55,10 @@ class Reader:
         return self._port is not None
 
     def read(self, now_ns: int) -> bytes:
-        """Return what has just arrived, at most MAX_READ_BYTES. Never waits for data and never raises."""
+        """Return what has just arrived, at most MAX_READ_BYTES.
+
+        Never waits for data and never raises.
+        """
         if self._last_read_ns is not None and now_ns - self._last_read_ns > STALE_NS:
             self._discard_until_ns = now_ns + SETTLE_NS
         self._last_read_ns = now_ns
@@ -61,7 +69,8 @@ class Reader:
                 self._port = self._open()
                 self._discard_until_ns = now_ns + SETTLE_NS
         except _PORT_ERRORS:
-            # Close at once: a tty that is held open keeps its name, and the board comes back under another.
+            # Close at once: a tty that is held open keeps its name, and the board comes back under
+            # another.
             self._disconnect()
             self._reopen_at_ns = now_ns + REOPEN_NS
         return b""
@@ -86,7 +95,8 @@ class Reader:
         return b""
 
     def _disconnect(self) -> None:
-        port, self._port = self._port, None
+        port = self._port
+        self._port = None
         if port is not None:
             with contextlib.suppress(*_PORT_ERRORS):
                 port.close()

@@ -1,7 +1,9 @@
-"""MicroPython firmware for the IR board: a Raspberry Pi Pico, an MCP3208 and eight Sharp range sensors.
+"""MicroPython firmware for the IR board: a Raspberry Pi Pico, an MCP3208 and eight Sharp range
+sensors.
 
-It sends one frame every 10 ms over USB serial; docs/ir-board.md has the wiring and the layout. The loop allocates
-nothing, so the collector never pauses it. That needs every integer to stay below 2**30, the Pico's small-int limit.
+It sends one frame every 10 ms over USB serial; docs/ir-board.md has the wiring and the layout. The
+loop allocates nothing, so the collector never pauses it. That needs every integer to stay below
+2**30, the Pico's small-int limit.
 """
 
 import select
@@ -13,14 +15,29 @@ from machine import SPI, WDT, Pin
 
 REFERENCE_MV = 3300  # the voltage on the ADC's VREF pin
 SPI_HZ = 500_000  # half of what the MCP3208 allows at its lowest supply voltage
-MISO_PIN, SELECT_PIN, CLOCK_PIN, MOSI_PIN = 16, 17, 18, 19
+MISO_PIN = 16
+SELECT_PIN = 17
+CLOCK_PIN = 18
+MOSI_PIN = 19
 SERVICE_PIN = 15  # tied to ground at power-up, it leaves the board at the REPL
-WATCHDOG_MS = 500
+WATCHDOG_MS = 500  # a loop that hangs for this long resets the board
+DISCARD_BYTES = 4  # in each pass, so that a host that keeps writing cannot delay a sample
+
+ADC_BITS = 12
+HALF_FULL_SCALE = 1 << (ADC_BITS - 1)  # added before the shift, it rounds to the nearest millivolt
+START_SINGLE_ENDED = 0b110  # the request's start bit and mode bit
+NULL_BIT = 0x10  # the chip drives a zero before the result; without a chip the pull-up gives a one
+NO_ANSWER = -1
 
 CHANNELS = 8
 PERIOD_US = 10_000
 HEADER = b"\xa5\x5a\x01"  # sync word and version
-SEQUENCE_AT, TIME_AT, MILLIVOLTS_AT, CRC_AT, FRAME_BYTES = 3, 5, 9, 25, 27
+# Offsets in the frame.
+SEQUENCE_AT = 3
+TIME_AT = 5
+MILLIVOLTS_AT = 9
+CRC_AT = 25
+FRAME_BYTES = 27
 
 
 def put_u16(frame: bytearray, offset: int, value: int) -> None:
@@ -29,7 +46,7 @@ def put_u16(frame: bytearray, offset: int, value: int) -> None:
 
 
 def crc16(data: bytearray, length: int) -> int:
-    """CRC-16/CCITT-FALSE a byte at a time: the shifts by 12, 5 and 0 are the terms of its polynomial."""
+    """CRC-16/CCITT-FALSE, a byte at a time. The shifts by 12, 5 and 0 are its polynomial."""
     crc = 0xFFFF
     for index in range(length):
         top = (crc >> 8) ^ data[index]
@@ -57,19 +74,18 @@ class Adc:
         self._reply = bytearray(3)
 
     def millivolts(self, channel: int) -> int:
-        """Convert one channel. Return -1 if the chip does not answer."""
-        # Five zeros, the start bit, "single-ended" and three channel bits align the result with the reply's end.
-        self._request[0] = 0b110 | (channel >> 2)
+        """Convert one channel. Return NO_ANSWER if the chip does not answer."""
+        # Five zeros, the start bit, "single-ended" and three channel bits align the result with the
+        # reply's end.
+        self._request[0] = START_SINGLE_ENDED | (channel >> 2)
         self._request[1] = (channel & 0b11) << 6
         self._select.value(0)
         self._spi.write_readinto(self._request, self._reply)
         self._select.value(1)
-        if (
-            self._reply[1] & 0x10
-        ):  # the chip drives a zero before the result; without it the pull-up gives a one
-            return -1
+        if self._reply[1] & NULL_BIT:
+            return NO_ANSWER
         counts = ((self._reply[1] & 0x0F) << 8) | self._reply[2]
-        return (counts * REFERENCE_MV + 2048) >> 12
+        return (counts * REFERENCE_MV + HALF_FULL_SCALE) >> ADC_BITS
 
 
 class Link:
@@ -87,15 +103,18 @@ class Link:
         self._readable.register(self._input, select.POLLIN)
 
     def send(self) -> None:
-        """Send what fits of the frame. A poll promises room for one byte only, and a longer write can block."""
+        """Send what fits of the frame.
+
+        A poll promises room for one byte only, and a longer write can block.
+        """
         while self.unsent and is_ready(self._writable, select.POLLOUT):
             self._byte[0] = self.frame[FRAME_BYTES - self.unsent]
             self._output.write(self._byte)
             self.unsent -= 1
 
     def discard_input(self) -> None:
-        """Drop a few bytes from the host, whose close() would otherwise wait for them to be taken."""
-        for _ in range(4):
+        """Drop a few bytes from the host, whose close() waits until they are taken."""
+        for _ in range(DISCARD_BYTES):
             if not is_ready(self._readable, select.POLLIN):
                 return
             self._input.readinto(self._byte)
@@ -109,10 +128,13 @@ def is_ready(poller: select.poll, event: int) -> bool:
 
 
 def sample(adc: Adc, frame: bytearray, sequence: int, time_us: int) -> bool:
-    """Fill in the frame. Return False if the ADC is silent: the host must see no data rather than false ranges."""
+    """Fill in the frame.
+
+    Return False if the ADC is silent: the host must see no data rather than false ranges.
+    """
     for channel in range(CHANNELS):
         millivolts = adc.millivolts(channel)
-        if millivolts < 0:
+        if millivolts == NO_ANSWER:
             return False
         put_u16(frame, MILLIVOLTS_AT + 2 * channel, millivolts)
     put_u16(frame, SEQUENCE_AT, sequence)
@@ -125,7 +147,8 @@ def sample(adc: Adc, frame: bytearray, sequence: int, time_us: int) -> bool:
 def run() -> None:
     # A tty echoes until it is made raw, and frames contain 0x03, which would come back as Ctrl-C.
     micropython.kbd_intr(-1)
-    adc, link = Adc(), Link()
+    adc = Adc()
+    link = Link()
     watchdog = WDT(timeout=WATCHDOG_MS)
     sequence = -1
     due_us = time.ticks_us()
@@ -137,7 +160,8 @@ def run() -> None:
             periods = 1 + late_us // PERIOD_US
             sequence = (sequence + periods) & 0xFFFF
             due_us = time.ticks_add(due_us, periods * PERIOD_US)
-            time_us: int = now_us  # type: ignore[assignment]  # the stubs make ticks opaque; they are 30-bit ints
+            # The stubs make ticks opaque, but they are 30-bit integers.
+            time_us: int = now_us  # type: ignore[assignment]
             if not link.unsent and sample(adc, link.frame, sequence, time_us):
                 link.unsent = FRAME_BYTES
             watchdog.feed()

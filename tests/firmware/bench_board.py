@@ -1,9 +1,10 @@
-"""Runs in MicroPython: executes the firmware with fake pins, ADC, watchdog and clock, and the real stdin and stdout.
+"""Runs in MicroPython: executes the firmware with fake pins, ADC, watchdog and clock.
 
     micropython bench_board.py FIRMWARE COMMAND_FIFO SETTINGS_JSON
 
-The clock is virtual. Each line on the FIFO lets it advance, and is answered by a JSON report on stderr. The heap is
-locked after the firmware's first pass, so any allocation in its loop is a MemoryError.
+Stdin and stdout are real. The clock is virtual. Each line on the FIFO lets it advance, and is
+answered by a JSON report on stderr. The heap is locked after the firmware's first pass, so any
+allocation in its loop is a MemoryError.
 """
 
 import json
@@ -12,7 +13,8 @@ import sys
 import micropython
 
 TICKS_PERIOD = 1 << 30  # as on a Pico
-SELECT_PIN, SERVICE_PIN = 17, 15
+SELECT_PIN = 17
+SERVICE_PIN = 15
 
 firmware_path, command_path, settings_json = sys.argv[1:]
 settings = json.loads(settings_json)
@@ -67,13 +69,14 @@ class Clock:
 
 
 class Pin:
-    IN, OUT, PULL_UP = 0, 1, 1
+    IN = 0
+    OUT = 1
+    PULL_UP = 1
 
     def __init__(self, number, mode=None, pull=None, value=None):
         self.number = number
-        self.level = int(
-            pull == Pin.PULL_UP and not (number == SERVICE_PIN and settings["service_jumper"])
-        )
+        grounded = number == SERVICE_PIN and settings["service_jumper"]
+        self.level = 1 if pull == Pin.PULL_UP and not grounded else 0
         if value is not None:
             self.value(value)
 
@@ -84,7 +87,9 @@ class Pin:
 
 
 class Mcp3208:
-    """The chip clock by clock: a start bit, SGL/DIFF, three channel bits, a sampling clock, a null bit, 12 bits."""
+    """The chip clock by clock: a start bit, SGL/DIFF, three channel bits, a sampling clock, a null
+    bit, 12 bits.
+    """
 
     def __init__(self):
         self.selected = False
@@ -134,7 +139,9 @@ class WDT:
 
 
 class Machine:
-    Pin, SPI, WDT = Pin, SPI, WDT
+    Pin = Pin
+    SPI = SPI
+    WDT = WDT
 
 
 class Interpreter:
@@ -143,13 +150,13 @@ class Interpreter:
 
 
 with open(command_path) as commands, open(firmware_path) as firmware:
-    chip, clock = Mcp3208(), Clock(commands)
+    chip = Mcp3208()
+    clock = Clock(commands)
     sys.modules.update({"machine": Machine, "time": clock, "micropython": Interpreter()})
     try:
         exec(compile(firmware.read(), firmware_path, "exec"), {"__name__": "__main__"})
-    except (
-        Exception
-    ) as error:  # left alone, the traceback would go to stdout, which is the serial port
+    except Exception as error:
+        # Left alone, the traceback would go to stdout, which is the serial port.
         clock.unlock_heap()
         sys.print_exception(error, sys.stderr)
         sys.exit(1)

@@ -17,16 +17,8 @@ MICROPYTHON = shutil.which("micropython", path=Path(sys.executable).parent) or s
 FIRMWARE = Path(firmware_bridge.__file__).parent / "pico" / "main.py"
 BENCH = Path(__file__).with_name("bench_board.py")
 COUNTS = (0, 1, 12, 16, 1241, 2048, 3847, 4095)
-MILLIVOLTS = (
-    0,
-    1,
-    10,
-    13,
-    1000,
-    1650,
-    3099,
-    3299,
-)  # 10 and 13 are the bytes that newline translation would damage
+# 10 and 13 are the bytes that newline translation would damage.
+MILLIVOLTS = (0, 1, 10, 13, 1000, 1650, 3099, 3299)
 
 
 @dataclass(frozen=True)
@@ -39,7 +31,10 @@ class Report:
 
 
 class Board:
-    """The firmware with `port_fd` as its USB port. It stands still, just after its first sample, until `run`."""
+    """The firmware with `port_fd` as its USB port.
+
+    It stands still, just after its first sample, until `run`.
+    """
 
     def __init__(
         self, port_fd: int, fifo: Path, *, start_us: int = 0, service_jumper: bool = False

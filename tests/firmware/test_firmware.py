@@ -26,7 +26,9 @@ class Rig:
     """A board and a host. Both clocks are virtual, so a slow machine changes nothing."""
 
     def __init__(self, cable: Cable, reader: Reader, folder: Path) -> None:
-        self.cable, self.reader, self.folder = cable, reader, folder
+        self.cable = cable
+        self.reader = reader
+        self.folder = folder
         self.decoder = Decoder()
         self.now_ns = 0
         self.boards: list[Board] = []
@@ -64,7 +66,10 @@ def rig(cable: Cable, reader: Reader, tmp_path: Path) -> Iterator[Rig]:
 
 
 def drain(fd: int) -> bytes:
-    """Everything written to a pty so far. The kernel finishes delivering before it reports that nothing is left."""
+    """Everything written to a pty so far.
+
+    The kernel finishes delivering before it reports that nothing is left.
+    """
     data = b""
     while select.select([fd], [], [], 0)[0]:
         data += os.read(fd, 4096)

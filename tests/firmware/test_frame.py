@@ -63,7 +63,9 @@ def test_every_frame_survives_any_garbage_and_any_split(seed: int) -> None:
         for frame in sent
     ]
     stream = b"".join(junk + encode(frame) for junk, frame in zip(garbage, sent, strict=True))
-    decoder, received, start = Decoder(), [], 0
+    decoder = Decoder()
+    received = []
+    start = 0
     while start < len(stream):
         size = rng.choice([0, 1, rng.randrange(200)])
         received += decoder.feed(stream[start : start + size])
