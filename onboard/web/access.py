@@ -10,7 +10,9 @@ from aiohttp.typedefs import Handler, Middleware
 
 STATIC = Path(__file__).with_name("static")
 COOKIE = "onboard"
-COOKIE_LIFE_S = 365 * 86_400
+COOKIE_LIFE_S = 365 * 86_400  # so that the token is not typed again in the field
+
+_HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:]+))(?::[0-9]+)?")
 
 
 def is_loopback(host: str) -> bool:
@@ -23,9 +25,9 @@ def is_loopback(host: str) -> bool:
 
 @web.middleware
 async def local_only(request: web.Request, handler: Handler) -> web.StreamResponse:
-    """A web site can point its own name at 127.0.0.1 (DNS rebinding), but its requests then carry that name."""
-    found = re.fullmatch(r"(?:\[([^\]]+)\]|([^:]+))(?::[0-9]+)?", request.headers.get("Host", ""))
-    if not found or not is_loopback(found[1] or found[2]):
+    """Refuses DNS rebinding: a site that points its name at 127.0.0.1 still sends that name."""
+    host = _HOST.fullmatch(request.headers.get("Host", ""))
+    if not host or not is_loopback(host["ipv6"] or host["name"]):
         raise web.HTTPForbidden(
             text="without a token, this server answers only to localhost and 127.0.0.1"
         )
@@ -33,7 +35,10 @@ async def local_only(request: web.Request, handler: Handler) -> web.StreamRespon
 
 
 def token_only(token: str) -> Middleware:
-    """Programs send the token in a header. A browser trades it once, at `/?token=`, for a cookie."""
+    """Programs send the token in a header.
+
+    A browser trades it once, at `/?token=`, for a cookie.
+    """
     cookie = hmac.new(token.encode(), b"cookie", "sha256").hexdigest()
 
     @web.middleware
@@ -50,10 +55,10 @@ def token_only(token: str) -> Middleware:
             )
             return response
         scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
-        known = (scheme.lower() == "bearer" and _same(offered, token)) or _same(
-            request.cookies.get(COOKIE, ""), cookie
-        )
-        if known or request.path == "/static/page.css":
+        has_token = scheme.lower() == "bearer" and _same(offered, token)
+        has_cookie = _same(request.cookies.get(COOKIE, ""), cookie)
+        is_public = request.path == "/static/page.css"  # the form that asks for the token needs it
+        if has_token or has_cookie or is_public:
             return await handler(request)
         return _refusal(request)
 
@@ -65,7 +70,8 @@ def _refusal(request: web.Request) -> web.Response:
     if request.path != "/":
         return web.Response(status=401, headers=headers, text="the token is missing or wrong")
     form = (STATIC / "token.html").read_text("utf-8")
-    form = form.replace(" hidden>", ">") if "token" in request.query else form
+    if "token" in request.query:  # a wrong one was entered, so the form's warning is shown
+        form = form.replace(" hidden>", ">")
     return web.Response(status=401, headers=headers, text=form, content_type="text/html")
 
 

@@ -16,10 +16,13 @@ from onboard.web.sending import send
 from onboard.web.status import LiveFiles
 from onboard.web.store import Store
 
+MAX_COUNT_DIGITS = 9  # more is not a count of runs
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 HEADERS = {
     "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
+    ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
@@ -52,7 +55,9 @@ def make_app(log_dir: Path, live_files: Sequence[Path], token: str | None) -> we
 
 class _Site:
     def __init__(self, store: Store, live: LiveFiles) -> None:
-        self._store, self._live, self._reports = store, live, Reports(store)
+        self._store = store
+        self._live = live
+        self._reports = Reports(store)
         self._static = {
             file.name: file.read_bytes() for file in STATIC.iterdir() if file.suffix in TYPES
         }
@@ -75,28 +80,30 @@ class _Site:
 
     async def runs(self, request: web.Request) -> web.Response:
         last = request.query.get("last", "0")
-        if not (last.isdecimal() and len(last) < 10):
+        if not (last.isdecimal() and len(last) <= MAX_COUNT_DIGITS):
             raise web.HTTPBadRequest(text="'last' is a count of runs")
         return _json(await asyncio.to_thread(self._listing, int(last)))
 
     async def file(self, request: web.Request) -> web.StreamResponse:
-        run, name = request.match_info["run"], request.match_info["name"]
-        return await send(request, await asyncio.to_thread(self._store.file, run, name), name)
+        name = request.match_info["name"]
+        body = await asyncio.to_thread(self._store.file, request.match_info["run"], name)
+        return await send(request, body, name)
 
     async def archive(self, request: web.Request) -> web.StreamResponse:
-        run = await self._named(request)
+        run = await self._run_name(request)
         return await send(request, await asyncio.to_thread(self._store.archive, run), f"{run}.tar")
 
     async def report(self, request: web.Request) -> web.Response:
         try:
-            page = await self._reports.of(await self._named(request))
+            page = await self._reports.of(await self._run_name(request))
         except NoReport as error:
             raise web.HTTPUnprocessableEntity(text=f"no report could be made: {error}") from None
         headers = {"Content-Security-Policy": REPORT_POLICY}
         return web.Response(body=page, content_type="text/html", charset="utf-8", headers=headers)
 
-    async def _named(self, request: web.Request) -> str:
-        if (name := request.match_info["run"]) != "latest":
+    async def _run_name(self, request: web.Request) -> str:
+        name = request.match_info["run"]
+        if name != "latest":
             return name
         if folders := await asyncio.to_thread(run_folders, self._store.log_dir):
             return folders[-1].name
@@ -104,7 +111,8 @@ class _Site:
 
     def _listing(self, last: int) -> dict[str, list[RunInfo] | int]:
         """Pages ask again and again, so they ask for the last few only."""
-        folders, runs = run_folders(self._store.log_dir), []
+        folders = run_folders(self._store.log_dir)
+        runs = []
         for folder in folders[-last:]:
             with contextlib.suppress(OSError):  # the quota may have just taken it
                 runs.append(run_info(folder))

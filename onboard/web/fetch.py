@@ -15,7 +15,9 @@ from onboard.logs.runs import SUMMARY, RunFile, RunInfo, claim, read_summary
 from onboard.web.remote import Failure, Gone, LinkDown, Remote, plain
 
 FILE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
-FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.1, 2
+# The pause between attempts doubles: a short drop costs little, and a long one is not hammered.
+FIRST_PAUSE_S = 0.1
+LONGEST_PAUSE_S = 2
 ANOTHER_RUN = "{} holds another run of the same number; choose another folder with --into"
 
 
@@ -30,7 +32,10 @@ def is_fetched(run: RunInfo, into: Path) -> bool:
 
 
 class Fetcher:
-    """`progress` is told how many of the current run's bytes are here, and `warn` what the user should know."""
+    """Copies one run after another.
+
+    `progress` is told how many of the run's bytes are here, and `warn` what the user should know.
+    """
 
     def __init__(
         self,
@@ -39,12 +44,10 @@ class Fetcher:
         progress: Callable[[int], None],
         warn: Callable[[str], None],
     ) -> None:
-        self._remote, self._patience_s, self._progress, self._warn = (
-            remote,
-            patience_s,
-            progress,
-            warn,
-        )
+        self._remote = remote
+        self._patience_s = patience_s
+        self._progress = progress
+        self._warn = warn
         self.received_bytes = 0
         self._done_bytes = 0
 
@@ -52,19 +55,21 @@ class Fetcher:
         for file in run.files:
             if not FILE_NAME.fullmatch(file.name):
                 raise Failure(f"the server offers a file with an unsafe name: '{plain(file.name)}'")
-        folder, self._done_bytes = into / run.name, 0
+        folder = into / run.name
+        self._done_bytes = 0
         with _alone_in(folder):
             started = read_summary(folder).started
             if started and started != run.started:
                 raise Failure(ANOTHER_RUN.format(folder))
-            # The summary tells later attempts whose folder this is, so it waits for any files of unknown origin.
+            # The summary tells later attempts whose folder this is, so it waits for any files of
+            # unknown origin.
             order = sorted(
                 run.files,
                 key=lambda file: (not (folder / file.name).exists(), file.name != SUMMARY),
             )
             for file in order:
                 try:
-                    self._persist(file, folder, may_replace=bool(started))
+                    self._update_with_retries(file, folder, may_replace=bool(started))
                 except Gone:
                     raise Failure(
                         f"{file.name} has just been deleted from the server; ask again"
@@ -73,20 +78,21 @@ class Fetcher:
                 self._progress(self._done_bytes)
         return folder
 
-    def _persist(self, file: RunFile, folder: Path, may_replace: bool) -> None:
+    def _update_with_retries(self, file: RunFile, folder: Path, may_replace: bool) -> None:
         """Outlasts a link that is down for less than the patience."""
         part = folder / f".{file.name}.part"
-        give_up, pause_s, furthest = None, FIRST_PAUSE_S, _size(part)
+        give_up = None
+        pause_s = FIRST_PAUSE_S
+        furthest = _size(part)
         while True:
             try:
                 return self._update(folder / file.name, part, may_replace)
             except LinkDown as error:
                 if give_up is None or _size(part) > furthest:
-                    give_up, pause_s, furthest = (
-                        time.monotonic() + self._patience_s,
-                        FIRST_PAUSE_S,
-                        _size(part),
-                    )
+                    # The first failure, or one after progress, starts the wait afresh.
+                    give_up = time.monotonic() + self._patience_s
+                    pause_s = FIRST_PAUSE_S
+                    furthest = _size(part)
                     if self._patience_s:
                         self._warn(f"{error}; trying again for {self._patience_s:g} s")
                 if time.monotonic() >= give_up:
@@ -133,9 +139,10 @@ class Fetcher:
                 digest.update(block)
                 self.received_bytes += len(block)
                 self._progress(self._done_bytes + file.tell())
-        if right := digest.digest() == download.sha256:
+        is_right = digest.digest() == download.sha256
+        if is_right:
             part.replace(final)
-        return right
+        return is_right
 
 
 @contextlib.contextmanager

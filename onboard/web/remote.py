@@ -1,4 +1,7 @@
-"""A log server, as its client sees it. It follows no redirect and uses no proxy, so the token goes nowhere else."""
+"""A log server, as its client sees it.
+
+It follows no redirect and uses no proxy, so the token goes nowhere else.
+"""
 
 import base64
 import contextlib
@@ -6,9 +9,10 @@ import http.client
 import re
 import ssl
 from collections.abc import Iterator
+from http import HTTPStatus
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 import msgspec
 
@@ -16,10 +20,23 @@ from onboard.formats.errors import InputError, show
 from onboard.logs.runs import RUN_NAME, RunInfo
 from onboard.web.secret import VARIABLE
 
-TIMEOUT_S = 15
+TIMEOUT_S = 15  # of silence, after which the link counts as down
 BLOCK_BYTES = 1 << 18
+# These bound what another computer can make this one hold or print.
 MAX_LISTING_BYTES = 64 << 20
+MAX_FILE_BYTES = 1 << 60
 MAX_TEXT_CHARS = 300
+
+GONE_STATUSES = (HTTPStatus.NOT_FOUND, HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE)
+# A proxy in front of the server answers these while it cannot reach it.
+LINK_DOWN_STATUSES = (
+    HTTPStatus.BAD_GATEWAY,
+    HTTPStatus.SERVICE_UNAVAILABLE,
+    HTTPStatus.GATEWAY_TIMEOUT,
+)
+
+_DIGEST = re.compile(r"sha-256=:([A-Za-z0-9+/]{43}=):")
+_LENGTH = re.compile(r"[0-9]{1,18}")
 
 
 class Failure(OSError):
@@ -54,37 +71,27 @@ def plain(text: str) -> str:
 
 class Remote:
     def __init__(self, url: str, token: str | None = None, certificate: Path | None = None) -> None:
-        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         try:
             parts = urlsplit(url)
-            if (
-                parts.scheme not in ("http", "https")
-                or not parts.hostname
-                or not re.fullmatch("[!-~]+", url)
-            ):
-                raise ValueError
-            host, port = (
-                parts.hostname.encode("idna").decode(),
-                parts.port or (443 if parts.scheme == "https" else 80),
-            )
+            host, port = _host_and_port(url, parts)
         except ValueError:
-            raise InputError(
-                f"{show(url)} is not a server's address", "Write it as http://localhost:8470"
-            ) from None
+            remedy = "Write it as http://localhost:8470"
+            raise InputError(f"{show(url)} is not a server's address", remedy) from None
         if parts.query or parts.username or parts.password:
             raise InputError("an address takes no token", f"Give --token-file or set {VARIABLE}")
         if certificate and parts.scheme == "http":
-            raise InputError(
-                "http:// uses no certificate", "Begin the address with https://", key="--cert"
-            )
-        self.url, self._prefix = url.rstrip("/"), parts.path.rstrip("/")
-        self._connection = (
-            http.client.HTTPSConnection(
+            remedy = "Begin the address with https://"
+            raise InputError("http:// uses no certificate", remedy, key="--cert")
+        self.url = url.rstrip("/")
+        self._prefix = parts.path.rstrip("/")
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._connection: http.client.HTTPConnection
+        if parts.scheme == "https":
+            self._connection = http.client.HTTPSConnection(
                 host, port, timeout=TIMEOUT_S, context=_trusting(certificate)
             )
-            if parts.scheme == "https"
-            else http.client.HTTPConnection(host, port, timeout=TIMEOUT_S)
-        )
+        else:
+            self._connection = http.client.HTTPConnection(host, port, timeout=TIMEOUT_S)
 
     def close(self) -> None:
         self._connection.close()
@@ -103,9 +110,8 @@ class Remote:
                 f"{self.url} did not answer with a list of runs; is it 'onboardctl serve'?"
             ) from None
         for run in runs:
-            if not RUN_NAME.fullmatch(run.name) or not all(
-                0 <= file.size < 1 << 60 for file in run.files
-            ):
+            has_real_sizes = all(0 <= file.size < MAX_FILE_BYTES for file in run.files)
+            if not RUN_NAME.fullmatch(run.name) or not has_real_sizes:
                 raise Failure(
                     f"the server lists something that cannot be a run: '{plain(run.name)}'"
                 )
@@ -115,20 +121,18 @@ class Remote:
     def download(
         self, run: str, name: str, start: int = 0, method: str = "GET"
     ) -> Iterator[Download]:
-        headers = {"Want-Repr-Digest": "sha-256=1"} | (
-            {"Range": f"bytes={start}-"} if start else {}
-        )
+        headers = {"Want-Repr-Digest": "sha-256=1"}
+        if start:
+            headers["Range"] = f"bytes={start}-"
         with self._request(method, f"/runs/{run}/{name}", headers) as response:
-            digest = re.search(
-                r"sha-256=:([A-Za-z0-9+/]{43}=):", response.getheader("Repr-Digest", "")
-            )
-            length = re.fullmatch(r"[0-9]{1,18}", response.getheader("Content-Length", ""))
+            digest = _DIGEST.search(response.getheader("Repr-Digest", ""))
+            length = _LENGTH.fullmatch(response.getheader("Content-Length", ""))
             if not digest or not length or response.chunked:
                 raise Failure(f"the server sent {name} without its length or checksum")
-            start = start if response.status == 206 else 0
-            yield Download(
-                start, start + int(length[0]), base64.b64decode(digest[1]), self._blocks(response)
-            )
+            if response.status != HTTPStatus.PARTIAL_CONTENT:
+                start = 0
+            size = start + int(length[0])
+            yield Download(start, size, base64.b64decode(digest[1]), self._blocks(response))
 
     @contextlib.contextmanager
     def _request(
@@ -141,7 +145,7 @@ class Remote:
                 )
                 response = self._connection.getresponse()
             with response:
-                if response.status not in (200, 206):
+                if response.status not in (HTTPStatus.OK, HTTPStatus.PARTIAL_CONTENT):
                     raise self._refusal(response)
                 yield response
         except BaseException:
@@ -149,7 +153,7 @@ class Remote:
             raise
 
     def _blocks(self, response: http.client.HTTPResponse) -> Iterator[bytes]:
-        """Each is passed on as it comes, so a slow link shows progress and a dropped one loses nothing."""
+        """Passed on as they come, so a slow link shows progress and a drop loses nothing."""
         with self._link():
             while block := response.read1(BLOCK_BYTES):
                 yield block
@@ -157,20 +161,18 @@ class Remote:
                 raise ConnectionError("the connection closed early")
 
     def _refusal(self, response: http.client.HTTPResponse) -> OSError:
-        if response.status == 401:
+        if response.status == HTTPStatus.UNAUTHORIZED:
             return Failure(
                 f"{self.url} wants its token; give the right one with --token-file or {VARIABLE}"
             )
         with self._link():
             words = plain(response.read(MAX_TEXT_CHARS).decode(errors="replace").strip())
-        kind = (
-            Gone
-            if response.status in (404, 416)
-            else LinkDown
-            if response.status in (502, 503, 504)
-            else Failure
-        )
-        return kind(f"{self.url} answered {response.status}: {words}")
+        message = f"{self.url} answered {response.status}: {words}"
+        if response.status in GONE_STATUSES:
+            return Gone(message)
+        if response.status in LINK_DOWN_STATUSES:
+            return LinkDown(message)
+        return Failure(message)
 
     @contextlib.contextmanager
     def _link(self) -> Iterator[None]:
@@ -182,9 +184,18 @@ class Remote:
                 f"the certificate of {self.url} is not trusted ({why}); give a copy with --cert"
             ) from None
         except (OSError, http.client.HTTPException, ValueError) as error:
-            raise LinkDown(
-                f"cannot reach {self.url}: {plain(getattr(error, 'strerror', '') or str(error))}"
-            ) from None
+            why = plain(getattr(error, "strerror", "") or str(error))
+            raise LinkDown(f"cannot reach {self.url}: {why}") from None
+
+
+def _host_and_port(url: str, parts: SplitResult) -> tuple[str, int]:
+    """Raises ValueError unless the URL is an HTTP one, in printable ASCII."""
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise ValueError(url)
+    if not re.fullmatch("[!-~]+", url):
+        raise ValueError(url)
+    default_port = http.client.HTTPS_PORT if parts.scheme == "https" else http.client.HTTP_PORT
+    return parts.hostname.encode("idna").decode(), parts.port or default_port
 
 
 def _trusting(certificate: Path | None) -> ssl.SSLContext:

@@ -11,8 +11,8 @@ from onboard.logs.runs import RunFile
 from onboard.web.store import Store
 
 COMMAND = (sys.executable, "-P", "-m", "onboard", "logs", "report")
-GIVE_UP_S = 600
-REMEMBERED = 3
+GIVE_UP_S = 600  # one report must not keep all others waiting for ever
+REMEMBERED = 3  # reports are kept in memory, so only the latest few
 LOWEST_PRIORITY = 19
 
 
@@ -22,12 +22,13 @@ class NoReport(Exception):
 
 class Reports:
     def __init__(self, store: Store) -> None:
-        self._store, self._turn = store, asyncio.Lock()
+        self._store = store
+        self._lock = asyncio.Lock()
         self._made: dict[tuple[str, str, tuple[RunFile, ...]], bytes] = {}
 
     async def of(self, name: str) -> bytes:
         """Cancelling this ends the work, so nothing queues up for readers who have left."""
-        async with self._turn:
+        async with self._lock:
             run = await asyncio.to_thread(self._store.run, name)
             key = (run.name, run.started, run.files)
             if key not in self._made:

@@ -1,4 +1,7 @@
-"""The shared secret of a server and its clients. It is never an argument, since any user can list those."""
+"""The shared secret of a server and its clients.
+
+It is never an argument, since any user can list those.
+"""
 
 import os
 import re
@@ -11,7 +14,10 @@ MAKE_ONE = "Make one with 'openssl rand -hex 16'"
 
 
 def read_token(file: Path | None) -> str | None:
-    """From the file, or else the environment. Nothing slows a guesser down, so a short one is refused."""
+    """From the file, or else the environment.
+
+    Nothing slows a guesser down, so a short one is refused.
+    """
     if file is None and not os.environ.get(VARIABLE):
         return None
     try:

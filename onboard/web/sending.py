@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+from http import HTTPStatus
 from urllib.parse import quote
 
 from aiohttp import web
@@ -25,7 +26,7 @@ async def send(request: web.Request, body: Body, name: str) -> web.StreamRespons
             raise web.HTTPRequestRangeNotSatisfiable(
                 headers={"Content-Range": f"bytes */{body.size}"}
             )
-        response.set_status(206)
+        response.set_status(HTTPStatus.PARTIAL_CONTENT)
         response.headers["Content-Range"] = f"bytes {start}-{stop - 1}/{body.size}"
     if "sha-256" in request.headers.get("Want-Repr-Digest", ""):
         digest = await asyncio.to_thread(body.sha256)

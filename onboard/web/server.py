@@ -57,7 +57,8 @@ async def serving(
         raise InputError(
             "this is not a folder", "Name the folder that holds the runs", file=log_dir
         )
-    host = "127.0.0.1" if host.lower() == "localhost" else host
+    if host.lower() == "localhost":
+        host = "127.0.0.1"
     app = make_app(log_dir, live_files, token)
     # No access log: the pages would fill the journal, and one address holds the token.
     runner = web.AppRunner(
@@ -65,17 +66,23 @@ async def serving(
     )
     await runner.setup()
     try:
-        try:
-            await web.TCPSite(runner, host, port, ssl_context=tls).start()
-        except (socket.gaierror, UnicodeError):
-            raise InputError(
-                f"{show(host)} is not an address", "Use one of this computer's", key="--host"
-            ) from None
-        except OSError as error:
-            why = os.strerror(error.errno) if error.errno else error
-            raise OSError(
-                f"cannot listen on {host}, port {port}: {why}; choose another --host or --port"
-            ) from None
-        yield f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
+        await _listen(runner, host, port, tls)
+        _, bound_port, *_ = runner.addresses[0]
+        scheme = "https" if tls else "http"
+        url_host = f"[{host}]" if ":" in host else host
+        yield f"{scheme}://{url_host}:{bound_port}"
     finally:
         await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, host: str, port: int, tls: ssl.SSLContext | None) -> None:
+    try:
+        await web.TCPSite(runner, host, port, ssl_context=tls).start()
+    except (socket.gaierror, UnicodeError):
+        remedy = "Use one of this computer's"
+        raise InputError(f"{show(host)} is not an address", remedy, key="--host") from None
+    except OSError as error:
+        why = os.strerror(error.errno) if error.errno else error
+        raise OSError(
+            f"cannot listen on {host}, port {port}: {why}; choose another --host or --port"
+        ) from None

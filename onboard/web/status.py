@@ -20,17 +20,18 @@ class LiveFiles:
     """Of several places where a daemon may be, the one with the newest tick counts."""
 
     def __init__(self, files: Sequence[Path]) -> None:
-        self._files, self._current = files, files[0]
+        self._files = files
+        self._current = files[0]
 
     def read(self) -> Reading:
-        found, problem = {}, "The daemon is not running."
+        found = {}
+        problem = "The daemon is not running."
         for file in self._files:
             try:
                 with contextlib.suppress(FileNotFoundError, NotADirectoryError):
                     live = msgspec.json.decode(file.read_bytes(), type=Live)
-                    if (
-                        live.monotonic_s <= time.monotonic()
-                    ):  # or else it is from before the last boot
+                    # A tick from the future was written before the last boot.
+                    if live.monotonic_s <= time.monotonic():
                         found[file] = live
             except OSError as error:
                 problem = f"The server cannot read {file}: {error.strerror}."
@@ -39,7 +40,8 @@ class LiveFiles:
         if not found:
             return Reading(problem=problem)
         self._current = max(found, key=lambda file: found[file].monotonic_s)
-        return Reading(found[self._current], time.monotonic() - found[self._current].monotonic_s)
+        newest = found[self._current]
+        return Reading(newest, age_s=time.monotonic() - newest.monotonic_s)
 
     def scene(self) -> bytes:
         return self._current.with_name(SCENE_FILE).read_bytes()

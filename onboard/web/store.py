@@ -1,4 +1,4 @@
-"""The server's only way into the log folder: regular files of run folders, read-only, never through a link."""
+"""The server's only way into the log folder: it reads regular files, never through a link."""
 
 import errno
 import functools
@@ -30,10 +30,11 @@ class Snapshot(NamedTuple):
             yield self.held[start:stop]
             return
         with open(_open(self.path), "rb", buffering=0) as file:
-            same = os.fstat(file.fileno()).st_ino == self.inode
+            is_same_file = os.fstat(file.fileno()).st_ino == self.inode
             file.seek(start)
             while start < stop:
-                if not (same and (block := file.read(min(BLOCK_BYTES, stop - start)))):
+                block = file.read(min(BLOCK_BYTES, stop - start)) if is_same_file else b""
+                if not block:
                     raise FileNotFoundError(
                         errno.ENOENT, "replaced while it was being read", self.path.name
                     )
@@ -54,12 +55,15 @@ class Body:
 
     def blocks(self, start: int, stop: int) -> Iterator[bytes]:
         for piece in self._pieces:
-            first, last = max(start, 0), min(stop, _length(piece))
+            first = max(start, 0)
+            last = min(stop, _length(piece))
             if first < last:
-                yield from (
-                    [piece[first:last]] if isinstance(piece, bytes) else piece.blocks(first, last)
-                )
-            start, stop = start - _length(piece), stop - _length(piece)
+                if isinstance(piece, bytes):
+                    yield piece[first:last]
+                else:
+                    yield from piece.blocks(first, last)
+            start -= _length(piece)
+            stop -= _length(piece)
 
     def sha256(self) -> bytes:
         return _sha256(self._pieces)
@@ -84,10 +88,14 @@ class Store:
         """A tar file. The segments are compressed already."""
         pieces: list[Snapshot | bytes] = []
         for file in self.run(run).files:
-            snapshot, entry = self._snapshot(run, file.name), tarfile.TarInfo(f"{run}/{file.name}")
-            entry.size, entry.mtime = snapshot.size, snapshot.changed_ns // 10**9
-            pieces += [entry.tobuf(), snapshot, bytes(-snapshot.size % tarfile.BLOCKSIZE)]
-        return Body(*pieces, bytes(2 * tarfile.BLOCKSIZE))
+            snapshot = self._snapshot(run, file.name)
+            entry = tarfile.TarInfo(f"{run}/{file.name}")
+            entry.size = snapshot.size
+            entry.mtime = snapshot.changed_ns // 10**9
+            padding = bytes(-snapshot.size % tarfile.BLOCKSIZE)
+            pieces += [entry.tobuf(), snapshot, padding]
+        end_of_archive = bytes(2 * tarfile.BLOCKSIZE)
+        return Body(*pieces, end_of_archive)
 
     def _folder(self, run: str) -> Path:
         if not RUN_NAME.fullmatch(run):
@@ -97,7 +105,8 @@ class Store:
     def _snapshot(self, run: str, name: str) -> Snapshot:
         if name.startswith(".") or "/" in name or "\0" in name:
             raise FileNotFoundError(name)
-        descriptor = _open(path := self._folder(run) / name)
+        path = self._folder(run) / name
+        descriptor = _open(path)
         try:
             found = os.fstat(descriptor)
             if not stat.S_ISREG(found.st_mode):
@@ -105,17 +114,12 @@ class Store:
             held = os.read(descriptor, found.st_size) if found.st_size <= HELD_BYTES else None
         finally:
             os.close(descriptor)
-        return Snapshot(
-            path,
-            found.st_ino,
-            found.st_size if held is None else len(held),
-            found.st_mtime_ns,
-            held,
-        )
+        size = found.st_size if held is None else len(held)
+        return Snapshot(path, found.st_ino, size, found.st_mtime_ns, held)
 
 
 def _open(path: Path) -> int:
-    """The kernel refuses a link at either level, so there is no moment between a check and the use."""
+    """The kernel refuses a link at either level, so there is no gap between check and use."""
     flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK  # opening a FIFO would otherwise wait
     try:
         folder = os.open(path.parent, flags | os.O_DIRECTORY)
@@ -135,7 +139,8 @@ def _length(piece: Snapshot | bytes) -> int:
 
 @functools.lru_cache(256)
 def _sha256(pieces: tuple[Snapshot | bytes, ...]) -> bytes:
-    body, digest = Body(*pieces), hashlib.sha256()
+    body = Body(*pieces)
+    digest = hashlib.sha256()
     for block in body.blocks(0, body.size):
         digest.update(block)
     return digest.digest()

@@ -16,7 +16,8 @@ class Server:
     """The real server on 127.0.0.1, on a thread."""
 
     def __init__(self, log_dir, live_files, **options):
-        self._loop, self._stack = asyncio.new_event_loop(), contextlib.AsyncExitStack()
+        self._loop = asyncio.new_event_loop()
+        self._stack = contextlib.AsyncExitStack()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
         context = serving(

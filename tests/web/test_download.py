@@ -1,4 +1,6 @@
-"""`logs list` and `logs get`, against the real server, a link that drops, and servers that answer wrongly."""
+"""`logs list` and `logs get`, against the real server, a link that drops, and servers that answer
+wrongly.
+"""
 
 import base64
 import contextlib
@@ -68,12 +70,15 @@ def weak_link(serve, listen):
                 ):
                     while left:
                         source = select.select([server, self.request], [], [])[0][0]
-                        if not (
-                            data := source.recv(min(left, 65536) if source is server else 65536)
-                        ):
+                        limit = min(left, 65536) if source is server else 65536
+                        data = source.recv(limit)
+                        if not data:
                             return
-                        (self.request if source is server else server).sendall(data)
-                        left -= len(data) * (source is server)
+                        if source is server:
+                            self.request.sendall(data)
+                            left -= len(data)
+                        else:
+                            server.sendall(data)
 
         return listen(Relay)
 
@@ -170,7 +175,8 @@ def test_a_second_command_resumes_unless_the_part_is_spoilt(
 
 
 def test_a_growing_run_is_topped_up_until_it_ends(ctl, serve, add_run, log_dir, tmp_path):
-    folder, url = add_run(1, 500_000), serve().url
+    folder = add_run(1, 500_000)
+    url = serve().url
     recorder = claim(folder)
     assert "still being recorded" in ctl("logs", "get", url).stdout
     with (folder / "log-000001.mcap").open("ab") as file:

@@ -1,4 +1,6 @@
-"""The field page in headless Chromium, against the real server and live files that the test keeps fresh."""
+"""The field page in headless Chromium, against the real server and live files that the test keeps
+fresh.
+"""
 
 import os
 import shutil
@@ -19,7 +21,8 @@ from onboard.web import reports
 CHROMIUM = (
     os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
 )
-PHONE, LAPTOP = {"width": 360, "height": 640}, {"width": 1280, "height": 720}
+PHONE = {"width": 360, "height": 640}
+LAPTOP = {"width": 1280, "height": 720}
 NO_INTERNET = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 TOKEN = "0123456789abcdef"
 STANDING = {
@@ -41,9 +44,11 @@ STANDING = {
 SIDES_WITH = """([red, green, blue]) => {
     const map = document.getElementById("map"), half = map.width >> 1;
     return [0, half].map((x) => map.getContext("2d").getImageData(x, 0, half, map.height).data
-        .some((value, at, all) => at % 4 == 0 && value == red && all[at + 1] == green && all[at + 2] == blue));
+        .some((value, at, all) => at % 4 == 0 && value == red
+            && all[at + 1] == green && all[at + 2] == blue));
 }"""
-PATH_BLUE, RANGE_RED = [0x12, 0x54, 0xC4], [0xB8, 0x14, 0x14]
+PATH_BLUE = [0x12, 0x54, 0xC4]
+RANGE_RED = [0xB8, 0x14, 0x14]
 
 pytestmark = pytest.mark.skipif(
     not CHROMIUM, reason="install chromium, or set CHROMIUM to a browser's path"
@@ -55,10 +60,14 @@ class Daemon:
     """Writes the live files as the log writer does, for as long as it is `alive`."""
 
     def __init__(self, file):
-        self.status, self.path, self.trouble, self.alive = dict(STANDING), [], "", True
+        self.status = dict(STANDING)
+        self.path = []
+        self.trouble = ""
+        self.alive = True
         scene = top_view(settings_for("micro_ev", lane(0, 30)), "run-000001")
         file.with_name(SCENE_FILE).write_bytes(msgspec.json.encode(scene))
-        self._file, self._ended = file, threading.Event()
+        self._file = file
+        self._ended = threading.Event()
         self._thread = threading.Thread(target=self._write)
         self._thread.start()
 
@@ -83,7 +92,8 @@ def browser():
 def page(browser):
     """Any test fails if a script does, or if the page asks another host for anything."""
     with browser.new_context(viewport=PHONE) as context:
-        page, faults = context.new_page(), []
+        page = context.new_page()
+        faults = []
         page.on("pageerror", lambda error: faults.append(error))
         page.on(
             "console",

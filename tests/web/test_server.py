@@ -85,7 +85,8 @@ def test_a_range_comes_with_the_checksum_of_the_whole(serve, add_run, wanted, st
 
 
 def test_a_browser_cannot_resume_a_download_that_has_changed_or_ended(serve, add_run):
-    file, server = add_run(1, 9000) / "log-000001.mcap", serve()
+    file = add_run(1, 9000) / "log-000001.mcap"
+    server = serve()
     assert ask(server, SEGMENT, {"Range": "bytes=9000-"}).status == 416
     resume = {
         "Range": "bytes=100-",
@@ -98,7 +99,8 @@ def test_a_browser_cannot_resume_a_download_that_has_changed_or_ended(serve, add
 
 def test_a_download_is_of_one_moment_though_the_run_goes_on(add_run, log_dir):
     folder = add_run(1, 9000)
-    before, body = contents(log_dir), Store(log_dir).archive(folder.name)
+    before = contents(log_dir)
+    body = Store(log_dir).archive(folder.name)
     with (folder / "log-000001.mcap").open("ab") as file:
         file.write(b"more")
     (folder / "run.json").write_text("{}")
@@ -110,7 +112,8 @@ def test_a_download_is_of_one_moment_though_the_run_goes_on(add_run, log_dir):
 
 
 def test_nothing_outside_the_runs_is_served(serve, add_run, log_dir, tmp_path):
-    folder, server = add_run(1, 10), serve()
+    folder = add_run(1, 10)
+    server = serve()
     (tmp_path / "outside").mkdir()
     for file in (tmp_path / "outside/secret", log_dir / "secret", folder / ".draft"):
         file.write_text("private")
@@ -261,7 +264,8 @@ def test_the_newest_live_file_since_the_boot_counts(tmp_path):
 def test_a_real_run_gets_its_report_and_the_log_folder_is_untouched(serve, ctl, log_dir, tmp_path):
     file = write_run(tmp_path, "micro_ev", lane(0, 8, speed_kmh=10))
     assert ctl("sim", file, "--log-dir", log_dir).exit_code == 0
-    before, server = contents(log_dir), serve()
+    before = contents(log_dir)
+    server = serve()
     response = ask(server, "/runs/latest.html")
     assert response.status == 200, response.body
     assert b"completed" in response.body.lower()
@@ -273,7 +277,10 @@ def test_a_real_run_gets_its_report_and_the_log_folder_is_untouched(serve, ctl, 
 def test_reports_are_made_once_each_in_turn_at_the_lowest_priority(
     add_run, log_dir, tmp_path, monkeypatch
 ):
-    script = f'mkdir {tmp_path}/turn || exit 1; sleep 0.2; echo "$$ $(nice)" > "$2"; rmdir {tmp_path}/turn'
+    script = (
+        f"mkdir {tmp_path}/turn || exit 1; sleep 0.2; "
+        f'echo "$$ $(nice)" > "$2"; rmdir {tmp_path}/turn'
+    )
     monkeypatch.setattr(reports, "COMMAND", ("sh", "-c", script))
     names = [add_run(1, 10).name, add_run(2, 10).name, "run-000001"]
 

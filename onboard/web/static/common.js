@@ -33,7 +33,11 @@ export async function fetchJson(path, giveUpMs) {
   const timer = setTimeout(() => abort.abort(), giveUpMs);
   try {
     const response = await fetch(path, { signal: abort.signal });
-    if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
+    if (!response.ok) {
+      const error = new Error(await response.text());
+      error.status = response.status;
+      throw error;
+    }
     return await response.json();
   } finally {
     clearTimeout(timer);

@@ -6,6 +6,9 @@ import { watchRuns } from "./runs.js";
 import { showStatus } from "./status.js";
 
 const POLL_MS = 100;
+const SLOW_POLL_MS = 1000; // for a hidden page, and for a scene that could not be fetched
+const ZOOM_STEP = 1.5;
+const UNAUTHORIZED = 401;
 const STALE_S = 1; // ten missed updates
 const GIVE_UP_MS = 2500; // on one request, so that a link that comes back is noticed soon
 const SCENE_GIVE_UP_MS = 60000;
@@ -14,58 +17,79 @@ const view = new TopView(element("map"));
 let live = null; // the last that was known
 let scene = null;
 let tickAge = () => Infinity;
-let answerAge = stopwatch(); // from when the last answered request was sent, so a slow link counts against its data
+// From when the last answered request was sent, so a slow link counts against its data.
+let answerAge = stopwatch();
 let answer = null;
 let failure = null;
 
-// One clock stops while a phone sleeps and the other can be set back, so the longer time is believed.
-function stopwatch(alreadyS = 0) {
-  const [wall, steady] = [Date.now(), performance.now()];
-  return () => alreadyS + Math.max(Date.now() - wall, performance.now() - steady) / 1000;
+// One clock stops while a phone sleeps and the other can be set back, so the longer time counts.
+function stopwatch() {
+  const wall = Date.now();
+  const steady = performance.now();
+  return () => Math.max(Date.now() - wall, performance.now() - steady) / 1000;
 }
 
+// Why the page is not live, or null if it is.
 function alarm() {
-  if (failure?.status === 401) return ["Locked out", "The token has changed. Reload the page to enter it."];
-  if (answerAge() > STALE_S) return ["Link lost", "The vehicle's server does not answer. It may still be moving."];
-  if (!answer) return ["Connecting", ""];
-  if (!answer.live) return ["No daemon", answer.problem];
+  if (failure?.status === UNAUTHORIZED) {
+    return { title: "Locked out", text: "The token has changed. Reload the page to enter it." };
+  }
+  if (answerAge() > STALE_S) {
+    const text = "The vehicle's server does not answer. It may still be moving.";
+    return { title: "Link lost", text };
+  }
+  if (!answer) return { title: "Connecting", text: "" };
+  if (!answer.live) return { title: "No daemon", text: answer.problem };
   if (tickAge() <= STALE_S) return null;
-  if (answer.age_s < STALE_S / 2) return ["Link lost", "The vehicle's answers come late. It may still be moving."];
-  return ["Daemon silent", "The server answers, but the daemon or its log writer has stopped."];
+  if (answer.age_s < STALE_S / 2) {
+    return { title: "Link lost", text: "The vehicle's answers come late. It may still be moving." };
+  }
+  const text = "The server answers, but the daemon or its log writer has stopped.";
+  return { title: "Daemon silent", text };
 }
 
 function ago(seconds) {
-  const [size, unit] = seconds < 120 ? [1, "s"] : seconds < 7200 ? [60, "min"] : [3600, "h"];
-  return `${Math.floor(seconds / size)} ${unit}`;
+  if (seconds < 2 * 60) return `${Math.floor(seconds)} s`;
+  if (seconds < 2 * 3600) return `${Math.floor(seconds / 60)} min`;
+  return `${Math.floor(seconds / 3600)} h`;
+}
+
+function sceneOfThisRun() {
+  return scene?.run === live.run ? scene : null;
 }
 
 function render() {
-  const words = alarm();
-  const stale = words !== null;
+  const warning = alarm();
+  const stale = warning !== null;
   document.body.classList.toggle("stale", stale);
-  document.title = `${stale ? words[0] : live.status.state} · Onboard`;
+  document.title = `${stale ? warning.title : live.status.state} · Onboard`;
   show("alarm", stale);
-  setText("alarm-title", words?.[0] ?? "");
-  setText("alarm-text", words?.[1] ?? "");
+  setText("alarm-title", warning?.title ?? "");
+  setText("alarm-text", warning?.text ?? "");
   show("age", stale && live);
   if (!live) return;
   setText("age", `Not live: this is from ${ago(tickAge())} ago.`);
-  showStatus(live, scene?.run === live.run ? scene : null, stale);
+  showStatus(live, sceneOfThisRun(), stale);
 }
 
 async function watchLive() {
   for (;;) {
-    const sent = stopwatch();
+    const sinceSent = stopwatch();
     try {
-      const { live: latest, age_s } = (answer = await fetchJson("/api/live", GIVE_UP_MS));
-      [answerAge, failure] = [sent, null];
-      if (latest) [live, tickAge] = [latest, () => age_s + sent()];
+      answer = await fetchJson("/api/live", GIVE_UP_MS);
+      answerAge = sinceSent;
+      failure = null;
+      if (answer.live) {
+        const ageS = answer.age_s;
+        live = answer.live;
+        tickAge = () => ageS + sinceSent();
+      }
     } catch (error) {
       failure = error;
     }
     render();
-    if (live) view.update(live, scene?.run === live.run ? scene : null);
-    await pause(document.hidden ? 1000 : POLL_MS);
+    if (live) view.update(live, sceneOfThisRun());
+    await pause(document.hidden ? SLOW_POLL_MS : POLL_MS);
   }
 }
 
@@ -73,12 +97,12 @@ async function watchScene() {
   for (;;) {
     const wanted = live && live.run !== scene?.run;
     if (wanted) scene = await fetchJson("/api/scene", SCENE_GIVE_UP_MS).catch(() => scene);
-    await pause(wanted ? 1000 : POLL_MS);
+    await pause(wanted ? SLOW_POLL_MS : POLL_MS);
   }
 }
 
-element("zoom-in").onclick = () => view.zoomBy(1.5);
-element("zoom-out").onclick = () => view.zoomBy(1 / 1.5);
+element("zoom-in").onclick = () => view.zoomBy(ZOOM_STEP);
+element("zoom-out").onclick = () => view.zoomBy(1 / ZOOM_STEP);
 document.addEventListener("visibilitychange", render);
 setInterval(render, POLL_MS); // by itself, since a lost link brings no answers
 watchLive();

@@ -2,13 +2,16 @@
 
 import { element, fetchJson, make, pause, setChildren, setText, show } from "./common.js";
 
-const POLL_MS = 5000;
+const POLL_MS = 5000; // each listing reads the disk, and the list seldom changes
 const GIVE_UP_MS = 15000;
-let wanted = 10;
+const FIRST_RUNS = 10;
+const MORE_FACTOR = 3; // at each press of "Show older runs"
+
+let wanted = FIRST_RUNS;
 
 export async function watchRuns() {
   element("more").onclick = () => {
-    wanted *= 3;
+    wanted *= MORE_FACTOR;
     refresh();
   };
   for (;;) {
@@ -24,29 +27,39 @@ async function refresh() {
     setText("runs-note", total ? "" : "None yet.");
     show("more", total > wanted);
   } catch (error) {
-    setText("runs-note", `This list may be out of date: ${error.status ? error.message : "no answer"}.`);
+    const why = error.status ? error.message : "no answer";
+    setText("runs-note", `This list may be out of date: ${why}.`);
   }
+}
+
+function minutesAndSeconds(durationS) {
+  const seconds = Math.floor(durationS);
+  return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+}
+
+function details(run) {
+  const megabytes = run.files.reduce((sum, file) => sum + file.size, 0) / 1e6;
+  const parts = [];
+  if (run.started) {
+    const toTheMinute = run.started.slice(0, "YYYY-MM-DDThh:mm".length);
+    parts.push(`${toTheMinute.replace("T", " ")} UTC`);
+  }
+  parts.push(minutesAndSeconds(run.duration_s), `${megabytes.toFixed(1)} MB`);
+  if (run.simulated) parts.push("simulated");
+  if (run.fault && run.outcome !== "fault") parts.push("had a fault");
+  if (run.keep) parts.push("kept");
+  if (run.writing) parts.push("recording");
+  return parts.join(" · ");
 }
 
 function row(run) {
   const address = `/runs/${encodeURIComponent(run.name)}`;
-  const megabytes = run.files.reduce((sum, file) => sum + file.size, 0) / 1e6;
-  const seconds = Math.floor(run.duration_s);
-  const details = [
-    run.started && `${run.started.slice(0, 16).replace("T", " ")} UTC`,
-    `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`,
-    `${megabytes.toFixed(1)} MB`,
-    run.simulated && "simulated",
-    run.fault && run.outcome !== "fault" && "had a fault",
-    run.keep && "kept",
-    run.writing && "recording",
-  ];
   const words = make(
     "div",
     {},
     make("strong", {}, `${run.name} ${run.mission}`),
     make("p", { className: "outcome" }, [run.outcome, run.reason].filter(Boolean).join(": ")),
-    make("p", { className: "details" }, details.filter(Boolean).join(" · ")),
+    make("p", { className: "details" }, details(run)),
   );
   const links = make(
     "nav",
