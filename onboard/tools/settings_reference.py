@@ -1,4 +1,4 @@
-"""The JSON Schema for editors and the settings reference, both made from the settings' own types."""
+"""The JSON Schema for editors and the settings reference, both made from the settings' types."""
 
 import json
 from collections.abc import Iterator
@@ -29,33 +29,46 @@ ALSO_NAMED = {
 }
 EXTENDS = TEXT | {"description": "Another run file, whose values this one overrides key by key."}
 
+SMALL_WHEELBASE_M = 0.85  # the reference quotes each default by size for these two vehicles
+LARGE_WHEELBASE_M = 2.7
+MAX_QUOTED_BOUND = 1e7  # a larger bound only keeps the arithmetic sound, and tells a user nothing
+TYPE_WORDS = {"boolean": "true or false", "string": "text", "object": "keys and values"}
+
 
 def _definitions() -> dict[str, Schema]:
     """By type name, as a file has them."""
     _, definitions = msgspec.json.schema_components([RunFile])
-    for (name, key), (schema, words) in ONLY_NAMED.items():
-        described = definitions[name]["properties"][key]["description"]
-        definitions[name]["properties"][key] = schema | {"description": described, "x-words": words}
-        definitions[name]["required"] = [
-            each for each in definitions[name]["required"] if each != key
-        ]
-    for (name, key), words in ALSO_NAMED.items():
-        typed = definitions[name]["properties"][key]
-        notes = {note: typed.pop(note) for note in ("description", "default") if note in typed}
-        definitions[name]["properties"][key] = notes | {"anyOf": [typed, TEXT | {"x-words": words}]}
-    definitions["RunFile"]["properties"] = {"extends": EXTENDS} | definitions["RunFile"][
-        "properties"
-    ]
-    small, large = (defaults_for_size(size, 0, 0, 1) for size in (0.85, 2.7))
-    for key in small:
-        definitions["Vehicle"]["required"].remove(key)
-        definitions["Vehicle"]["properties"][key]["x-default"] = (
-            "two on each side" if key == "ir" else f"{small[key]:g} to {large[key]:g}, by size"
-        )
+    _allow_names(definitions)
+    run_file = definitions["RunFile"]
+    run_file["properties"] = {"extends": EXTENDS} | run_file["properties"]
+    _add_defaults_by_size(definitions["Vehicle"])
     return {name: definitions[name] for name in _reached("RunFile", definitions, {})}
 
 
+def _allow_names(definitions: dict[str, Schema]) -> None:
+    for (name, key), (schema, words) in ONLY_NAMED.items():
+        definition = definitions[name]
+        description = definition["properties"][key]["description"]
+        definition["properties"][key] = schema | {"description": description, "x-words": words}
+        definition["required"] = [each for each in definition["required"] if each != key]
+    for (name, key), words in ALSO_NAMED.items():
+        properties = definitions[name]["properties"]
+        typed = properties[key]
+        notes = {note: typed.pop(note) for note in ("description", "default") if note in typed}
+        properties[key] = notes | {"anyOf": [typed, TEXT | {"x-words": words}]}
+
+
+def _add_defaults_by_size(vehicle: Schema) -> None:
+    small = defaults_for_size(SMALL_WHEELBASE_M, 0, 0, 1)
+    large = defaults_for_size(LARGE_WHEELBASE_M, 0, 0, 1)
+    for key in small:
+        words = "two on each side" if key == "ir" else f"{small[key]:g} to {large[key]:g}, by size"
+        vehicle["required"].remove(key)
+        vehicle["properties"][key]["x-default"] = words
+
+
 def _reached(name: str, definitions: dict[str, Schema], seen: dict[str, None]) -> dict[str, None]:
+    """The types that `name` refers to, at any depth. `seen` is a set that keeps its order."""
     seen[name] = None
     for other in _references(definitions[name]["properties"]):
         if other not in seen:
@@ -91,30 +104,28 @@ def markdown() -> str:
         "Every key of a [run file](run-files.md). `onboardctl schema --markdown` prints this page.",
     ]
     for name, definition in _definitions().items():
-        lines += ["", f"## {name}", ""]
-        lines += (
-            [" ".join(definition["description"].split()), ""] if "description" in definition else []
-        )
-        lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
-        for key, field in definition["properties"].items():
-            default = (
-                "required"
-                if key in definition["required"]
-                else field.get("x-default") or _default(field)
-            )
-            lines.append(
-                f"| `{key}` | {_value(field)} | {default} | {field.get('description', '')} |"
-            )
+        lines += _section(name, definition)
     return "\n".join(lines) + "\n"
 
 
+def _section(name: str, definition: Schema) -> list[str]:
+    lines = ["", f"## {name}", ""]
+    if "description" in definition:
+        lines += [" ".join(definition["description"].split()), ""]
+    lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
+    for key, field in definition["properties"].items():
+        default = "required" if key in definition["required"] else _default(field)
+        lines.append(f"| `{key}` | {_value(field)} | {default} | {field.get('description', '')} |")
+    return lines
+
+
 def _default(field: Schema) -> str:
+    if "x-default" in field:
+        return str(field["x-default"])
     default = field.get("default")
-    return (
-        ""
-        if default is None or default in ([], (), {}) or isinstance(default, dict)
-        else json.dumps(default).strip('"')
-    )
+    if default in (None, [], ()) or isinstance(default, dict):
+        return ""
+    return json.dumps(default).strip('"')
 
 
 def _value(field: Schema) -> str:
@@ -129,10 +140,11 @@ def _value(field: Schema) -> str:
         return ", ".join(f"`{each}`" for each in field["enum"])
     if field["type"] == "array":
         items = field.get("items")
-        return "a list" + (f" of {_value(items)}" if items and list(_references(items)) else "")
-    low, high = field.get("minimum", field.get("exclusiveMinimum")), field.get("maximum")
-    if low is not None and high is not None and high <= 1e7:
+        if items and list(_references(items)):
+            return f"a list of {_value(items)}"
+        return "a list"
+    low = field.get("minimum", field.get("exclusiveMinimum"))
+    high = field.get("maximum")
+    if low is not None and high is not None and high <= MAX_QUOTED_BOUND:
         return f"{low:.10g} to {high:.10g}"
-    return {"boolean": "true or false", "string": "text", "object": "keys and values"}.get(
-        field["type"], "a number"
-    )
+    return TYPE_WORDS.get(field["type"], "a number")

@@ -7,6 +7,19 @@ from typing import NamedTuple
 from onboard.config.vehicle import Vehicle
 from onboard.tools.settings_reference import json_schema
 
+TRACK_PER_WIDTH = 0.87  # the front track is not asked for, so it is estimated from the body
+
+# The sample corridor is a straight road, with room on each side that grows with the vehicle.
+SIDE_ROOM_M = 0.4
+SIDE_ROOM_PER_LENGTH = 0.1
+CORRIDOR_LENGTHS = 8
+
+# The roads of the sample corner grow with the body's width and length, so that it can pass.
+ROAD_PER_WIDTH = 0.71
+ROAD_PER_LENGTH = 0.37
+ROAD_MARGIN_M = 0.5
+APPROACH_LENGTHS = 3  # the default start of a corner mission, before the inner corner
+
 
 class Sizes(NamedTuple):
     wheelbase_m: float
@@ -27,36 +40,54 @@ class Sizes(NamedTuple):
 def steer_for_turning_radius(sizes: Sizes, radius_m: float, wall_to_wall: bool) -> float | None:
     """The bicycle model's angle in degrees, or None if no angle gives that radius.
 
-    A catalogue's radius is that of the outer front tyre, whose track is taken as 87% of the body's width. Wall to wall,
-    it is that of the body's outer front corner.
+    A catalogue's radius is that of the outer front tyre. Wall to wall, it is that of the body's
+    outer front corner.
     """
-    ahead = sizes.wheelbase_m + sizes.front_overhang_m * wall_to_wall
-    inwards = math.sqrt(max(radius_m**2 - ahead**2, 0)) - sizes.width_m / 2 * (
-        1 if wall_to_wall else 0.87
-    )
-    return round(math.degrees(math.atan(sizes.wheelbase_m / inwards)), 1) if inwards > 0 else None
+    # Where that point is, from the middle of the rear axle.
+    ahead_m = sizes.wheelbase_m
+    outwards_m = sizes.width_m / 2
+    if wall_to_wall:
+        ahead_m += sizes.front_overhang_m
+    else:
+        outwards_m *= TRACK_PER_WIDTH
+    axle_radius_m = math.sqrt(max(radius_m**2 - ahead_m**2, 0)) - outwards_m
+    if axle_radius_m > 0:
+        return round(math.degrees(math.atan(sizes.wheelbase_m / axle_radius_m)), 1)
+    return None
 
 
 def starter_files(sizes: Sizes, mission: str) -> dict[str, str]:
-    half = round(sizes.width_m / 2 + 0.4 + 0.1 * sizes.length_m, 2)
-    along = [round(step * sizes.length_m, 1) for step in range(9)]
-    edges = {
-        f"{side}.csv": "x_m,y_m\n" + "".join(f"{x},{y}\n" for x in along)
-        for side, y in (("left", half), ("right", -half))
-    }
-    return {
+    """The text of each file, by its name."""
+    files = {
         "run.yaml": _RUN.format(mission=_mission(sizes, mission)),
         "vehicle.yaml": _VEHICLE.format(**sizes._asdict()),
         "run.schema.json": json.dumps(json_schema(), indent=1) + "\n",
-        **(edges if mission == "corridor" else {}),
     }
+    if mission == "corridor":
+        half_m = round(sizes.width_m / 2 + SIDE_ROOM_M + SIDE_ROOM_PER_LENGTH * sizes.length_m, 2)
+        files["left.csv"] = _straight_edge(sizes, half_m)
+        files["right.csv"] = _straight_edge(sizes, -half_m)
+    return files
+
+
+def _straight_edge(sizes: Sizes, y_m: float) -> str:
+    along = [round(step * sizes.length_m, 1) for step in range(CORRIDOR_LENGTHS + 1)]
+    return "x_m,y_m\n" + "".join(f"{x_m},{y_m}\n" for x_m in along)
 
 
 def _mission(sizes: Sizes, kind: str) -> str:
-    length, width = sizes.length_m, sizes.width_m
-    turn_m = round(sizes.wheelbase_m / math.tan(math.radians(sizes.max_steer_deg)) + length, 1)
-    return {
-        "corridor": """\
+    radius_m = sizes.wheelbase_m / math.tan(math.radians(sizes.max_steer_deg))
+    settings = _MISSIONS[kind].format(
+        road_m=ROAD_PER_WIDTH * sizes.width_m + ROAD_PER_LENGTH * sizes.length_m + ROAD_MARGIN_M,
+        approach_m=APPROACH_LENGTHS * sizes.length_m,
+        turn_m=round(radius_m + sizes.length_m, 1),
+    )
+    return f"  kind: {kind}\n{settings}"
+
+
+# A backslash at the end of a line joins it to the next.
+_MISSIONS = {
+    "corridor": """\
   left: left.csv          # the edges in driving order, in the frame of your pose fixes
   right: right.csv        # the rear axle stops at the last points, so leave room for the nose
   obstacles: []           # polygons, such as [[[5, 0.5], [6, 0.5], [6, 1.5], [5, 1.5]]]
@@ -64,34 +95,35 @@ def _mission(sizes: Sizes, kind: str) -> str:
   max_lateral_g: 0.1      # the comfort budget, as driven
   clearance_m: 0.25       # from the body
 """,
-        "corner": f"""\
+    "corner": """\
   turn: right
-  entry_width_m: {0.71 * width + 0.37 * length + 0.5:.2f}     # from wall to wall
-  exit_width_m: {0.71 * width + 0.37 * length + 0.5:.2f}
+  entry_width_m: {road_m:.2f}     # from wall to wall
+  exit_width_m: {road_m:.2f}
   clearance_m: 0.1        # from the body
   assist: false           # true: you work the pedals and the gear, and are prompted
-  # Stand in the middle of the entry road, with the rear axle {3 * length:.1f} m before the inner corner, or give:
+  # Stand in the middle of the entry road, \
+with the rear axle {approach_m:.1f} m before the inner corner, or give:
   # start: {{x_m: 1, y_m: -5, heading_deg: 90}}
 """,
-        "manoeuvre": f"""\
+    "manoeuvre": """\
   start: {{x_m: 0, y_m: 0, heading_deg: 0}}   # of the middle of the rear axle
   goal: {{x_m: {turn_m}, y_m: {turn_m}, heading_deg: 90}}
   obstacles: []           # polygons, such as [[[5, 0.5], [6, 0.5], [6, 1.5], [5, 1.5]]]
   clearance_m: 0.1        # from the body
 """,
-        "follow": """\
+    "follow": """\
   device: reference       # the pin and ring; or a path to your own
   # table: table.json     # from 'onboardctl sensors train'; the simulator makes its own
   leader_broadcast: false
 
-sim: {course: lane_change, followers: 1}
+sim: {{course: lane_change, followers: 1}}
 """,
-    }[kind].join((f"  kind: {kind}\n", ""))
-
+}
 
 _RUN = """\
 # yaml-language-server: $schema=run.schema.json
-# Try it with 'onboardctl sim run.yaml --plot drive.png'. On the vehicle, 'onboardctl doctor run.yaml' comes first.
+# Try it with 'onboardctl sim run.yaml --plot drive.png'. \
+On the vehicle, 'onboardctl doctor run.yaml' comes first.
 version: 1
 vehicle: vehicle.yaml
 port: reference           # the CAN signals; or a path to your own port file
@@ -104,7 +136,8 @@ hardware:
 """
 
 _VEHICLE = """\
-# Measure these five. Everything else defaults to what suits the size: 'onboardctl check run.yaml --json' shows it.
+# Measure these five. Everything else defaults to what suits the size: \
+'onboardctl check run.yaml --json' shows it.
 wheelbase_m: {wheelbase_m:g}
 front_overhang_m: {front_overhang_m:g}   # from the front axle to the nose
 rear_overhang_m: {rear_overhang_m:g}   # from the rear axle to the tail

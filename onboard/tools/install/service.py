@@ -15,21 +15,15 @@ TEMPLATES = shipped_folder("systemd")
 UNITS = "/etc/systemd/system"
 SERVICES = ("onboard.service", "onboard-serve.service")
 CAN_UNIT = f"{UNITS}/onboard-can@.service"
-USERS, RULES = "/etc/sysusers.d/onboard.conf", "/etc/udev/rules.d/70-onboard.rules"
+USERS = "/etc/sysusers.d/onboard.conf"
+RULES = "/etc/udev/rules.d/70-onboard.rules"
 FILES = (*(f"{UNITS}/{name}" for name in SERVICES), CAN_UNIT, USERS, RULES)
-RUN_FILE, LOG_DIR, COMMAND = (
-    "/etc/onboard/run.yaml",
-    "/var/log/onboard",
-    "/usr/local/bin/onboardctl",
-)
-HIDDEN = (
-    "/home",
-    "/root",
-    "/run/user",
-    "/tmp",
-    "/var/tmp",
-)  # by the units' ProtectHome and PrivateTmp
-DEFAULT_BITRATE = 500_000
+RUN_FILE = "/etc/onboard/run.yaml"
+LOG_DIR = "/var/log/onboard"
+COMMAND = "/usr/local/bin/onboardctl"
+# The units' ProtectHome and PrivateTmp hide these folders from the service.
+HIDDEN = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")
+DEFAULT_BITRATE = 500_000  # the usual rate of a car's high-speed bus
 
 
 def executable() -> Path:
@@ -39,7 +33,10 @@ def executable() -> Path:
 def hidden_from_the_service() -> Path | None:
     """A part of this installation that the service could not see."""
     parts = (executable(), Path(sys.executable).resolve(), TEMPLATES.resolve())
-    return next((part for part in parts if any(map(part.is_relative_to, HIDDEN))), None)
+    for part in parts:
+        if any(part.is_relative_to(folder) for folder in HIDDEN):
+            return part
+    return None
 
 
 def installation(system: System, channel: str | None, bitrate: int | None) -> list[Step]:
@@ -49,41 +46,42 @@ def installation(system: System, channel: str | None, bitrate: int | None) -> li
     if channel is None and known.interface == "socketcan":
         channel = str(known.channel)
     values = {"@BITRATE@": str(bitrate), "@ONBOARDCTL@": _quoted(executable())}
-    links = {f"{UNITS}/multi-user.target.wants/{name}": f"{UNITS}/{name}" for name in SERVICES}
-    start = []
+    links = _boot_links()
+    can_services = []
     if channel is not None:
         instance = _escaped(channel)
-        links[
-            f"{UNITS}/sys-subsystem-net-devices-{instance}.device.wants/onboard-can@{instance}.service"
-        ] = CAN_UNIT
+        can_service = f"onboard-can@{instance}.service"
+        links[f"{UNITS}/sys-subsystem-net-devices-{instance}.device.wants/{can_service}"] = CAN_UNIT
         if Path("/sys/class/net", channel).exists() and not system.root:
-            start.append(f"onboard-can@{instance}.service")
+            can_services.append(can_service)
+
+    steps = [system.write(name, _filled(Path(name).name, values)) for name in FILES]
+    steps.append(system.create(RUN_FILE, _first_run_file(channel or "can0", bitrate)))
+    for name in _can_links(system):
+        if name not in links:
+            steps += system.unlink(name, CAN_UNIT)
+    steps += [system.link(name, target) for name, target in links.items()]
     return [
-        *(system.write(name, _filled(Path(name).name, values)) for name in FILES),
-        system.create(RUN_FILE, _first_run_file(channel or "can0", bitrate)),
-        *(
-            step
-            for name in _can_links(system)
-            if name not in links
-            for step in system.unlink(name, CAN_UNIT)
-        ),
-        *(system.link(name, target) for name, target in links.items()),
+        *steps,
         system.link(COMMAND, str(executable())),
         system.run("systemd-sysusers", USERS),
         system.run("udevadm", "control", "--reload"),
         system.run("udevadm", "trigger", "--subsystem-match=tty"),
         system.run("systemctl", "daemon-reload"),
-        system.run(
-            "systemctl", "start", *start, *SERVICES
-        ),  # never a restart, which would end a drive
+        # Never a restart, which would end a drive.
+        system.run("systemctl", "start", *can_services, *SERVICES),
     ]
 
 
 def removal(system: System) -> list[Step]:
-    links = {f"{UNITS}/multi-user.target.wants/{name}": f"{UNITS}/{name}" for name in SERVICES}
-    links |= dict.fromkeys(_can_links(system), CAN_UNIT) | {COMMAND: str(executable())}
-    steps = [step for name, target in links.items() for step in system.unlink(name, target)]
-    steps += [step for name in FILES for step in system.remove(name)]
+    steps = []
+    for name, target in _boot_links().items():
+        steps += system.unlink(name, target)
+    for name in _can_links(system):
+        steps += system.unlink(name, CAN_UNIT)
+    steps += system.unlink(COMMAND, str(executable()))
+    for name in FILES:
+        steps += system.remove(name)
     if not any(step.action for step in steps):
         return [*steps, Step("nothing is installed")]
     services = [name for name in SERVICES if system.path(f"{UNITS}/{name}").exists()]
@@ -93,6 +91,11 @@ def removal(system: System) -> list[Step]:
         system.run("systemctl", "daemon-reload"),
         Step(f"keep /etc/onboard, {LOG_DIR}, /var/lib/onboard and the user onboard"),
     ]
+
+
+def _boot_links() -> dict[str, str]:
+    """The links that start the services at boot, each with its target."""
+    return {f"{UNITS}/multi-user.target.wants/{name}": f"{UNITS}/{name}" for name in SERVICES}
 
 
 def _configured_bus(system: System) -> Can:
@@ -110,18 +113,16 @@ def _can_links(system: System) -> list[str]:
 
 
 def _filled(template: str, values: dict[str, str]) -> str:
-    return re.sub(
-        "|".join(values),
-        lambda found: values[found[0]],
-        (TEMPLATES / template).read_text(encoding="utf-8"),
-    )
+    text = (TEMPLATES / template).read_text(encoding="utf-8")
+    return re.sub("|".join(values), lambda placeholder: values[placeholder[0]], text)
 
 
 def _first_run_file(channel: str, bitrate: int) -> str:
     text = (BUNDLED / "runs/field.yaml").read_text(encoding="utf-8")
     return (
         f"{text[: text.index('hardware:')]}hardware:\n"
-        f'  can: {{interface: socketcan, channel: "{channel}", bitrate: {bitrate}}}  # after a change, install again\n'
+        f'  can: {{interface: socketcan, channel: "{channel}", bitrate: {bitrate}}}'
+        "  # after a change, install again\n"
         "  ir_port: /dev/onboard-ir\n"
     )
 

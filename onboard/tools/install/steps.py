@@ -1,4 +1,4 @@
-"""Changes to a system, each with its description, so that a dry run shows just what a real one does."""
+"""Changes to a system, each with its description, so that a dry run matches a real one."""
 
 import shlex
 import subprocess
@@ -31,31 +31,32 @@ class System:
 
     def create(self, name: str, text: str) -> Step:
         """A file that is the user's from then on."""
-        return (
-            Step(f"keep {name}")
-            if self._exists(name)
-            else Step(f"create {name}", lambda: self._write(name, text))
-        )
+        if self._exists(name):
+            return Step(f"keep {name}")
+        return Step(f"create {name}", lambda: self._write(name, text))
 
     def remove(self, name: str) -> list[Step]:
         if self._is_ours(name):
             return [Step(f"remove {name}", self.path(name).unlink)]
-        return [Step(f"keep {name}, which is not ours")] * self._exists(name)
+        if self._exists(name):
+            return [Step(f"keep {name}, which is not ours")]
+        return []
 
     def link(self, name: str, target: str) -> Step:
         def action() -> None:
             self._make_folder(self.path(name).parent)
             self.path(name).symlink_to(target)
 
-        return (
-            Step(f"keep {name}") if self._exists(name) else Step(f"link {name} to {target}", action)
-        )
+        if self._exists(name):
+            return Step(f"keep {name}")
+        return Step(f"link {name} to {target}", action)
 
     def unlink(self, name: str, target: str) -> list[Step]:
+        """A link that points elsewhere is not ours, and stays."""
         path = self.path(name)
-        return [Step(f"remove {name}", path.unlink)] * (
-            path.is_symlink() and str(path.readlink()) == target
-        )
+        if path.is_symlink() and str(path.readlink()) == target:
+            return [Step(f"remove {name}", path.unlink)]
+        return []
 
     def run(self, *command: str) -> Step:
         """Under another root nothing is run, since it would act on this computer."""
