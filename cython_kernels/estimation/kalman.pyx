@@ -1,82 +1,94 @@
-"""The covariance of a small Kalman filter. It takes plain sequences: at this size, NumPy is all overhead."""
+"""The covariance of a small Kalman filter.
+
+It takes plain sequences, because at this size NumPy is all overhead. The letters are the usual
+ones: P is the covariance, F the transition, and h a row of the measurement matrix H.
+"""
 
 from libc.string cimport memcpy
 
 from cython_kernels.layout cimport require
 
 cdef enum:
-    MOST = 12
+    MAX_STATES = 12  # a fixed size lets the working copies live on the stack
 
 
 cdef class Covariance:
-    cdef double p[MOST][MOST]
+    cdef double p[MAX_STATES][MAX_STATES]
     cdef Py_ssize_t n
 
     def __init__(self, variances):
-        require(0 < len(variances) <= MOST, "a filter has 1 to 12 states")
+        require(0 < len(variances) <= MAX_STATES, "a filter has 1 to 12 states")
         self.n = len(variances)
         for i in range(self.n):
             for j in range(self.n):
                 self.p[i][j] = variances[i] if i == j else 0
 
     def variance(self, row):
-        """Of the states' sum with these weights."""
-        cdef double total = 0, a, b
+        """h P hᵀ: the variance of the sum of the states, weighted by the row."""
+        cdef double total = 0
+        cdef double left, right
         cdef Py_ssize_t i, j
         require(len(row) == self.n, "a row needs a value for each state")
-        for i, a in enumerate(row):
-            if a:
-                for j, b in enumerate(row):
-                    total += a * self.p[i][j] * b
+        for i, left in enumerate(row):
+            if left != 0:
+                for j, right in enumerate(row):
+                    total += left * self.p[i][j] * right
         return total
 
     def advance(self, changes, drift):
-        """P = F P Fᵀ + diag(drift), where F is the identity plus `changes`: (row, column, value) triples."""
-        cdef double before[MOST][MOST]
+        """P = F P Fᵀ + diag(drift).
+
+        F is the identity plus `changes`, which are (row, column, value) triples.
+        """
+        cdef double before[MAX_STATES][MAX_STATES]
         cdef Py_ssize_t i, j, k
         cdef double value
         memcpy(before, self.p, sizeof(before))
-        for i, j, value in changes:
+        for i, j, value in changes:  # P = F P
             require(0 <= i < self.n and 0 <= j < self.n, "no such state")
             for k in range(self.n):
                 self.p[i][k] += value * before[j][k]
         memcpy(before, self.p, sizeof(before))
-        for i, j, value in changes:
+        for i, j, value in changes:  # P = P Fᵀ
             for k in range(self.n):
                 self.p[k][i] += value * before[k][j]
         for i, value in zip(range(self.n), drift):
             self.p[i][i] += value
 
     def update(self, measurements, double outlier):
-        """Take in independent measurements, each (row of H, surprise, variance), and return the state's correction.
+        """Take in independent measurements, and return the correction to the state.
 
-        If their squared Mahalanobis distance exceeds `outlier`, nothing changes and the result is None.
+        Each is (row of H, innovation, variance). They are applied one at a time, so no matrix is
+        inverted. If their squared Mahalanobis distance exceeds `outlier`, nothing changes and the
+        result is None.
         """
-        cdef double p[MOST][MOST]
-        cdef double h[MOST]
-        cdef double ph[MOST]
-        cdef double shift[MOST]
-        cdef double surprise, spread, distance2 = 0
+        cdef double p[MAX_STATES][MAX_STATES]
+        cdef double h[MAX_STATES]
+        cdef double ph[MAX_STATES]  # P hᵀ
+        cdef double correction[MAX_STATES]
+        cdef double innovation, noise_variance, innovation_variance
+        cdef double squared_distance = 0
         cdef Py_ssize_t i, j
         memcpy(p, self.p, sizeof(p))
         for i in range(self.n):
-            shift[i] = 0
-        for row, surprise, spread in measurements:
+            correction[i] = 0
+        for row, innovation, noise_variance in measurements:
             require(len(row) == self.n, "a row needs a value for each state")
             for i in range(self.n):
                 h[i] = row[i]
+            innovation_variance = noise_variance
             for i in range(self.n):
                 ph[i] = 0
                 for j in range(self.n):
                     ph[i] += p[i][j] * h[j]
-                spread += h[i] * ph[i]
-                surprise -= h[i] * shift[i]
-            distance2 += surprise * surprise / spread
+                innovation_variance += h[i] * ph[i]
+                innovation -= h[i] * correction[i]  # what the earlier measurements explain
+            squared_distance += innovation * innovation / innovation_variance
             for i in range(self.n):
-                shift[i] += ph[i] * surprise / spread
+                correction[i] += ph[i] * innovation / innovation_variance
                 for j in range(self.n):
-                    p[i][j] -= ph[i] * ph[j] / spread
-        if not distance2 <= outlier:
+                    p[i][j] -= ph[i] * ph[j] / innovation_variance
+        if not squared_distance <= outlier:  # NaN is an outlier too
             return None
         memcpy(self.p, p, sizeof(p))
-        return [shift[i] for i in range(self.n)]
+        return [correction[i] for i in range(self.n)]
