@@ -1,253 +1,344 @@
-"""One round of the search: grow the trees from the start and from the goal, a stroke at a time, and link them.
+"""One round of the search: grow both trees, a stroke at a time, and link them.
 
-Steps and cells shrink with the room that the body has to drive and to turn, so a tight slot is searched finely and
-open ground coarsely. Each arc is also followed to its exact contact, which is where the best strokes end.
+This is a two-ended form of hybrid A*, whose nodes are exact poses that compete for the cells of a
+grid, and whose analytic expansions are the links: Dolgov, Thrun, Montemerlo and Diebel, "Practical
+Search Techniques in Path Planning for Autonomous Driving" (2008).
+
+Steps and cells shrink with the room that the body has to drive and to turn, so a tight slot is
+searched finely and open ground coarsely. Each arc is also followed to its exact contact, which is
+where the best strokes end.
 """
 
-from libc.math cimport INFINITY, M_PI, ceil, cos, fabs, floor, ldexp, sin
+from libc.math cimport INFINITY, M_PI, cos, fabs, floor, ldexp, sin
 from libc.stdint cimport uint64_t
 
-from cython_kernels.manoeuvre.collision cimport Box, Scene, grown, union_of
 from cython_kernels.layout cimport require
-from cython_kernels.manoeuvre.gates cimport MAX_GATES, Gates, find_gates
+from cython_kernels.manoeuvre.collision cimport ROOT_BOX, Scene
+from cython_kernels.manoeuvre.gates cimport MAX_GATES, Gates, find_gates, gate_within_reach
 from cython_kernels.manoeuvre.links cimport Link, Links, find_links, link_is_free
-from cython_kernels.manoeuvre.route cimport REVERSAL, Arc, Pose, advance, append, least_length, shortest_arc
-from cython_kernels.manoeuvre.store cimport find, mix, pop
-from cython_kernels.manoeuvre.trees cimport (AT_CONTACT, FINEST_LEVEL, FLAG_BITS, GOAL_TREE, IN_USE, MAX_NODES, Node,
-                                             Trees)
+from cython_kernels.manoeuvre.route cimport (
+    END_COUNT, FORWARD, GOAL, REVERSAL_COST, REVERSE, START, Arc, Gear, Pose,
+    advance, append, body_length, gear_of, is_sliver, least_length, other_end, retraced,
+)
+from cython_kernels.manoeuvre.shapes cimport Box, grown, point_box, union_of
+from cython_kernels.manoeuvre.steps cimport (
+    COARSEST_LEVEL, FINEST_LEVEL, LEFT_FORWARD, LEFT_REVERSE, MOVE_COUNT, RIGHT_FORWARD,
+    RIGHT_REVERSE, STRAIGHT_FORWARD, STRAIGHT_REVERSE, Steps, cell_hash, level_to_fit,
+)
+from cython_kernels.manoeuvre.store cimport NOT_FOUND, find, mix, pop
+from cython_kernels.manoeuvre.trees cimport (
+    AT_CONTACT, FLAG_BITS, IN_USE, LINK_WORK, MAX_NODES, TREE_BIT, Node, Trees,
+    growing_gear, least_reversals, tree_of,
+)
 
 cdef enum:
-    MOST_CHILDREN = 20  # 6 steps, 6 contacts, 4 gentle arcs, and 4 arcs into a gate
-    COARSEST_LEVEL = -6
-    MAX_CUSPS = 64
-    GATE_WORK = 5000000
+    MAX_CHILDREN = 20  # of a node: 6 steps, 6 contacts, 4 gentle arcs, and 4 arcs into a gate
+    MAX_CUSPS = 64  # of the known route, around which the steps are refined
+    MAX_FINENESS = 64
+    NODE_WORK = 20  # what making or visiting a node adds to `Scene.work`
+    GATE_WORK = 5000000  # the budget for finding gates
+    # Links cost more than steps, and neighbours fare alike, so not every node tries them.
+    EAGER_NODES = 200  # the first nodes all try the other root, which solves easy scenes at once
+    ROOT_LINK_PERIOD = 8  # after those, one node in so many does
+    GATE_LINK_PERIOD = 4  # one node in so many tries a gate
+    MEETING_ANCESTORS = 3  # the generations that are linked where the trees meet
+    GENTLE_LEVELS = 2  # gentle arcs are added once turning steps are halved this much more often
+    EXHAUSTED_WORK_FACTOR = 3  # a round lasts at most so many times as long as its shorter tree
 
-cdef double STANDOFF = 1e-4  # a stroke ends this far before its contact
+# A stroke ends this far before its contact, so that rounding leaves the next one a free start.
+cdef double STANDOFF = 1e-4
+# The steps before any halving, in body lengths. Longer ones would pass openings by.
+cdef double STRAIGHT_STEP_LENGTHS = 0.45
+cdef double TURNING_STEP_LENGTHS = 0.6
+# The most that a step turns, in radians. A probe of two steps stays within a quarter turn.
+cdef double MAX_STEP_TURN = 0.5
+# So many turning radii and a body length leave room to turn round, or to line up with a gate.
+cdef double REACH_RADII = 3
+# Steps are refined within so many body lengths of a cusp.
+cdef double CUSP_LENGTHS = 0.8
 
-cdef struct Grain:  # the steps taken from a node, which also size its children's cells
-    double straight
-    double turning
-    int straight_level  # how often each was halved
-    int turning_level
-    bint fine
+cdef struct Budget:  # the values of `Scene.work` at which a round stops
+    long long settled  # once no route with fewer reversals is left at this resolution
+    long long improving  # with any route in hand
+    long long total  # with none
 
 
-def search(Scene scene not None, tuple start, tuple goal, list known, double fineness, int depth, tuple budget):
+def search(
+    Scene scene not None, tuple start, tuple goal, list known, double fineness, int depth, budget
+):
     """The best chain of arcs (length, curvature) between two free poses, or None.
 
-    `known` is a chain to beat, or None. Near walls, steps are halved up to `depth` times, and divided by `fineness`.
-    `budget` holds the values of `scene.work` at which to stop: once no chain with fewer reversals is left at this
-    grain, with any chain in hand, and with none.
+    `known` is a chain to beat, or None. Near walls, steps are halved up to `depth` times, and
+    divided by `fineness`. `budget` holds the three values of a Budget.
     """
-    require(1 <= fineness <= 64 and 0 <= depth <= FINEST_LEVEL, "fineness must be in [1, 64] and depth in [0, 10]")
-    cdef long long settled, improving, most
-    settled, improving, most = budget
+    require(
+        1 <= fineness <= MAX_FINENESS and 0 <= depth <= FINEST_LEVEL,
+        "fineness must be in [1, 64] and depth in [0, 10]",
+    )
+    cdef Budget limits
+    limits.settled, limits.improving, limits.total = budget
     cdef _Round state = _Round(scene, start, goal)
-    state.fineness, state.depth = fineness, depth
+    state.fineness = fineness
+    state.depth = depth
     if known is not None:
         for length, curvature in known:
             append(&state.trial, Arc(length, curvature))
-        state.offer()
+        state.keep_trial_if_best()
     with nogil:
-        state.prepare()
-        state.run(settled, improving, most)
+        state.prepare_probes()
+        state.prepare_bounds()
+        state.find_cusps()
+        find_gates(&state.gates, scene, scene.work + GATE_WORK)
+        state.run(limits)
     if state.best_score == INFINITY:
         return None
-    return [(state.best.arcs[k].length, state.best.arcs[k].curvature) for k in range(state.best.count)]
+    cdef const Arc *arcs = state.best.arcs
+    return [(arcs[k].length, arcs[k].curvature) for k in range(state.best.count)]
 
 
 cdef class _Round(Trees):
-    cdef double fineness, length, straight_step, turning_step
-    cdef int depth, cusp_count
-    cdef Box view, bounds
+    cdef double fineness
+    cdef int depth
+    cdef double straight_step
+    cdef double turning_step
+    cdef Arc probes[MOVE_COUNT]  # each move, two whole steps long
+    cdef Box view  # around all the probes
+    cdef double reach
+    cdef Box bounds  # no node lies outside
     cdef Gates gates
     cdef Pose cusps[MAX_CUSPS]
+    cdef int cusp_count
 
-    cdef void prepare(self) noexcept nogil:
-        cdef Pose pose
+    cdef void prepare_probes(self) noexcept nogil:
+        cdef double length = body_length(&self.car)
+        cdef double curvature = self.car.max_curvature
+        cdef int move
+        self.straight_step = STRAIGHT_STEP_LENGTHS * length
+        self.turning_step = min(MAX_STEP_TURN / curvature, TURNING_STEP_LENGTHS * length)
+        self.probes[RIGHT_FORWARD] = Arc(2 * self.turning_step, -curvature)
+        self.probes[RIGHT_REVERSE] = Arc(-2 * self.turning_step, -curvature)
+        self.probes[STRAIGHT_FORWARD] = Arc(2 * self.straight_step, 0)
+        self.probes[STRAIGHT_REVERSE] = Arc(-2 * self.straight_step, 0)
+        self.probes[LEFT_FORWARD] = Arc(2 * self.turning_step, curvature)
+        self.probes[LEFT_REVERSE] = Arc(-2 * self.turning_step, curvature)
+        for move in range(MOVE_COUNT):
+            self.view = union_of(self.view, self.scene.swept_box(self.probes[move]))
+
+    cdef void prepare_bounds(self) noexcept nogil:
+        cdef Box box = self.scene.tree[ROOT_BOX]
+        cdef int end
+        for end in range(END_COUNT):
+            box = union_of(box, point_box(self.nodes[end].pose.x, self.nodes[end].pose.y))
+        self.reach = REACH_RADII / self.car.max_curvature + body_length(&self.car)
+        self.bounds = grown(box, self.reach + self.scene.max_clearance)
+
+    cdef void find_cusps(self) noexcept nogil:
+        """Note both ends of each arc that the known route drives in reverse."""
+        cdef Pose pose = self.nodes[START].pose
+        cdef Pose arc_end
         cdef int k
-        self.length = self.car.front + self.car.rear
-        self.straight_step, self.turning_step = 0.45 * self.length, min(0.5 / self.car.lock, 0.6 * self.length)
-        for k in range(6):
-            self.view = union_of(self.view, self.scene.swept(self.probe(k)))
-        self.bounds = self.scene.tree[1]
-        for k in range(2):
-            pose = self.nodes[k].pose
-            self.bounds = union_of(self.bounds, Box(pose.x, pose.y, pose.x, pose.y))
-        self.bounds = grown(self.bounds, 3 / self.car.lock + self.length + self.scene.most_clearance)
-        find_gates(&self.gates, self.scene, self.scene.work + GATE_WORK)
-        pose = self.nodes[0].pose
         for k in range(self.best.count):
-            if self.best.arcs[k].length < 0 and self.cusp_count < MAX_CUSPS:
-                self.cusps[self.cusp_count], self.cusps[self.cusp_count + 1] = pose, advance(pose, self.best.arcs[k])
+            arc_end = advance(pose, self.best.arcs[k])
+            if gear_of(self.best.arcs[k]) == REVERSE and self.cusp_count < MAX_CUSPS:
+                self.cusps[self.cusp_count] = pose
+                self.cusps[self.cusp_count + 1] = arc_end
                 self.cusp_count += 2
-            pose = advance(pose, self.best.arcs[k])
+            pose = arc_end
 
-    cdef void run(self, long long settled, long long improving, long long most) noexcept nogil:
-        cdef long long began = self.scene.work, limit = most
+    cdef void run(self, Budget budget) noexcept nogil:
+        cdef long long began = self.scene.work
+        cdef long long limit = budget.total
+        cdef long long allowance
         cdef int tree
-        while self.count + 2 * MOST_CHILDREN <= MAX_NODES and (self.queues[0].count or self.queues[1].count):
+        while self.can_grow():
             if self.best_score < INFINITY:
-                # One tree must finish alone. Half of the ranks each would trust them to link where there is no room.
-                limit = improving
-                if (max(self.open_rank(0), self.open_rank(1)) + 1) // 2 >= floor(self.best_score / REVERSAL):
-                    limit = settled
-            elif self.queues[0].count == 0 or self.queues[1].count == 0:
-                # One tree has run dry. The other may yet reach into it, but a finer round is the better hope.
-                limit = min(limit, max(settled, began + 3 * (self.scene.work - began)))
+                limit = budget.settled if self.is_settled() else budget.improving
+            elif self.queues[START].count == 0 or self.queues[GOAL].count == 0:
+                # The other tree may yet reach into this one, but a finer round is the better hope.
+                allowance = EXHAUSTED_WORK_FACTOR * (self.scene.work - began)
+                limit = min(limit, max(budget.settled, began + allowance))
             if self.scene.work >= limit:
                 return
-            for tree in range(2):
-                while self.queues[tree].count and not self.visit(pop(&self.queues[tree])):
-                    pass
+            for tree in range(END_COUNT):
+                while self.queues[tree].count > 0:
+                    if self.visit(pop(&self.queues[tree])):
+                        break
+
+    cdef bint can_grow(self) noexcept nogil:
+        if self.node_count + END_COUNT * MAX_CHILDREN > MAX_NODES:
+            return False
+        return self.queues[START].count > 0 or self.queues[GOAL].count > 0
+
+    cdef bint is_settled(self) noexcept nogil:
+        """Whether one tree alone has finished every rank that could save a reversal.
+
+        Half of the ranks each would trust the trees to link where there is no room for a link.
+        """
+        cdef int rank = max(self.open_rank(START), self.open_rank(GOAL))
+        return least_reversals(rank) >= floor(self.best_score / REVERSAL_COST)
 
     cdef bint visit(self, int index) noexcept nogil:
-        """Link and expand a node, unless it is hopeless or its cell is taken."""
+        """Link and expand a node. False if it is hopeless or its cell is taken."""
         cdef const Node *node = &self.nodes[index]
-        self.scene.work += 20
+        self.scene.work += NODE_WORK
         if self.is_hopeless(node) or not self.occupy(index):
             return False
-        cdef int other = find(&self.cells, (node.cell ^ GOAL_TREE) & ~<uint64_t>AT_CONTACT)
-        if other >= 0:
-            self.meet(index, other)
-        # Links cost more than steps, and neighbours fare alike, so only a share of the nodes try them.
-        if self.expanded < 200 or mix(index) % 8 == 0:
-            self.link(index, 1 - (node.cell & GOAL_TREE))
-        if mix(index) % 4 == 1:
-            self.aim_at_gate(index)
+        cdef uint64_t cell_in_other_tree = (node.cell ^ TREE_BIT) & ~<uint64_t>AT_CONTACT
+        cdef int other = find(&self.cells, cell_in_other_tree)
+        if other != NOT_FOUND:
+            self.link_ancestors(index, other)
+        cdef uint64_t draw = mix(index)
+        if self.expanded_count < EAGER_NODES or draw % ROOT_LINK_PERIOD == 0:
+            self.link(index, other_end(tree_of(node)))
+        if draw % GATE_LINK_PERIOD == 1:  # 1, so that these are other nodes than those above
+            self.aim_at_gate(index, draw // GATE_LINK_PERIOD)
         self.expand(index)
         return True
 
-    cdef void meet(self, int one, int other) noexcept nogil:
-        """Two nodes share a cell. Their ancestors are far enough apart for a link to take up the difference."""
+    cdef void link_ancestors(self, int one, int other) noexcept nogil:
+        """Two nodes share a cell. Between their ancestors, a link has room to take up the gap."""
         cdef int _
-        for _ in range(3):
-            one, other = self.nodes[one].parent, self.nodes[other].parent
+        for _ in range(MEETING_ANCESTORS):
+            one = self.nodes[one].parent
+            other = self.nodes[other].parent
             self.link(one, other)
 
-    cdef inline Arc probe(self, int move) noexcept nogil:
-        """Moves 0 to 5 are right, straight and left, each forwards and in reverse. A probe looks two steps ahead."""
-        cdef double step = self.straight_step if move // 2 == 1 else self.turning_step
-        return Arc(-2 * step if move & 1 else 2 * step, (move // 2 - 1) * self.car.lock)
-
     cdef void expand(self, int index) noexcept nogil:
-        cdef double runs[6]
-        cdef double step, gear
-        cdef int move
+        cdef double runs[MOVE_COUNT]
         cdef bint hindered = False
-        cdef Arc arc
-        self.scene.look(self.nodes[index].pose, self.view)
-        for move in range(6):
-            runs[move] = self.scene.run(self.probe(move))
-            hindered |= runs[move] < fabs(self.probe(move).length)
-        cdef Grain grain = self.grain_at(&self.nodes[index], runs, hindered)
-        for move in range(6):
-            arc, gear = self.probe(move), -1 if move & 1 else 1
-            step = grain.turning if arc.curvature else grain.straight
-            if runs[move] == fabs(arc.length) or runs[move] > step + STANDOFF:
-                self.add(index, Arc(gear * step, arc.curvature), &grain, 0)
-            if 2 * STANDOFF < runs[move] < fabs(arc.length):
-                self.add(index, Arc(gear * (runs[move] - STANDOFF), arc.curvature), &grain, AT_CONTACT)
-            if arc.curvature and grain.turning_level >= grain.straight_level + 2 and hindered:
-                # Alongside a wall: the same turn, spread over the straight step, swings the tail less.
-                arc = Arc(gear * grain.straight, arc.curvature * min(grain.turning / grain.straight, 1))
-                if self.scene.run(arc) == grain.straight:
-                    self.add(index, arc, &grain, 0)
+        cdef int move
+        self.scene.collect_near(self.nodes[index].pose, self.view)
+        for move in range(MOVE_COUNT):
+            runs[move] = self.scene.free_run(self.probes[move])
+            if runs[move] < fabs(self.probes[move].length):
+                hindered = True
+        cdef Steps steps = self.steps_at(&self.nodes[index], runs, hindered)
+        cdef bint alongside_wall = (
+            hindered and steps.turning_level >= steps.straight_level + GENTLE_LEVELS
+        )
+        for move in range(MOVE_COUNT):
+            self.add_move(index, self.probes[move], runs[move], &steps)
+            if alongside_wall and self.probes[move].curvature != 0:
+                self.add_gentle_turn(index, self.probes[move], &steps)
 
-    cdef Grain grain_at(self, const Node *node, const double *runs, bint hindered) noexcept nogil:
-        """From the free runs of the six probes, just after looking around the node."""
-        cdef double room = max(runs[0] + runs[1], runs[4] + runs[5])
-        cdef int finest = max(self.depth, node.level)  # a wedged root stays fine for as long as it needs to
-        cdef int turning = _level(self.turning_step, room, finest)
-        cdef int straight = _level(self.straight_step, max(runs[2] + runs[3], room), finest)
-        while self.scene.near_count == 0 and straight > COARSEST_LEVEL:
-            self.scene.look(node.pose, grown(self.view, ldexp(self.straight_step, 1 - straight)))
-            straight -= self.scene.near_count == 0
+    cdef Steps steps_at(self, const Node *node, const double *runs, bint hindered) noexcept nogil:
+        """From the free runs of the probes, just after collecting the walls near the node."""
+        cdef double turning_room = max(
+            runs[RIGHT_FORWARD] + runs[RIGHT_REVERSE], runs[LEFT_FORWARD] + runs[LEFT_REVERSE]
+        )
+        cdef double room = max(runs[STRAIGHT_FORWARD] + runs[STRAIGHT_REVERSE], turning_room)
+        # The tree of a wedged root stays fine for as long as it needs to.
+        cdef int finest = max(self.depth, node.level)
+        cdef int turning_level = level_to_fit(self.turning_step, turning_room, finest)
+        cdef int straight_level = level_to_fit(self.straight_step, room, finest)
+        # On open ground, the straight step doubles for as long as no wall comes into view.
+        cdef double doubled_step
+        while self.scene.near_count == 0 and straight_level > COARSEST_LEVEL:
+            doubled_step = ldexp(self.straight_step, 1 - straight_level)
+            self.scene.collect_near(node.pose, grown(self.view, doubled_step))
+            if self.scene.near_count == 0:
+                straight_level -= 1
         cdef double fineness = self.fineness if hindered and self.is_near_cusp(node.pose) else 1
-        return Grain(ldexp(self.straight_step, -straight) / fineness, ldexp(self.turning_step, -turning) / fineness,
-                     straight, turning, fineness > 1)
+        return Steps(
+            straight=ldexp(self.straight_step, -straight_level) / fineness,
+            turning=ldexp(self.turning_step, -turning_level) / fineness,
+            straight_level=straight_level,
+            turning_level=turning_level,
+            refined=fineness > 1,
+        )
 
     cdef bint is_near_cusp(self, Pose pose) noexcept nogil:
-        """A reversal is most likely to be saved where the known route makes one. Without a route, anywhere counts."""
+        """A reversal is best saved where the known route makes one. With none, anywhere counts."""
         cdef int k
         for k in range(self.cusp_count):
-            if least_length(&self.car, pose, self.cusps[k]) < 0.8 * self.length:
+            if least_length(&self.car, pose, self.cusps[k]) < CUSP_LENGTHS * body_length(&self.car):
                 return True
         return self.cusp_count == 0
 
-    cdef void add(self, int parent, Arc arc, const Grain *grain, int flags) noexcept nogil:
+    cdef void add_move(self, int parent, Arc probe, double run, const Steps *steps) noexcept nogil:
+        """Add a child one step along the probe, and one just before the probe's contact."""
+        cdef Gear gear = gear_of(probe)
+        cdef double step = steps.turning if probe.curvature != 0 else steps.straight
+        if run == fabs(probe.length) or run > step + STANDOFF:
+            self.add(parent, Arc(gear * step, probe.curvature), steps, 0)
+        if 2 * STANDOFF < run < fabs(probe.length):
+            self.add(parent, Arc(gear * (run - STANDOFF), probe.curvature), steps, AT_CONTACT)
+
+    cdef void add_gentle_turn(self, int parent, Arc probe, const Steps *steps) noexcept nogil:
+        """The turn of a turning step, spread over a straight step, swings the tail out less."""
+        cdef double curvature = probe.curvature * min(steps.turning / steps.straight, 1)
+        cdef Arc arc = Arc(gear_of(probe) * steps.straight, curvature)
+        if self.scene.free_run(arc) == steps.straight:
+            self.add(parent, arc, steps, 0)
+
+    cdef void add(self, int parent, Arc arc, const Steps *steps, int flags) noexcept nogil:
+        """Queue the node at the end of a free arc, if it is of any use."""
         cdef Arc before = self.nodes[parent].arc
-        cdef Node *node = &self.nodes[self.count]
         if arc.curvature == before.curvature:
             if arc.length * before.length < 0:  # back along its own track
                 return
-        elif fabs(arc.length) < shortest_arc(&self.car):
+        elif is_sliver(&self.car, arc.length):
             return
-        self.scene.work += 20
-        node[0] = self.child(parent, arc)
-        if self.is_hopeless(node) or not (self.bounds.x0 < node.pose.x < self.bounds.x1
-                                          and self.bounds.y0 < node.pose.y < self.bounds.y1):
+        self.scene.work += NODE_WORK
+        self.nodes[self.node_count] = self.child(parent, arc)
+        cdef Node *node = &self.nodes[self.node_count]
+        if self.is_hopeless(node) or not _is_inside(node.pose, self.bounds):
             return
-        node.level = grain.turning_level
-        node.cell |= _cell(node.pose, grain, self.car.lock) << FLAG_BITS | IN_USE | flags
-        if find(&self.cells, node.cell) < 0:
-            self.enqueue(self.count)
-            self.count += 1
+        node.level = steps.turning_level
+        node.cell |= cell_hash(node.pose, steps, self.car.max_curvature) << FLAG_BITS
+        node.cell |= IN_USE | flags
+        if find(&self.cells, node.cell) == NOT_FOUND:
+            self.enqueue(self.node_count)
+            self.node_count += 1
 
-    cdef void aim_at_gate(self, int index) noexcept nogil:
-        """Pick a gate nearby, and if a link lines the body up with it, add a node that is half way through."""
+    cdef void aim_at_gate(self, int index, uint64_t draw) noexcept nogil:
+        """Pick a gate nearby, and head for it unless this tree has already passed it that way."""
         cdef const Node *node = &self.nodes[index]
-        cdef int tree = node.cell & GOAL_TREE, gear = -1 if (node.rank & 1) ^ tree else 1, number = 0, k
-        cdef double reach = 3 / self.car.lock + self.length, dx = 0, dy = 0
-        cdef Pose gate
-        for k in range(min(self.gates.count, 16)):
-            number = (mix(index) // 4 + k) % self.gates.count
-            gate = self.gates.middles[number]
-            dx, dy = gate.x - node.pose.x, gate.y - node.pose.y
-            if dx * dx + dy * dy < reach * reach:
-                break
-        else:
+        cdef int number = gate_within_reach(&self.gates, node.pose, self.reach, draw)
+        if number == NOT_FOUND:
             return
+        cdef Gear gear = growing_gear(node)
+        cdef Pose gate = self.gates.centres[number]
+        cdef double dx = gate.x - node.pose.x
+        cdef double dy = gate.y - node.pose.y
         if gear * (dx * cos(gate.heading) + dy * sin(gate.heading)) < 0:
-            gate.heading, number = gate.heading + M_PI, number + MAX_GATES
-        cdef uint64_t cell = mix(2 * number + (gear > 0) + 1) << FLAG_BITS | IN_USE | tree
-        if find(&self.cells, cell) >= 0:
-            return
-        cdef Pose mouth = advance(gate, Arc(-self.car.front if gear > 0 else self.car.rear, 0))
-        cdef Arc through = Arc(gear * self.length / 2, 0)
+            gate.heading += M_PI
+            number += MAX_GATES
+        # Each gate has a cell for each heading and gear.
+        cdef int passage = 2 * number + (2 if gear == FORWARD else 1)
+        cdef uint64_t cell = (mix(passage) << FLAG_BITS) | IN_USE | tree_of(node)
+        if find(&self.cells, cell) == NOT_FOUND:
+            self.enter_gate(index, gate, gear, cell)
+
+    cdef void enter_gate(self, int index, Pose gate, Gear gear, uint64_t cell) noexcept nogil:
+        """If a link lines the body up with the gate, add a node that is half way through."""
+        cdef Pose pose = self.nodes[index].pose
+        cdef double setback = -self.car.front if gear == FORWARD else self.car.rear
+        cdef Pose mouth = advance(gate, Arc(setback, 0))  # the leading bumper is in the opening
+        cdef Arc entry = Arc(gear * body_length(&self.car) / 2, 0)
         cdef Links found
+        find_links(&found, &self.car, pose, mouth, gear, self.car.max_curvature)
+        self.scene.work += LINK_WORK
         cdef const Link *link = &found.links[0]
-        find_links(&found, &self.car, node.pose, mouth, gear, self.car.lock)
-        self.scene.work += 80
-        if not (link.cost < 2 * reach and self.scene.is_free(advance(mouth, through), Arc(-through.length, 0))
-                and link_is_free(self.scene, node.pose, mouth, link)):
+        if not (
+            link.cost < 2 * self.reach  # a longer link is a detour
+            and self.scene.is_free(advance(mouth, entry), retraced(entry))
+            and link_is_free(self.scene, pose, mouth, link)
+        ):
             return
-        for k in range(link.count + 1):
-            self.nodes[self.count] = self.child(index, link.arcs[k] if k < link.count else through)
-            index = self.count
-            self.count += 1
+        cdef int k
+        for k in range(link.count):
+            index = self.attach(index, link.arcs[k])
+        index = self.attach(index, entry)
         self.nodes[index].cell = cell
         self.enqueue(index)
 
-
-cdef inline int _level(double step, double room, int finest) noexcept nogil:
-    """How often the step must be halved to fit twice into the room."""
-    cdef int level = 0
-    while 2 * step > room and level < finest:
-        step, level = step / 2, level + 1
-    return level
+    cdef int attach(self, int parent, Arc arc) noexcept nogil:
+        """Store a child without queueing it, and return its index."""
+        self.nodes[self.node_count] = self.child(parent, arc)
+        self.node_count += 1
+        return self.node_count - 1
 
 
-cdef inline uint64_t _cell(Pose pose, const Grain *grain, double lock) noexcept nogil:
-    """A hash of the cell. It lies along the heading, and is as wide as the body gains sideways in a turn and a step.
-
-    It is a little smaller than a step each way, so that a child never shares its parent's.
-    """
-    cdef double turn = grain.turning * lock, sectors = ceil(2 * M_PI / turn * 1.05)
-    cdef double sector = floor(pose.heading / (2 * M_PI) * sectors + 0.5)
-    sector -= sectors * floor(sector / sectors)
-    cdef double c = cos(2 * M_PI * sector / sectors), s = sin(2 * M_PI * sector / sectors)
-    cdef long long along = <long long>floor((c * pose.x + s * pose.y) / (0.95 * grain.straight))
-    cdef long long aside = <long long>floor((c * pose.y - s * pose.x) / (0.7 * grain.straight * turn))
-    cdef uint64_t size = (grain.straight_level - COARSEST_LEVEL) << 8 | grain.turning_level << 1 | grain.fine
-    return mix(mix(mix(<uint64_t>sector << 16 | size) + along) + aside)
+cdef inline bint _is_inside(Pose pose, Box box) noexcept nogil:
+    return box.x0 < pose.x < box.x1 and box.y0 < pose.y < box.y1

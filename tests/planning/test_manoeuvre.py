@@ -20,18 +20,21 @@ ORIGIN = (0.0, 0.0, 0.0)
 
 
 def gaps(body, poses, obstacles):
+    """From the body at each pose to the nearest obstacle."""
     origin = poses[0, :2]
-    outline = np.array(
-        [body.front, -body.rear, -body.rear, body.front]
-    ) + body.half_width * np.array([1j, 1j, -1j, -1j])
-    corners = ((poses[:, :2] - origin) @ [1, 1j])[:, None] + np.exp(1j * poses[:, 2:3]) * outline
+    positions = (poses[:, :2] - origin) @ [1, 1j]
+    headings = poses[:, 2]
+    along = np.array([body.front, -body.rear, -body.rear, body.front])
+    across = body.half_width * np.array([1, 1, -1, -1])
+    corners = positions[:, None] + np.exp(1j * headings[:, None]) * (along + 1j * across)
     bodies = shapely.polygons(np.stack([corners.real, corners.imag], axis=-1))
     tree = shapely.STRtree([shapely.Polygon(ring - origin) for ring in obstacles])
-    return tree.query_nearest(bodies, return_distance=True, all_matches=False)[1]
+    _, distances = tree.query_nearest(bodies, return_distance=True, all_matches=False)
+    return distances
 
 
 def judged(case, least_gap=None, step=0.02):
-    """Plan, and check that a car could drive the rows from the start to the goal, clear of everything."""
+    """Plan, and check that a car could drive the rows from start to goal, clear of everything."""
     strokes = plan_manoeuvre(*case)
     rows = strokes.rows(step)
     for row, wanted in ((rows[0], case.start), (rows[-1], case.goal)):
@@ -46,18 +49,12 @@ def judged(case, least_gap=None, step=0.02):
 def room(x0, y0, x1, y1, door=0.0):
     """One concave polygon, with a door in the middle of its east wall."""
     middle = (y0 + y1) / 2
-    inner = [
-        (x1, middle + door / 2),
-        (x1, y1),
-        (x0, y1),
-        (x0, y0),
-        (x1, y0),
-        (x1, middle - door / 2),
-    ]
-    outer = [(x1 + 0.2, y0 - 1), (x0 - 1, y0 - 1), (x0 - 1, y1 + 1), (x1 + 0.2, y1 + 1)]
-    return np.array(
-        [*inner, (x1 + 0.2, middle - door / 2), *outer, (x1 + 0.2, middle + door / 2)], dtype=float
-    )
+    top = middle + door / 2
+    bottom = middle - door / 2
+    outside = x1 + 0.2
+    inner = [(x1, top), (x1, y1), (x0, y1), (x0, y0), (x1, y0), (x1, bottom)]
+    outer = [(outside, y0 - 1), (x0 - 1, y0 - 1), (x0 - 1, y1 + 1), (outside, y1 + 1)]
+    return np.array([*inner, (outside, bottom), *outer, (outside, top)], dtype=float)
 
 
 def corner(width):
@@ -66,14 +63,12 @@ def corner(width):
     return Case(CAR, (width / 2, -8, math.pi / 2), (8, -width / 2, 0), walls, 0.05)
 
 
-def rings(walls, clearance):
-    return np.array(
-        [
-            [*a, *b, clearance, clearance]
-            for w in walls
-            for a, b in zip(w, np.roll(w, -1, 0), strict=True)
-        ]
-    )
+def scene_of(obstacles, clearance):
+    walls = []
+    for ring in obstacles:
+        for begin, end in zip(ring, np.roll(ring, -1, axis=0), strict=True):
+            walls.append([*begin, *end, clearance, clearance])
+    return Scene(np.array(walls), tuple(CAR))
 
 
 @pytest.fixture
@@ -82,7 +77,8 @@ def brief_refining(monkeypatch):
 
 
 def test_every_tpcap_case_is_solved(public_data):
-    if not (cases := tpcap_cases(public_data / "parking")):
+    cases = tpcap_cases(public_data / "parking")
+    if not cases:
         pytest.skip("there are no TPCAP cases in $ONBOARD_TEST_DATA/parking")
     for name, case in cases.items():
         assert judged(case).reversals <= (7 if name == "Case7" else 2), name
@@ -110,10 +106,8 @@ def test_a_goal_on_one_arc_is_reached_by_that_arc(arc):
 
 
 def test_standing_at_the_goal_needs_no_arcs():
-    assert (
-        plan_manoeuvre(CAR, (1, 2, 0.5), (1, 2, 0.5 + math.tau), [box(9, 9, 10, 10)], 0.05).arcs
-        == ()
-    )
+    strokes = plan_manoeuvre(CAR, (1, 2, 0.5), (1, 2, 0.5 + math.tau), [box(9, 9, 10, 10)], 0.05)
+    assert strokes.arcs == ()
 
 
 def test_a_goal_behind_in_an_aisle_is_one_straight_reverse():
@@ -122,9 +116,8 @@ def test_a_goal_behind_in_an_aisle_is_one_straight_reverse():
 
 
 def test_a_dead_end_takes_a_three_point_turn():
-    assert (
-        judged(Case(CAR, ORIGIN, (-3, 0, math.pi), [room(-8, -2.2, 8, 2.2)], 0.05)).reversals == 1
-    )
+    case = Case(CAR, ORIGIN, (-3, 0, math.pi), [room(-8, -2.2, 8, 2.2)], 0.05)
+    assert judged(case).reversals == 1
 
 
 @pytest.mark.parametrize(("width", "most"), [(2.3, 0), (2.05, 1), (1.92, 5)])
@@ -140,23 +133,19 @@ def test_a_door_with_millimetres_to_spare_is_driven_through_forwards():
 @pytest.mark.parametrize("clearance", [0, 0.01])
 def test_a_post_as_thin_as_a_wire_is_not_jumped(clearance):
     post = box(3.5, 0.1, 3.5001, 0.1001)
-    strokes = judged(
-        Case(CAR, ORIGIN, (7, 0, 0), [post], clearance), least_gap=max(clearance, 5e-5), step=0.001
-    )
+    case = Case(CAR, ORIGIN, (7, 0, 0), [post], clearance)
+    strokes = judged(case, least_gap=max(clearance, 5e-5), step=0.001)
     assert len(strokes.arcs) > 1
 
 
 def test_huge_coordinates_repeated_vertices_and_wound_up_headings_change_nothing():
     near = generate("parallel_slot", 5)
-    x, y = 4.5e9, -3.5e8
-    start, goal = (
-        (pose[0] + x, pose[1] + y, pose[2] + 3 * math.tau) for pose in (near.start, near.goal)
-    )
-    obstacles = [np.repeat(np.add(ring[::-1], (x, y)), 2, axis=0) for ring in near.obstacles]
-    assert (
-        judged(Case(near.body, start, goal, obstacles, near.clearance)).reversals
-        == judged(near).reversals
-    )
+    shift = (4.5e9, -3.5e8)
+    start = tuple(np.add(near.start, (*shift, 3 * math.tau)))
+    goal = tuple(np.add(near.goal, (*shift, 3 * math.tau)))
+    obstacles = [np.repeat(ring[::-1] + shift, 2, axis=0) for ring in near.obstacles]
+    far = Case(near.body, start, goal, obstacles, near.clearance)
+    assert judged(far).reversals == judged(near).reversals
 
 
 def test_the_same_input_gives_the_same_arcs():
@@ -166,7 +155,8 @@ def test_the_same_input_gives_the_same_arcs():
 
 @pytest.mark.parametrize("gap", [0.05, 0.03, 0.005])
 def test_a_start_too_near_a_wall_moves_out_and_keeps_the_full_clearance_from_the_rest(gap):
-    wall, post = box(-50, -3, 50, -CAR.half_width - gap), box(6, 0.6, 6.1, 0.7)
+    wall = box(-50, -3, 50, -CAR.half_width - gap)
+    post = box(6, 0.6, 6.1, 0.7)
     rows = judged(Case(CAR, ORIGIN, (25, 4, 0), [wall, post], 0.05), least_gap=gap - 0.0005).rows()
     assert gaps(CAR, rows, [post]).min() >= 0.05 - 1e-6
     assert gaps(CAR, rows[rows[:, 0] > 10], [wall]).min() >= 0.05 - 1e-6
@@ -194,17 +184,14 @@ def test_a_room_too_narrow_to_turn_in_is_proven_so():
         plan_manoeuvre(CAR, ORIGIN, (1, 0, math.pi), [room(-3, -1.1, 4, 1.1)], 0.05)
 
 
-@pytest.mark.parametrize(("blur", "turning"), manoeuvre.RELAXATIONS)
-def test_no_relaxation_shuts_a_way_that_is_barely_open(blur, turning):
+@pytest.mark.parametrize(("tolerance", "turning"), manoeuvre.RELAXATIONS)
+def test_no_relaxation_shuts_a_way_that_is_barely_open(tolerance, turning):
     half = math.hypot(CAR.front + CAR.rear, 2 * CAR.half_width) / 2 + 0.051
-    door, turn = room(-1, -1, 2.5, 1, door=2 * CAR.half_width + 0.102), room(-1, -half, 2.5, half)
-    for walls, goal in ((door, (4, 0, 0)), (turn, (1.5, 0, math.pi))):
-        assert (
-            enclosed_end(
-                Scene(rings([walls], 0.05), tuple(CAR)), ORIGIN, goal, blur, turning, 10_000_000
-            )
-            is None
-        )
+    narrow_door = room(-1, -1, 2.5, 1, door=2 * CAR.half_width + 0.102)
+    narrow_room = room(-1, -half, 2.5, half)
+    for walls, goal in ((narrow_door, (4, 0, 0)), (narrow_room, (1.5, 0, math.pi))):
+        scene = scene_of([walls], 0.05)
+        assert enclosed_end(scene, ORIGIN, goal, tolerance, turning, 10_000_000) is None
 
 
 def test_a_spent_budget_is_not_reported_as_no_way(monkeypatch):
@@ -237,9 +224,10 @@ def test_senseless_numbers_are_refused(change):
 
 def test_another_thread_runs_during_a_round_of_the_search():
     case = corner(1.87)
-    scene = Scene(rings(case.obstacles, case.clearance), tuple(CAR))
+    scene = scene_of(case.obstacles, case.clearance)
+    options = {"known": None, "fineness": 3, "depth": 4, "budget": (20_000_000,) * 3}
     worker = threading.Thread(
-        target=manoeuvre.search, args=(scene, *case[1:3], None, 3, 4, (20_000_000,) * 3)
+        target=manoeuvre.search, args=(scene, case.start, case.goal), kwargs=options
     )
     worker.start()
     seen = set()
@@ -258,7 +246,7 @@ def test_a_free_run_ends_exactly_at_the_first_contact():
         arc = Arc(rng.choice([-3, 3]), rng.choice([0, 1e-9, rng.uniform(-0.5, 0.5), 0.5]))
         if gaps(CAR, np.array([ORIGIN]), [triangle])[0] <= clearance:
             continue
-        free = Scene(rings([triangle], clearance), tuple(CAR)).free_length(ORIGIN, *arc)
+        free = scene_of([triangle], clearance).free_length(ORIGIN, *arc)
         driven = Strokes(ORIGIN, (Arc(math.copysign(free, arc.length), arc.curvature),))
         along = gaps(CAR, driven.rows(), [triangle])
         assert along.min() >= clearance - 1e-9

@@ -1,8 +1,9 @@
 """From pose to pose among polygons: the fewest reversals first, then a short path of few arcs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,30 +11,59 @@ from cython_kernels.manoeuvre.collision import Scene
 from cython_kernels.manoeuvre.polish import polish
 from cython_kernels.manoeuvre.proof import enclosed_end
 from cython_kernels.manoeuvre.search import search
-from onboard.planning.manoeuvre.walls import walls_of
+from onboard.planning.manoeuvre.walls import End, walls_of
 from onboard.planning.path import NoPath
 from onboard.planning.polygons import TOUCHING_M, Sides
 from onboard.planning.strokes import Arc, Body, Pose, Strokes
 from onboard.vehicle.geometry import Array, wrap
 
-MAX_DISTANCE_M = 10_000
-FINENESSES = (1, 1.4, 2, 3, 4.5, 7, 10, 15)
-# The relaxations that may prove that there is no way, cheapest first: their blur, and whether the body turns.
-RELAXATIONS = ((0.2, False), (0.03, False), (0.25, True), (0.1, True), (0.04, True))
 
-# Budgets, in the kernels' units of work. One unit is roughly a wall tested against a box.
-SHORTENING_WORK = 400_000
-POLISHING_WORK = 600_000
-PROOF_WORK = 20_000_000
+class Relaxation(NamedTuple):
+    """An easier problem than the real one. If even this has no path, that is a proof."""
+
+    tolerance: float  # the share of its half width by which the body is shrunk
+    turning: bool  # whether the body is a rectangle that turns, or only the largest disc in it
+
+
+class _Budget(NamedTuple):
+    """The values of `Scene.work` at which a round of the search stops."""
+
+    settled: int  # once no path with fewer reversals is left at this resolution
+    improving: int  # with any path in hand
+    total: int  # with none
+
+
+# The search's steps are sized for manoeuvres, and it has only so many nodes.
+MAX_DISTANCE_M = 10_000
+# Near walls, each round divides its steps by the next of these, about 1.5 times the one before.
+FINENESSES = (1, 1.4, 2, 3, 4.5, 7, 10, 15)
+# How often steps may be halved near walls: in the first round, and at least once there is a path.
+# Each round that fails adds one.
+FIRST_DEPTH = 2
+REFINING_DEPTH = 3
+# The cheapest come first. A few follow each round that fails, so a shut scene is refused early.
+RELAXATIONS = (
+    Relaxation(tolerance=0.2, turning=False),
+    Relaxation(tolerance=0.03, turning=False),
+    Relaxation(tolerance=0.25, turning=True),
+    Relaxation(tolerance=0.1, turning=True),
+    Relaxation(tolerance=0.04, turning=True),
+)
+RELAXATIONS_PER_ROUND = 2
+
+# Budgets count work rather than time, so the same input always gives the same path. One unit is
+# roughly a wall tested against a box.
+SHORTENING_WORK = 400_000  # in all, once only the length can still improve
+POLISHING_WORK = 600_000  # for each new path, and again for every POLISHING_ARCS of its arcs
+POLISHING_ARCS = 8
+PROOF_WORK = 20_000_000  # for each relaxation
 IMPROVING_WORK = 60_000_000  # in all, once there is a path
 TOTAL_WORK = 400_000_000
-REFINING_WORK = (
-    0,
-    1_800_000,
-    40_000_000,
-)  # no finer round begins after this, with 0, 1 or more reversals
+# No finer round begins after this. A path of several reversals has the most to gain from one.
+REFINING_WORK_ONE_REVERSAL = 1_800_000
+REFINING_WORK_MORE_REVERSALS = 40_000_000
 
-_Arcs = list[tuple[float, float]]
+_Arcs = list[tuple[float, float]]  # length and curvature
 _END_NAMES = ("start", "goal")
 
 
@@ -53,77 +83,80 @@ def plan_manoeuvre(
     clearance: float,
     max_reversals: int | None = None,
 ) -> Strokes:
-    """Arcs from the start to exactly the goal, along which the swept body keeps `clearance` from every obstacle.
+    """Arcs from the start to exactly the goal, along which the body keeps `clearance`.
 
-    Where the start or the goal is already nearer to an obstacle, the path keeps that gap from it nearby instead.
-    Raises NoWay or SearchRanOut, and ValueError for numbers that make no sense.
+    Where the start or the goal is already nearer to an obstacle, the path keeps that gap from it
+    nearby instead. Raises NoWay or SearchRanOut, and ValueError for numbers that make no sense.
     """
-    if (
-        not np.isfinite([*start, *goal, clearance]).all()
-        or clearance < 0
-        or (max_reversals or 0) < 0
-    ):
+    finite = np.isfinite([*start, *goal, clearance]).all()
+    if not finite or clearance < 0 or (max_reversals is not None and max_reversals < 0):
         raise ValueError(
             "the poses must be finite, and the clearance and max_reversals must not be negative"
         )
-    first, last = (
-        (0.0, 0.0, wrap(start[2])),
-        (goal[0] - start[0], goal[1] - start[1], wrap(goal[2])),
-    )
-    if (distance := math.hypot(*last[:2])) > MAX_DISTANCE_M:
+    # The kernels work around the start, so that large coordinates cost them no precision.
+    start_x, start_y, start_heading = start
+    goal_x, goal_y, goal_heading = goal
+    dx = goal_x - start_x
+    dy = goal_y - start_y
+    distance = math.hypot(dx, dy)
+    if distance > MAX_DISTANCE_M:
         raise SearchRanOut(
             f"the goal is {distance:.0f} m away, and the search reaches only {MAX_DISTANCE_M} m"
         )
-    scene = _scene(body, first, last, Sides.of(obstacles, start[:2]), len(obstacles), clearance)
-    return _strokes(start, _best_arcs(scene, first, last, clearance, max_reversals))
+    local_start = (0.0, 0.0, wrap(start_heading))
+    local_goal = (dx, dy, wrap(goal_heading))
+    sides = Sides.of(obstacles, (start_x, start_y))
+    scene = _scene(body, local_start, local_goal, sides, len(obstacles), clearance)
+    return _strokes(start, _best_arcs(scene, local_start, local_goal, clearance, max_reversals))
 
 
 def _scene(
-    body: Body, start: Pose, goal: Pose, sides: Sides, count: int, clearance: float
+    body: Body, start: Pose, goal: Pose, sides: Sides, obstacle_count: int, clearance: float
 ) -> Scene:
     if not np.isfinite(sides.ends).all():
         raise ValueError("the obstacles must be finite")
-    ends = [(pose, sides.gaps(body, pose, count)) for pose in (start, goal)]
-    for name, (_, gaps) in zip(_END_NAMES, ends, strict=True):
-        if (gaps < TOUCHING_M).any():
+    ends = [End(pose, sides.gaps(body, pose, obstacle_count)) for pose in (start, goal)]
+    for name, end in zip(_END_NAMES, ends, strict=True):
+        if (end.gaps < TOUCHING_M).any():
             raise NoWay(
                 f"no way exists: at the {name} the body touches an obstacle, or lies inside one"
             )
-    return Scene(walls_of(sides, body, clearance, ends), body[:4])
+    walls = walls_of(sides, body, clearance, ends)
+    return Scene(walls, (body.front, body.rear, body.half_width, body.max_curvature))
 
 
 def _best_arcs(
     scene: Scene, start: Pose, goal: Pose, clearance: float, max_reversals: int | None
 ) -> _Arcs:
     """Search in ever finer rounds, each of which has to beat the best so far."""
-    best, reversals, depth = None, 0, 2
+    best = None
+    reversals = 0
+    depth = FIRST_DEPTH
     relaxations = iter(RELAXATIONS)
     allowed = math.inf if max_reversals is None else max_reversals
     for fineness in FINENESSES:
-        budget = (
-            SHORTENING_WORK,
-            IMPROVING_WORK if reversals <= allowed else TOTAL_WORK,
-            TOTAL_WORK,
-        )
+        improving_work = IMPROVING_WORK if reversals <= allowed else TOTAL_WORK
+        budget = _Budget(SHORTENING_WORK, improving_work, TOTAL_WORK)
         found = search(scene, start, goal, best, fineness, depth, budget)
         if found is None:
             depth += 1
-            for relaxation in islice(relaxations, 2):
-                _refuse_if_enclosed(scene, start, goal, clearance, *relaxation)
+            next_few = islice(relaxations, RELAXATIONS_PER_ROUND)
+            _refuse_if_enclosed(scene, start, goal, clearance, next_few)
         else:
-            depth = max(depth, 3)
+            depth = max(depth, REFINING_DEPTH)
             if found != best:
-                best = polish(scene, start, found, POLISHING_WORK * (1 + len(found) // 8))
+                polishing_work = POLISHING_WORK * (1 + len(found) // POLISHING_ARCS)
+                best = polish(scene, start, found, polishing_work)
                 reversals = _strokes(start, best).reversals
-            if reversals <= allowed and scene.work >= REFINING_WORK[min(reversals, 2)]:
+            if reversals <= allowed and not _is_worth_refining(reversals, scene.work):
                 break
         if scene.work >= TOTAL_WORK:
             break
     if best is None:
-        for relaxation in relaxations:
-            _refuse_if_enclosed(scene, start, goal, clearance, *relaxation)
+        _refuse_if_enclosed(scene, start, goal, clearance, relaxations)
         raise SearchRanOut(
-            "the search ran out before it found a way; there may be one, and less clearance may help"
+            "the search ran out before it found a way; there may be one, "
+            "and less clearance may help"
         )
     if reversals > allowed:
         raise SearchRanOut(
@@ -133,13 +166,24 @@ def _best_arcs(
     return best
 
 
+def _is_worth_refining(reversals: int, work: int) -> bool:
+    if reversals == 0:
+        return False
+    if reversals == 1:
+        return work < REFINING_WORK_ONE_REVERSAL
+    return work < REFINING_WORK_MORE_REVERSALS
+
+
 def _refuse_if_enclosed(
-    scene: Scene, start: Pose, goal: Pose, clearance: float, blur: float, turning: bool
+    scene: Scene, start: Pose, goal: Pose, clearance: float, relaxations: Iterable[Relaxation]
 ) -> None:
-    if (end := enclosed_end(scene, start, goal, blur, turning, PROOF_WORK)) is not None:
-        cause = (
-            "has too little room to turn or pass" if turning else "is too wide for every opening"
-        )
+    for tolerance, turning in relaxations:
+        end = enclosed_end(scene, start, goal, tolerance, turning, PROOF_WORK)
+        if end is None:
+            continue
+        cause = "is too wide for every opening"
+        if turning:
+            cause = "has too little room to turn or pass"
         raise NoWay(
             f"no way exists: with {clearance:g} m of clearance, the body {cause} between the "
             f"{_END_NAMES[end]} and the {_END_NAMES[1 - end]}"

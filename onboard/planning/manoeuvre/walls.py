@@ -1,6 +1,7 @@
-"""Turn obstacles into the walls that the manoeuvre kernels take, each with the clearance to keep from it."""
+"""Turn obstacles into the walls that the manoeuvre kernels take, each with its own clearance."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,28 +10,45 @@ from onboard.planning.polygons import Sides, following
 from onboard.planning.strokes import Body, Pose
 from onboard.vehicle.geometry import Array
 
-LEAST_CLEARANCE_M = 1e-4  # the contact equations need an outline with some thickness
-# A body that stands parallel to a wall swings its tail towards it when it steers away, however gently.
+# The contact equations need an outline with some thickness.
+LEAST_CLEARANCE_M = 1e-4
+# A body parallel to a wall swings its tail towards it when it steers away, however gently.
 SWING_M = 5e-4
-EASED_LENGTHS = (
-    3  # how far from a start or goal, in body lengths, its obstacle's clearance stays eased
-)
+# A clearance that is reduced for a start or a goal stays so for this many body lengths around it,
+# which leaves room to steer away.
+REDUCED_LENGTHS = 3
 
 
-def walls_of(sides: Sides, body: Body, clearance: float, ends: list[tuple[Pose, Array]]) -> Array:
-    """Rows for `Scene`. `ends` holds the start and the goal, each with its gap to every obstacle."""
+class End(NamedTuple):
+    """The start or the goal."""
+
+    pose: Pose
+    gaps: Array  # from the body at that pose to each obstacle
+
+    @property
+    def position(self) -> complex:
+        x, y, _ = self.pose
+        return complex(x, y)
+
+    @property
+    def clearances(self) -> Array:
+        """The most that a path through this pose can keep from each obstacle."""
+        return np.maximum(self.gaps - SWING_M, self.gaps / 2)
+
+
+def walls_of(sides: Sides, body: Body, clearance: float, ends: list[End]) -> Array:
+    """Rows for `Scene`. Near an end that is too close to an obstacle, its clearance is reduced."""
     clearance = max(clearance, LEAST_CLEARANCE_M)
-    radius = EASED_LENGTHS * (body.front + body.rear) + body.half_width + 2 * clearance
-    zones = [(complex(*pose[:2]), np.maximum(gaps - SWING_M, gaps / 2)) for pose, gaps in ends]
-    for centre, eased in zones:
-        sides = _cut_by_circle(sides, eased < clearance, centre, radius)
+    radius = REDUCED_LENGTHS * (body.front + body.rear) + body.half_width + 2 * clearance
+    for end in ends:
+        sides = _cut_by_circle(sides, end.clearances < clearance, end.position, radius)
     middles = sides.ends.view(np.complex128).mean(axis=1)
     along = np.full(len(middles), clearance)
-    for centre, eased in zones:
-        along = np.minimum(
-            along, np.where(abs(middles - centre) <= radius, eased[sides.polygon], math.inf)
-        )
-    walls = np.column_stack([sides.ends, along, np.maximum(along, along[following(sides.polygon)])])
+    for end in ends:
+        is_near = abs(middles - end.position) <= radius
+        along = np.minimum(along, np.where(is_near, end.clearances[sides.polygon], math.inf))
+    around_vertex = np.maximum(along, along[following(sides.polygon)])
+    walls = np.column_stack([sides.ends, along, around_vertex])
     return walls[_z_order(middles)]
 
 
@@ -41,21 +59,31 @@ def _cut_by_circle(
     if not chosen.any():
         return sides
     begin, end = sides.ends.view(np.complex128).T
+    span = end - begin
     with np.errstate(all="ignore"):  # a side that misses the circle, or has no length, gives NaN
-        foot = (centre - begin) / (end - begin)
-        half_chord = np.sqrt((radius / abs(end - begin)) ** 2 - foot.imag**2)
-    shares = np.column_stack([np.zeros(len(begin)), foot.real - half_chord, foot.real + half_chord])
+        local_centre = (centre - begin) / span  # where the side runs from 0 to 1
+        half_chord = np.sqrt((radius / abs(span)) ** 2 - local_centre.imag**2)
+    # Each side has up to three vertices: where it begins, enters the circle and leaves it.
+    foot = local_centre.real
+    shares = np.column_stack([np.zeros(len(begin)), foot - half_chord, foot + half_chord])
     kept = (shares > 0) & (shares < 1) & chosen[sides.polygon, None]
     kept[:, 0] = True
-    side = np.nonzero(kept)[0]
-    points, polygon = begin[side] + shares[kept] * (end - begin)[side], sides.polygon[side]
+    side, _ = np.nonzero(kept)
+    points = begin[side] + shares[kept] * span[side]
+    polygon = sides.polygon[side]
     return Sides(np.column_stack([points, points[following(polygon)]]).view(np.float64), polygon)
 
 
 def _z_order(points: NDArray[np.complex128]) -> NDArray[np.intp]:
-    """An order in which neighbours tend to be close: the bits of their ranks along x and y, interleaved."""
-    x, y = (np.argsort(np.argsort(part, kind="stable")) for part in (points.real, points.imag))
+    """The Morton order of the points' ranks along x and y, which keeps neighbours close."""
+    x = _ranks(points.real)
+    y = _ranks(points.imag)
     code = np.zeros(len(points), dtype=np.int64)
     for bit in range(len(points).bit_length()):
-        code |= (x >> bit & 1) << 2 * bit | (y >> bit & 1) << 2 * bit + 1
+        code |= ((x >> bit) & 1) << (2 * bit)
+        code |= ((y >> bit) & 1) << (2 * bit + 1)
     return np.argsort(code, kind="stable")
+
+
+def _ranks(values: Array) -> NDArray[np.intp]:
+    return np.argsort(np.argsort(values, kind="stable"))
