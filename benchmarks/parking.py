@@ -1,7 +1,7 @@
 """The manoeuvre planner on the TPCAP cases and on generated scenes, and OMPL's planners beside it.
 
-Times are CPU times. OMPL gets ten times ours for each case, planner and seed, and its best result counts. It needs
-a C++ compiler, pkg-config and OMPL's headers (Debian: libompl-dev, libeigen3-dev).
+Times are CPU times. OMPL gets ten times ours for each case, planner and seed, and its best result
+counts. It needs a C++ compiler, pkg-config and OMPL's headers (Debian: libompl-dev, libeigen3-dev).
 """
 
 import math
@@ -28,14 +28,15 @@ from onboard.planning.strokes import Arc, Strokes
 from onboard.vehicle.geometry import wrap
 
 CLEARANCE_M = 0.01
-REPEATS = 3
+REPEATS = 3  # the run of median time counts
 SCENES_OF_A_KIND = 8
 PEER_PLANNERS = ("RRTConnect", "RRTstar", "BITstar")
 PEER_SEEDS = (1, 2)
 PEER_TIME_FACTOR = 10
-PEER_MARGIN_M = (
-    8  # OMPL samples this far around our path, as TPCAP does around the start and the goal
-)
+# OMPL samples this far around our path, as TPCAP does around the start and the goal.
+PEER_MARGIN_M = 8
+# OMPL pads each curve with empty arcs, which must not count as strokes.
+PEER_EMPTY_ARC_M = 1e-5
 
 
 class Timed(NamedTuple):
@@ -43,13 +44,34 @@ class Timed(NamedTuple):
     seconds: float
 
 
+class Quality(NamedTuple):
+    """Of a path. The lower of two is the better."""
+
+    reversals: float
+    length: float
+
+    @classmethod
+    def of(cls, strokes: Strokes | None) -> "Quality":
+        if strokes is None:
+            return cls(math.inf, math.inf)
+        return cls(strokes.reversals, strokes.length)
+
+    def __str__(self) -> str:
+        if math.isinf(self.length):
+            return "no path"
+        return f"{self.reversals} reversals, {self.length:.1f} m"
+
+
+NO_PATH = Quality.of(None)
+
+
 def tpcap_cases(folder: Path) -> dict[str, Case]:
+    body = body_of(**TPCAP_VEHICLE)
     cases = {}
     for file in sorted(folder.glob("Case*.csv"), key=lambda file: (len(file.name), file.name)):
         start, goal, polygons = read_tpcap(file)
-        cases[file.stem] = Case(
-            body_of(**TPCAP_VEHICLE), start, goal, list(map(np.array, polygons)), CLEARANCE_M
-        )
+        obstacles = [np.array(polygon) for polygon in polygons]
+        cases[file.stem] = Case(body, start, goal, obstacles, CLEARANCE_M)
     return cases
 
 
@@ -62,83 +84,95 @@ def timed(case: Case) -> Timed:
     return Timed(strokes, time.process_time() - began)
 
 
+def median_run(case: Case) -> Timed:
+    runs = [timed(case) for _ in range(REPEATS)]
+    runs.sort(key=lambda run: run.seconds)
+    return runs[REPEATS // 2]
+
+
 def peak_memory_mb(folder: Path) -> float:
     """Of a fresh process that plans every case, interpreter and numpy included."""
     command = [sys.executable, "-m", "benchmarks.parking", str(folder)]
-    status = subprocess.run(
-        command, check=True, capture_output=True, text=True, cwd=Path(__file__).parents[1]
-    ).stdout
-    return int(re.findall(r"VmHWM:\s*(\d+) kB", status)[0]) * 1024 / 1e6
+    status = subprocess.check_output(command, text=True, cwd=Path(__file__).parents[1])
+    peak_kib = int(re.findall(r"VmHWM:\s*(\d+) kB", status)[0])
+    return peak_kib * 1024 / 1e6
 
 
 def build_peer(folder: Path) -> Path | None:
     """None if OMPL is not installed."""
+    query = ["pkg-config", "--cflags", "ompl"]
     try:
-        flags = subprocess.run(
-            ["pkg-config", "--cflags", "ompl"], check=True, capture_output=True, text=True
-        ).stdout
+        flags = subprocess.run(query, check=True, capture_output=True, text=True).stdout
     except (OSError, subprocess.CalledProcessError):
         return None
-    program, source = folder / "parking_ompl", Path(__file__).with_name("parking_ompl.cpp")
+    program = folder / "parking_ompl"
+    source = Path(__file__).with_name("parking_ompl.cpp")
     subprocess.run(
         ["c++", "-O3", *flags.split(), "-std=c++17", source, "-lompl", "-o", program], check=True
     )
     return program
 
 
-def peer_result(
-    program: Path, planner: str, seed: int, case: Case, ours: Timed
-) -> tuple[int, float] | None:
-    """OMPL's reversals and length."""
-    origin = case.start[:2]
-    reached = (np.array([case.start, case.goal]) if ours.strokes is None else ours.strokes.rows())[
-        :, :2
-    ] - origin
-    numbers = [*case.body, case.clearance, 0, 0, wrap(case.start[2])]
-    numbers += [*np.subtract(case.goal[:2], origin), wrap(case.goal[2])]
-    numbers += [*reached.min(axis=0) - PEER_MARGIN_M, *reached.max(axis=0) + PEER_MARGIN_M]
-    numbers += list(Sides.of(case.obstacles, origin).ends.flat)
+def peer_input(case: Case, ours: Timed) -> str:
+    """The case as parking_ompl.cpp reads it, with the start at the origin."""
+    start_x, start_y, start_heading = case.start
+    goal_x, goal_y, goal_heading = case.goal
+    origin = (start_x, start_y)
+    poses = np.array([case.start, case.goal]) if ours.strokes is None else ours.strokes.rows()
+    reached = poses[:, :2] - origin
+    start = (0, 0, wrap(start_heading))
+    goal = (goal_x - start_x, goal_y - start_y, wrap(goal_heading))
+    low = reached.min(axis=0) - PEER_MARGIN_M
+    high = reached.max(axis=0) + PEER_MARGIN_M
+    walls = Sides.of(case.obstacles, origin).ends.flat
+    numbers = [*case.body, case.clearance, *start, *goal, *low, *high, *walls]
+    return " ".join(map(str, numbers))
+
+
+def peer_result(program: Path, planner: str, seed: int, case: Case, ours: Timed) -> Quality:
     command = [str(program), planner, str(seed), str(PEER_TIME_FACTOR * ours.seconds)]
     done = subprocess.run(
-        command, input=" ".join(map(str, numbers)), check=True, capture_output=True, text=True
+        command, input=peer_input(case, ours), check=True, capture_output=True, text=True
     )
-    lengths = [length for length in map(float, done.stdout.split()) if abs(length) > 1e-5]
-    strokes = Strokes(case.start, tuple(Arc(length, 0) for length in lengths))
-    return (strokes.reversals, strokes.length) if lengths else None
+    lengths = map(float, done.stdout.split())
+    arcs = tuple(Arc(length, 0) for length in lengths if abs(length) > PEER_EMPTY_ARC_M)
+    return Quality.of(Strokes(case.start, arcs)) if arcs else NO_PATH
 
 
 def beside_ompl(program: Path, cases: dict[str, Case], ours: dict[str, Timed]) -> list[Figure]:
-    runs = list(product(PEER_PLANNERS, PEER_SEEDS))
-    solved = dict.fromkeys(PEER_PLANNERS, 0.0)
-    pairs = []
+    solved = dict.fromkeys(PEER_PLANNERS, 0)
+    our_paths = []
+    peer_paths = []
     for name, case in cases.items():
-        results = [
-            (planner, peer_result(program, planner, seed, case, ours[name]))
-            for planner, seed in runs
-        ]
-        for planner, result in results:
-            solved[planner] += (result is not None) / len(PEER_SEEDS)
-        if best := min((result for _, result in results if result), default=None):
-            strokes = ours[name].strokes
-            pairs.append(
-                ((strokes.reversals, strokes.length) if strokes else (math.inf, math.inf), best)
-            )
-        print(
-            f"  {name}, OMPL: " + (f"{best[0]} reversals, {best[1]:.1f} m" if best else "no path")
-        )
-    (our_reversals, our_length), (reversals, length) = np.reshape(pairs, (-1, 2, 2)).sum(axis=0)
-    worse = sum(own[0] > peer[0] for own, peer in pairs)
+        best = NO_PATH
+        for planner, seed in product(PEER_PLANNERS, PEER_SEEDS):
+            result = peer_result(program, planner, seed, case, ours[name])
+            if result != NO_PATH:
+                solved[planner] += 1
+            best = min(best, result)
+        if best != NO_PATH:
+            our_paths.append(Quality.of(ours[name].strokes))
+            peer_paths.append(best)
+        print(f"  {name}, OMPL: {best}")
+    figures = [
+        Figure(f"OMPL {planner}: cases solved, mean of seeds", count / len(PEER_SEEDS), "")
+        for planner, count in solved.items()
+    ]
+    return figures + comparison_figures(our_paths, peer_paths)
+
+
+def comparison_figures(ours: list[Quality], peers: list[Quality]) -> list[Figure]:
+    """Both lists hold the cases that OMPL solved."""
+    our_reversals = math.fsum(path.reversals for path in ours)
+    peer_reversals = math.fsum(path.reversals for path in peers)
+    worse = [own for own, peer in zip(ours, peers, strict=True) if own.reversals > peer.reversals]
     return [
-        *(
-            Figure(f"OMPL {planner}: cases solved, mean of seeds", count, "")
-            for planner, count in solved.items()
-        ),
-        Figure("OMPL, best run of each case: cases solved", len(pairs), ""),
-        Figure("Those cases: OMPL's reversals", reversals, ""),
-        Figure("Those cases: our reversals", our_reversals, "", at_most=reversals),
-        Figure("Those cases: OMPL's length", length, "m"),
-        Figure("Those cases: our length", our_length, "m"),
-        Figure("Cases where we need more reversals than OMPL", worse, "", at_most=0),
+        Figure("OMPL, best run of each case: cases solved", len(peers), ""),
+        Figure("Those cases: OMPL's reversals", peer_reversals, ""),
+        Figure("Those cases: our reversals", our_reversals, "", at_most=peer_reversals),
+        Figure("Those cases: OMPL's length", math.fsum(path.length for path in peers), "m"),
+        Figure("Those cases: our length", math.fsum(path.length for path in ours), "m"),
+        Figure("Cases where we need more reversals than OMPL", len(worse), "", at_most=0),
     ]
 
 
@@ -146,25 +180,20 @@ def tpcap_figures(folder: Path) -> list[Figure]:
     cases = tpcap_cases(folder)
     ours = {}
     for name, case in cases.items():
-        strokes, seconds = ours[name] = sorted((timed(case) for _ in range(REPEATS)), key=_seconds)[
-            REPEATS // 2
-        ]
-        outcome = f"{strokes.reversals} reversals, {strokes.length:.1f} m" if strokes else "no path"
-        print(f"  {name}: {outcome}, {seconds * 1e3:.0f} ms")
-    times_ms = [result.seconds * 1e3 for result in ours.values()]
+        run = median_run(case)
+        ours[name] = run
+        print(f"  {name}: {Quality.of(run.strokes)}, {run.seconds * 1e3:.0f} ms")
+    times_ms = [run.seconds * 1e3 for run in ours.values()]
+    solved = [run for run in ours.values() if run.strokes is not None]
     figures = [
-        Figure(
-            "TPCAP cases solved",
-            sum(run.strokes is not None for run in ours.values()),
-            "",
-            at_least=len(cases),
-        ),
+        Figure("TPCAP cases solved", len(solved), "", at_least=len(cases)),
         Figure("TPCAP median time", statistics.median(times_ms), "ms", at_most=50),
         Figure("TPCAP slowest time", max(times_ms), "ms", at_most=2000),
         Figure("TPCAP peak memory of the process", peak_memory_mb(folder), "MB", at_most=200),
     ]
     with tempfile.TemporaryDirectory() as scratch:
-        if program := build_peer(Path(scratch)):
+        program = build_peer(Path(scratch))
+        if program is not None:
             return figures + beside_ompl(program, cases, ours)
     print("  OMPL skipped: pkg-config does not find it (Debian: libompl-dev, libeigen3-dev)")
     return figures
@@ -172,12 +201,10 @@ def tpcap_figures(folder: Path) -> list[Figure]:
 
 def generated_figures() -> list[Figure]:
     """Not every generated scene has a way, so their count has no target."""
-    results = [
-        timed(generate(kind, seed)) for kind, seed in product(KINDS, range(SCENES_OF_A_KIND))
-    ]
-    times_ms = [seconds * 1e3 for strokes, seconds in results if strokes is not None]
+    runs = [timed(generate(kind, seed)) for kind, seed in product(KINDS, range(SCENES_OF_A_KIND))]
+    times_ms = [run.seconds * 1e3 for run in runs if run.strokes is not None]
     return [
-        Figure(f"Generated scenes solved, of {len(results)}", len(times_ms), ""),
+        Figure(f"Generated scenes solved, of {len(runs)}", len(times_ms), ""),
         Figure("Generated scenes: median time to a path", statistics.median(times_ms), "ms"),
         Figure("Generated scenes: slowest time to a path", max(times_ms), "ms"),
     ]
@@ -189,10 +216,6 @@ def measure() -> list[Figure]:
         return tpcap_figures(Path(data, "parking").resolve()) + generated_figures()
     print("  TPCAP skipped: there are no cases in $ONBOARD_TEST_DATA/parking")
     return generated_figures()
-
-
-def _seconds(result: Timed) -> float:
-    return result.seconds
 
 
 if __name__ == "__main__":  # the process that peak_memory_mb starts
