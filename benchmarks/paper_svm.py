@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.corridors import drive
 from benchmarks.scenes import Mission, lane_change, parked_car, settings_for
-from onboard.missions.offline import plan_offline
+from onboard.missions.kinds import kind_of
 from onboard.planning.columns import CURVATURE, POSITION
 from onboard.sim.score import speed_and_lateral_g
 from onboard.tools.plots.common import DPI, FORWARD, INK, draw_solids, label
@@ -34,7 +34,7 @@ def papers_method(gamma: float) -> Mission:
 
 
 def planned_rows(mission: Mission) -> Array:
-    return plan_offline(settings_for("sedan", mission), (0, 0, 0)).rows
+    return kind_of(settings_for("sedan", mission)).plan((0, 0, 0)).rows
 
 
 def peak_curvature(rows: Array) -> float:

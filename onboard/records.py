@@ -2,9 +2,10 @@
 
 from msgspec import Struct
 
-from onboard.missions.searches import PlanRequest, PlanResult
-from onboard.platoon.pose.leader import Lead
+from onboard.planning.requests import PlanRequest, PlanResult
+from onboard.safety.faults import Fault
 from onboard.safety.states import Request, State
+from onboard.sensors.platoon_link import Lead
 from onboard.vehicle.messages import CanFrame
 
 
@@ -12,16 +13,15 @@ class Inputs(Struct, frozen=True, omit_defaults=True):
     """What arrived since the last tick."""
 
     can: tuple[CanFrame, ...] = ()
-    serial: bytes = b""
-    datagrams: tuple[bytes, ...] = ()
+    serial: bytes = b""  # from the IR board
+    datagrams: tuple[bytes, ...] = ()  # JSON messages, as on the input socket
     requests: tuple[Request, ...] = ()
     answers: tuple[PlanResult, ...] = ()  # to earlier searches
     lead: Lead | None = None  # from a platoon's leader, already authenticated
     unreadable_can: int = 0  # error frames, and what the adapter garbled
-    trouble: tuple[
-        str, ...
-    ] = ()  # what only the daemon can see to be wrong, such as a bus that is off
-    nmea: bytes = b""  # from a satellite receiver
+    trouble: tuple[str, ...] = ()  # faults in the caller's own words; their code is external_fault
+    nmea: bytes = b""  # from a GNSS receiver
+    faults: tuple[Fault, ...] = ()  # what only the daemon can see, such as a bus that is off
 
 
 class Dropped(Struct, frozen=True, omit_defaults=True):
@@ -34,12 +34,27 @@ class Dropped(Struct, frozen=True, omit_defaults=True):
     nmea_sentences: int = 0
 
 
+class GnssStatus(Struct, frozen=True):
+    """The receiver's last position. Its quality is `none` once the receiver has lost its fix."""
+
+    quality: str
+    satellites: int | None
+    corrections_age_s: float | None
+    latitude_deg: float
+    longitude_deg: float
+
+
 class Status(Struct, frozen=True, kw_only=True, omit_defaults=True):
     state: State
     outcome: str = ""  # of the drive that is stopping, or of the last one
     reason: str = ""
     prompt: str = ""  # to the driver, in assist mode
     blockers: tuple[str, ...] = ()  # why it cannot be armed
+    blocker_codes: tuple[str, ...] = ()  # one for each of those
+    fault_codes: tuple[str, ...] = ()  # what ended the drive, then what is broken now
+    waiting: str = ""  # what an armed vehicle is standing for
+    holding: bool = False  # the controller keeps the brake on after a drive
+    gnss: GnssStatus | None = None
     x_m: float
     y_m: float
     heading_rad: float
@@ -57,6 +72,6 @@ class Status(Struct, frozen=True, kw_only=True, omit_defaults=True):
 class Outputs(Struct, frozen=True, omit_defaults=True):
     can: tuple[CanFrame, ...]
     status: Status
-    search: PlanRequest | None = None  # to be run beside the loop
+    search: PlanRequest | None = None  # to be answered beside the loop
     events: tuple[str, ...] = ()  # a line for each change of state
     path: tuple[tuple[float, float], ...] = ()  # now and then, a sketch of the path ahead

@@ -52,15 +52,15 @@ def replay_command(run_dir: Path, config: Path | None, overrides: tuple[str, ...
 
 
 def _with_other_settings(log: "RunLog", config: Path, overrides: tuple[str, ...]) -> Result:
-    from onboard.config.missions import Follow
     from onboard.config.run_file import load_run
     from onboard.logs.replay import changed_settings, compare, with_logged_table
-    from onboard.missions.validation import survey
+    from onboard.missions.follow import follow_of
+    from onboard.missions.kinds import validate
 
     run, logged = load_run(config, overrides), log.usable_settings()
-    survey(run)
+    validate(run)
     settings = with_logged_table(run.settings, logged)
-    if isinstance(settings.mission, Follow) and settings.mission.table is None:
+    if (follow := follow_of(settings)) and follow.table is None:
         raise run.document.error(
             ("mission", "table"), "missing key", "The log has no table to use in its place"
         )

@@ -6,6 +6,7 @@ import click
 
 from onboard.cli import (
     can,
+    cosim,
     daemon,
     doctor,
     download,
@@ -38,6 +39,7 @@ for command in (
     init.completion,
     simulate.demo,
     simulate.sim,
+    cosim.cosim,
     desk.check,
     desk.plan,
     desk.streets,

@@ -10,7 +10,7 @@ from onboard.cli.common import PATH, Result, picture_file, reporting, run_file_a
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
-    from onboard.missions.offline import Plan
+    from onboard.missions.kind import Plan
 
 GAP_STEP_M = 0.002  # a gap is understated by about half the body's motion between two poses
 
@@ -45,28 +45,22 @@ def check(run_file: Path, overrides: tuple[str, ...]) -> Result:
 @reporting
 def plan(run_file: Path, overrides: tuple[str, ...], plot: Path | None) -> Result:
     """Plan a mission without driving it. RUN.yaml may also be a TPCAP case file (.csv)."""
-    from onboard.config.missions import Chain, Corridor, Record, Slow
     from onboard.config.run_file import load_run
-    from onboard.missions.offline import plan_offline
+    from onboard.missions.kinds import kind_of
     from onboard.sim.scene import scene_of
     from onboard.sim.score import gaps_along
     from onboard.tools.plots.missions import draw_plan
 
     run = load_run(run_file, overrides)
     settings = run.settings
-    picture_file(plot, animated=isinstance(settings.mission, Slow))
-    if not isinstance(settings.mission, Corridor | Slow | Chain):
-        remedy = (
-            "Make a route with 'onboardctl record'"
-            if isinstance(settings.mission, Record)
-            else "Try 'onboardctl sim'"
-        )
-        raise run.document.error(
-            ("mission", "kind"), "this kind of mission has no path to plan", remedy
-        )
+    kind = kind_of(settings)
+    picture_file(plot, animated=kind.drives_strokes)
+    if kind.instead_of_planning:
+        problem = "this kind of mission has no path to plan"
+        raise run.document.error(("mission", "kind"), problem, kind.instead_of_planning)
     require_a_site(run)
     scene, began = scene_of(settings), time.perf_counter()
-    planned = plan_offline(settings, scene.start)
+    planned = kind.plan(scene.start)
     fields = {"plan_ms": (time.perf_counter() - began) * 1e3} | _figures(planned)
     rows = planned.rows
     swept = (
@@ -75,7 +69,7 @@ def plan(run_file: Path, overrides: tuple[str, ...], plot: Path | None) -> Resul
         else rows
     )
     gap_m = fields["least_gap_m"] = float(gaps_along(swept[:, :3], scene, settings.vehicle).min())
-    if gap_m < getattr(settings.mission, "clearance_m", 0) - 0.015:
+    if gap_m < kind.clearance_m - 0.015:
         warn(f"the body comes within {gap_m:.2f} m of an edge or obstacle, nearer than clearance_m")
     lines = _described(planned, fields) if len(rows) > 1 or not planned.reason else []
     if plot:
@@ -120,23 +114,18 @@ def streets(vehicle: str, clearance_m: float, max_reversals: int, plot: Path | N
 
 
 def surveyed(run: "Run") -> str:
-    from onboard.missions.validation import survey
+    from onboard.missions.kinds import validate
 
-    found = survey(run)
+    found = validate(run)
     for warning in found.warnings:
         warn(warning)
-    return found.summary
+    return found.text
 
 
 def require_a_site(run: "Run") -> None:
-    from onboard.config.missions import parts
+    from onboard.missions.kinds import kind_of
 
-    if any(getattr(part, "live_edges", False) for part in parts(run.settings.mission)):
-        problem, remedy = (
-            "there is no road until perception sends one",
-            "Give left and right to plan or simulate",
-        )
-        raise run.document.error(("mission", "live_edges"), problem, remedy)
+    kind_of(run.settings).require_site(run)
     surveyed(run)
 
 

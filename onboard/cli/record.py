@@ -137,7 +137,7 @@ def _simulated(run: "Run", loop: bool, from_s: float, to_s: float) -> "Driven":
 def _watch(run: "Run", socket_dir: Path | None, to_s: float) -> tuple[Path, tuple[int, int]]:
     """Shows the daemon's words until the user is done. Returns its log, and the span on the clock that they share."""
     from onboard.daemon.sockets import ask
-    from onboard.missions.record import ONLY_RECORDS
+    from onboard.safety.faults import Code
 
     if socket_dir is None and run.hardware and run.hardware.socket_dir:
         socket_dir = Path(run.hardware.socket_dir)
@@ -155,8 +155,8 @@ def _watch(run: "Run", socket_dir: Path | None, to_s: float) -> tuple[Path, tupl
             reply = ask("status", socket_dir)
             notes = [
                 each
-                for each in reply["blockers"]
-                if each not in (ONLY_RECORDS, "the vehicle is moving")
+                for each, code in zip(reply["blockers"], reply["blocker_codes"], strict=True)
+                if code not in (Code.RECORD_ONLY, Code.VEHICLE_MOVING)
             ]
             if notes != shown:
                 click.echo("; ".join(shown := notes) or "The vehicle is located.", err=True)
@@ -196,13 +196,13 @@ def _reviewed(out: Path, driven: "Driven", length_m: float) -> Result:
     """The new files are read back and planned, so that a route that cannot be driven shows now."""
     from onboard.config.run_file import load_run
     from onboard.logs.driven import MOST_DOUBT_M
-    from onboard.missions.offline import plan_offline
+    from onboard.missions.kinds import kind_of
     from onboard.sim.scene import scene_of
 
     settings, table = load_run(out).settings, out.with_suffix(".csv")
     if driven.doubt_m > MOST_DOUBT_M:
         warn(f"without good fixes, parts of the route may be {driven.doubt_m:.1f} m off")
-    blocked = plan_offline(settings, scene_of(settings).start).reason
+    blocked = kind_of(settings).plan(scene_of(settings).start).reason
     figures = {"length_m": length_m, "reversed_m": driven.reversed_m, "doubt_m": driven.doubt_m}
     left_out = f", leaving out {driven.reversed_m:.1f} m of reversing" * (driven.reversed_m >= 0.05)
     lines = [

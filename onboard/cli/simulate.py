@@ -45,12 +45,12 @@ def sim(
     plot: Path | None,
 ) -> Result:
     """Drive a mission on the simulated vehicle."""
-    from onboard.config.missions import Record, Tune
     from onboard.config.run_file import load_run
+    from onboard.missions.kinds import kind_of
 
     picture_file(plot)
     run = load_run(run_file, overrides)
-    if plot and isinstance(run.settings.mission, Record | Tune):
+    if plot and not kind_of(run.settings).has_plot:
         remedy = "Leave out --plot, or add --log-dir and use 'onboardctl logs report'"
         raise run.document.error(
             ("mission", "kind"), "this kind of mission has no route to draw", remedy

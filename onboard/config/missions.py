@@ -1,18 +1,47 @@
 """The `mission` block of a run file."""
 
-from typing import Annotated, ClassVar, Literal
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Protocol
 
 from msgspec import Meta
 
+from onboard.formats.document import KeyPath
 from onboard.formats.errors import InputError
 from onboard.formats.routes.keys import MAX_EDGE_POINTS, Route
 from onboard.formats.schema import Point, Polygon, Pose, Section
-from onboard.platoon.device import Device
-from onboard.platoon.table import Correction, PinTable
+from onboard.platoon.device import Device, load_device
+from onboard.platoon.table import Correction, PinTable, load_correction, load_table, require_fit
 
-MAX_OBSTACLES = 1000
+MAX_OBSTACLES = 1000  # the planners look at every one of them
 
 Edge = Annotated[tuple[Point, ...], Meta(max_length=MAX_EDGE_POINTS)]
+
+
+Block = dict[str, Any]  # a mission as the run file has it
+
+
+class NamedFiles(Protocol):
+    """The loader's help in reading what a mission names."""
+
+    def path(self, block: Block, at: KeyPath, key: str, bundled: str = "") -> Path: ...
+
+    def with_edges(self, block: Block, at: KeyPath) -> Block: ...
+
+    def mission(self, block: object, at: KeyPath) -> object: ...
+
+
+class MissionSettings(Section, frozen=True, kw_only=True, tag_field="kind"):
+    needs_origin: ClassVar[bool] = True  # or else a receiver's first fix becomes the map's origin
+
+    @classmethod
+    def read_files(cls, block: Block, at: KeyPath, files: NamedFiles) -> Block:
+        """The block, with the contents of the files that it names in place of their names."""
+        return block
+
+    @property
+    def parts(self) -> tuple["MissionSettings", ...]:
+        """The missions that this one is made of."""
+        return ()
 
 
 class PlainSvm(Section, frozen=True, kw_only=True):
@@ -24,7 +53,7 @@ class PlainSvm(Section, frozen=True, kw_only=True):
     ] = 100
 
 
-class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corridor"):
+class Corridor(MissionSettings, frozen=True, kw_only=True, tag="corridor"):
     left: Annotated[
         Edge,
         Meta(description="[x, y] points in driving order, straight between them. At most 50 km."),
@@ -78,6 +107,10 @@ class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corrid
         float, Meta(ge=0.3, le=5, description="How far ahead the preview driver looks.")
     ] = 1.0
 
+    @classmethod
+    def read_files(cls, block: Block, at: KeyPath, files: NamedFiles) -> Block:
+        return files.with_edges(block, at)
+
     def __post_init__(self) -> None:
         for key, edge in (("left", self.left), ("right", self.right)):
             fewest = 3 if self.closed else 2
@@ -98,7 +131,7 @@ class Corridor(Section, frozen=True, kw_only=True, tag_field="kind", tag="corrid
             )
 
 
-class Slow(Section, frozen=True, kw_only=True, tag_field="kind"):
+class Slow(MissionSettings, frozen=True, kw_only=True):
     """What the missions that are driven stroke by stroke share."""
 
     clearance_m: Annotated[float, Meta(ge=0, le=5, description="From the body to the walls.")] = 0.1
@@ -155,7 +188,7 @@ class Manoeuvre(Slow, frozen=True, kw_only=True, tag="manoeuvre"):
     ] = ()
 
 
-class Follow(Section, frozen=True, kw_only=True, tag_field="kind", tag="follow"):
+class Follow(MissionSettings, frozen=True, kw_only=True, tag="follow"):
     device: Annotated[Device, Meta(description="The pin and ring.")]
     table: Annotated[
         PinTable | None, Meta(description="From sensors train. The simulator makes its own.")
@@ -173,21 +206,36 @@ class Follow(Section, frozen=True, kw_only=True, tag_field="kind", tag="follow")
         float, Meta(ge=0.5, le=40, description="The most that it will follow at.")
     ] = 20
 
+    @classmethod
+    def read_files(cls, block: Block, at: KeyPath, files: NamedFiles) -> Block:
+        block = {"device": "reference"} | block
+        device = load_device(files.path(block, at, "device", bundled="devices"))
+        table = None
+        correction = None
+        if block.get("table"):
+            table = load_table(files.path(block, at, "table"), device)
+        if block.get("correction"):
+            correction = load_correction(files.path(block, at, "correction"))
+        if table and correction:
+            require_fit(device, table, correction, files.path(block, at, "correction"))
+        return block | {"device": device, "table": table, "correction": correction}
 
-class Record(Section, frozen=True, kw_only=True, tag_field="kind", tag="record"):
+
+class Record(MissionSettings, frozen=True, kw_only=True, tag="record"):
     """For driving by hand before any route exists. The pose is logged, and it can never be armed."""
 
+    needs_origin: ClassVar[bool] = False
     speed_kmh: ClassVar[float] = 0
 
 
-class Tune(Section, frozen=True, kw_only=True, tag_field="kind", tag="tune"):
+class Tune(MissionSettings, frozen=True, kw_only=True, tag="tune"):
     """The steering test of `onboardctl tune`. The vehicle stays at rest."""
 
     wheels_raised: Annotated[bool, Meta(description="The front wheels are off the ground.")] = False
     speed_kmh: ClassVar[float] = 0
 
 
-class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
+class Chain(MissionSettings, frozen=True, kw_only=True, tag="chain"):
     missions: Annotated[
         tuple[Corridor | Corner | Manoeuvre, ...],
         Meta(
@@ -196,6 +244,19 @@ class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
             description="Driven in order on one arming, with a stop between them.",
         ),
     ]
+
+    @classmethod
+    def read_files(cls, block: Block, at: KeyPath, files: NamedFiles) -> Block:
+        if not isinstance(block.get("missions"), list):
+            return block
+        parts = enumerate(block["missions"])
+        return block | {
+            "missions": [files.mission(part, (*at, "missions", i)) for i, part in parts]
+        }
+
+    @property
+    def parts(self) -> tuple[MissionSettings, ...]:
+        return self.missions
 
     def __post_init__(self) -> None:
         if len({mission.assist for mission in self.missions}) > 1:
@@ -210,9 +271,4 @@ class Chain(Section, frozen=True, kw_only=True, tag_field="kind", tag="chain"):
         return max(mission.speed_kmh for mission in self.missions)
 
 
-Part = Corridor | Corner | Manoeuvre | Follow | Record | Tune
-Mission = Part | Chain
-
-
-def parts(mission: Mission) -> tuple[Part, ...]:
-    return mission.missions if isinstance(mission, Chain) else (mission,)
+Mission = Corridor | Corner | Manoeuvre | Follow | Record | Tune | Chain

@@ -4,13 +4,13 @@ import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import msgspec
 from msgspec.structs import asdict, replace
 
 from onboard.config.layers import layered
-from onboard.config.missions import Record
+from onboard.config.missions import Block, Mission
 from onboard.config.port_file import named_port
 from onboard.config.routes import Resolver
 from onboard.config.settings import Hardware, RunFile, Settings
@@ -21,10 +21,11 @@ from onboard.formats.document import Document, KeyPath
 from onboard.formats.errors import InputError
 from onboard.formats.geo import GnssReceiver, Origin
 from onboard.formats.tpcap import TPCAP_VEHICLE, read_tpcap
-from onboard.platoon.device import load_device
-from onboard.platoon.table import load_correction, load_table, require_fit
 
 PATHS = ("ir_port", "nmea_port", "socket_dir", "log_dir", "platoon_key_file")
+SIZES = ("wheelbase_m", "front_overhang_m", "rear_overhang_m", "width_m")
+MAX_SIZE_M = 8  # the longest wheelbase that the settings allow
+TPCAP_CLEARANCE_M = 0.01  # the competition asks for none, and its cases leave little
 
 
 class Run(NamedTuple):
@@ -39,35 +40,40 @@ class Run(NamedTuple):
 
 
 def load_run(path: Path, overrides: Sequence[str] = ()) -> Run:
-    document = layered(
-        _tpcap(path) if path.suffix.lower() == ".csv" else Document.load(path), overrides
-    )
-    data = document.data
+    """Raises InputError, which names the file, the line and the cause."""
+    is_tpcap = path.suffix.lower() == ".csv"
+    document = layered(_tpcap(path) if is_tpcap else Document.load(path), overrides)
     routes = Resolver(document, _stated_origin(document))
-    if isinstance(data, dict):
-        data = data | {"port": _port(document, data.get("port", "reference"))}
-        data.pop("extends", None)
-        if "vehicle" in data:
-            data["vehicle"] = vehicle_from(document, data["vehicle"], ("vehicle",))
-        if isinstance(data.get("sim"), dict) and isinstance(data["sim"].get("vehicle"), dict):
-            data["sim"] = data["sim"] | {
-                "vehicle": vehicle_from(document, data["sim"]["vehicle"], ("sim", "vehicle"))
-            }
-        if isinstance(data.get("mission"), dict):
-            data["mission"] = _mission(document, data["mission"], ("mission",), routes)
-    fields = asdict(convert(document, data, RunFile))
+    fields = asdict(convert(document, _with_named_files(document, routes), RunFile))
     hardware = fields.pop("hardware")
     if receiver := fields["receiver"]:
-        if routes.origin is None and not isinstance(fields["mission"], Record):
+        if routes.origin is None and fields["mission"].needs_origin:
             remedy = "Give the latitude_deg and longitude_deg where x and y are 0"
             raise document.error(("receiver", "origin"), "missing key", remedy)
         fields["receiver"] = replace(receiver, origin=routes.origin)
     elif hardware and hardware.nmea_port:
         remedy = "Add 'receiver' with the antenna's place and the map's origin, or remove this"
         raise document.error(("hardware", "nmea_port"), "there is no 'receiver' to read it", remedy)
-    return Run(
-        Settings(**fields), hardware and _anchored(document, hardware), document, path, overrides
-    )
+    if hardware:
+        hardware = _anchored(document, hardware)
+    return Run(Settings(**fields), hardware, document, path, overrides)
+
+
+def _with_named_files(document: Document, routes: Resolver) -> Any:
+    """Anything of the wrong shape is left as it is, for `convert` to explain."""
+    if not isinstance(document.data, dict):
+        return document.data
+    data = dict(document.data)
+    data.pop("extends", None)
+    data["port"] = named_port(document, data.get("port", "reference"))
+    if "vehicle" in data:
+        data["vehicle"] = vehicle_from(document, data["vehicle"], ("vehicle",))
+    sim = data.get("sim")
+    if isinstance(sim, dict) and isinstance(sim.get("vehicle"), dict):
+        data["sim"] = sim | {"vehicle": vehicle_from(document, sim["vehicle"], ("sim", "vehicle"))}
+    if "mission" in data:
+        data["mission"] = _MissionFiles(document, routes).mission(data["mission"], ("mission",))
+    return data
 
 
 def load_vehicle(name: str) -> Vehicle:
@@ -95,7 +101,12 @@ def _tpcap(path: Path) -> Document:
         name: {"x_m": x, "y_m": y, "heading_deg": math.degrees(heading)}
         for name, (x, y, heading) in (("start", start), ("goal", goal))
     }
-    mission = {"kind": "manoeuvre", **poses, "obstacles": obstacles, "clearance_m": 0.01}
+    mission = {
+        "kind": "manoeuvre",
+        **poses,
+        "obstacles": obstacles,
+        "clearance_m": TPCAP_CLEARANCE_M,
+    }
     return Document.parse(json.dumps({"vehicle": dict(TPCAP_VEHICLE), "mission": mission}), path)
 
 
@@ -104,51 +115,36 @@ def _stated_origin(document: Document) -> Origin | None:
     return None if block is None else convert(document, block, GnssReceiver, ("receiver",)).origin
 
 
-def _port(document: Document, name: object) -> object:
-    return named_port(document, name)
-
-
 def vehicle_from(document: Document, value: Any, at: KeyPath) -> Vehicle:
     if isinstance(value, dict):
-        sizes = (
-            value.get(key)
-            for key in ("wheelbase_m", "front_overhang_m", "rear_overhang_m", "width_m")
-        )
-        # A size that is wrong gets a stand-in here, so that the error below is about that size and not a default.
-        usable = (
-            size if isinstance(size, int | float) and 0 <= size <= 8 else 1.0 for size in sizes
-        )
-        value = defaults_for_size(*usable) | value
+        value = defaults_for_size(*[_usable_size(value.get(key)) for key in SIZES]) | value
     return convert(document, value, Vehicle, at)
 
 
-def _mission(
-    document: Document, mission: dict[str, Any], at: KeyPath, routes: Resolver
-) -> dict[str, Any]:
-    """The mission with the files that it names read in."""
+def _usable_size(size: object) -> float:
+    """A wrong size gets a stand-in, so that the error is about that size and not a default."""
+    if isinstance(size, int | float) and 0 <= size <= MAX_SIZE_M:
+        return size
+    return 1.0
 
-    def file(key: str, folder: str = "") -> Path:
-        return named_file(
-            document, (*at, key), convert(document, mission[key], str, (*at, key)), folder
-        )
 
-    if mission.get("kind") == "chain" and isinstance(parts := mission.get("missions"), list):
-        parts = [
-            _mission(document, part, (*at, "missions", index), routes)
-            if isinstance(part, dict)
-            else part
-            for index, part in enumerate(parts)
-        ]
-        return mission | {"missions": parts}
-    if mission.get("kind") == "follow":
-        mission = {"device": "reference"} | mission
-        device = load_device(file("device", "devices"))
-        table = load_table(file("table"), device) if mission.get("table") else None
-        correction = load_correction(file("correction")) if mission.get("correction") else None
-        if table and correction:
-            require_fit(device, table, correction, file("correction"))
-        return mission | {"device": device, "table": table, "correction": correction}
-    return routes.corridor(mission, at) if mission.get("kind") == "corridor" else mission
+class _MissionFiles:
+    def __init__(self, document: Document, routes: Resolver) -> None:
+        self._document = document
+        self._routes = routes
+
+    def mission(self, block: object, at: KeyPath) -> object:
+        for settings in get_args(Mission):
+            if isinstance(block, dict) and block.get("kind") == settings.__struct_config__.tag:
+                return settings.read_files(block, at, self)
+        return block
+
+    def path(self, block: Block, at: KeyPath, key: str, bundled: str = "") -> Path:
+        name = convert(self._document, block[key], str, (*at, key))
+        return named_file(self._document, (*at, key), name, bundled)
+
+    def with_edges(self, block: Block, at: KeyPath) -> Block:
+        return self._routes.corridor(block, at)
 
 
 def _anchored(document: Document, hardware: Hardware) -> Hardware:

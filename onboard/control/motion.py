@@ -1,21 +1,42 @@
-"""Follows a path: tracker, servo and speed together give the wanted command."""
+"""The control box: from what the mission wants to a command, by the tracker, servo and speed."""
 
+import math
+from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
-from onboard.config import missions
-from onboard.config.settings import Settings
+from onboard.config.settings import TICK_S, Settings
+from onboard.control.prompts import STOP, Prompter
 from onboard.control.servo import Currents, SteeringServo
 from onboard.control.speed import SpeedRamp
-from onboard.control.steering import Steering
-from onboard.control.tracking import LqrTracker, OpenLoop, PreviewDriver, SteerTarget, Tracker
+from onboard.control.steering import SteeringModel
+from onboard.control.tracking import SteerTarget, Tracking, tracker_for
+from onboard.estimation.estimator import Estimate
 from onboard.planning.path import FrenetPoint, Path
+from onboard.safety.faults import Code, Fault, fault
+from onboard.sensors.bus import BusState
 from onboard.sensors.state import SensorState
 from onboard.vehicle.geometry import VehicleState
 from onboard.vehicle.port import Command
 
-WHEELS_SET_RAD = 0.015
-REACTION_S = 0.6  # a driver is told to stop this early
-PAUSE_TICKS = 40
+WHEELS_SET_RAD = 0.015  # near enough to the target to set off; the tracker takes up the rest
+MAX_STEP_S = 5 * TICK_S  # after a stall, the ramps and integrals do not leap
+
+TargetLimiter = Callable[[SteerTarget, VehicleState, BusState], SteerTarget]
+
+
+class Mode(Enum):
+    """What the safety layer lets the controller do."""
+
+    RELEASED = auto()
+    DRIVE = auto()
+    STOP_GENTLY = auto()
+    STOP_HARD = auto()
+
+
+class Permit(NamedTuple):
+    mode: Mode
+    at_rest: bool
 
 
 class Setpoint(NamedTuple):
@@ -25,124 +46,218 @@ class Setpoint(NamedTuple):
     accel: float
 
 
+class Reference(NamedTuple):
+    """What the mission wants."""
+
+    path: Path | None  # the last good one, to follow or to brake along
+    place: FrenetPoint  # of the vehicle, on that path
+    hold: bool  # stop, and stay at rest
+    setpoint: Setpoint | None = None  # in place of a path
+    current_a: float | None = None  # in place of the servo, with the vehicle held at rest
+
+
+class ControlState(NamedTuple):
+    """What the control law did in one tick."""
+
+    command: Command | None = None  # None when released
+    target: SteerTarget = SteerTarget(0)
+    currents: Currents = Currents()
+    speed: float = 0.0
+    accel: float = 0.0
+    direction: int = 1  # of the path
+    prompt: str = ""  # as a driver reads it
+    expected_speed: float = 0.0  # for the next tick, should it bring no speed reading
+    faults: tuple[Fault, ...] = ()
+
+
 class MotionController:
-    """Each tick: `rest`; or else `aim` and set `target`, then `go`, `accelerate` or `stop`, then `command`."""
+    def __init__(
+        self, settings: Settings, tracking: Tracking, has_drive: bool, limit_target: TargetLimiter
+    ) -> None:
+        """Without `has_drive`, a driver works the pedals. `limit_target` is the gate's."""
+        self._vehicle = settings.vehicle
+        self._has_drive = has_drive
+        self._limit_target = limit_target
+        self._steers_at_rest = not settings.port.limits.min_speed_kmh
+        self._steering = SteeringModel(settings.vehicle)
+        self._tracker = tracker_for(settings.vehicle, self._steering, tracking)
+        self._servo = SteeringServo(settings.vehicle)
+        self._ramp = SpeedRamp(settings.vehicle)
+        self._prompter = Prompter(settings.vehicle)
+        self._odometer_scale = settings.vehicle.odometer_scale
+        self._braking = False
+        self._rest(steer=0)
 
-    def __init__(self, settings: Settings, works_pedals: bool) -> None:
-        self._steering = Steering(settings.vehicle)
-        self._tracker, self.ramp = (
-            _tracker_for(settings, self._steering),
-            SpeedRamp(settings.vehicle),
+    def step(
+        self,
+        permit: Permit,
+        reference: Reference,
+        sensors: SensorState,
+        estimate: Estimate,
+    ) -> ControlState:
+        """A control law that fails lets go of the steering and brakes."""
+        command: Command | None = None
+        faults: tuple[Fault, ...] = ()
+        if permit.mode is Mode.RELEASED:
+            self._rest(estimate.vehicle.steer)
+        else:
+            try:
+                command = self._command(permit, reference, sensors, estimate)
+            except Exception as error:
+                self._rest(estimate.vehicle.steer)
+                faults = (fault(Code.CONTROL_FAILED, error=repr(error)),)
+                braking = -self._vehicle.hard_brake_mps2
+                command = Command(drive_enable=self._has_drive, accel_mps2=braking)
+        direction = reference.path.direction if reference.path else 1
+        shows_prompt = not self._has_drive and permit.mode is not Mode.RELEASED
+        return ControlState(
+            command=command,
+            target=self._target,
+            currents=self._currents,
+            speed=self._ramp.speed,
+            accel=self._ramp.accel,
+            direction=direction,
+            prompt=self._prompt.words if shows_prompt else "",
+            expected_speed=self._expected_speed(direction, estimate),
+            faults=faults,
         )
-        self.target, self.currents = SteerTarget(0), Currents()
-        self.prompt, self.prompt_m = 0, 0.0
-        self._servo, self._works_pedals = SteeringServo(settings.vehicle), works_pedals
-        self._scale, self._stopping = settings.vehicle.odometer_scale, False
-        self._steers_at_rest, self._brake = (
-            not settings.port.limits.min_speed_kmh,
-            settings.vehicle.brake_mps2,
-        )
-        self._gear, self._under_way, self._pause = 0, False, 0
 
-    @property
-    def words(self) -> str:
-        """The prompt as a driver reads it."""
-        if self._works_pedals:
-            return ""
-        digits = 1 if self.prompt_m >= 0.095 else 2
-        return (
-            f"{'forward' if self.prompt > 0 else 'reverse'} {self.prompt_m:.{digits}f} m"
-            if self.prompt
-            else "stop"
-        )
+    def _rest(self, steer: float) -> None:
+        self._target = SteerTarget(steer)
+        self._currents = self._servo.rest()
+        self._ramp.rest()
+        self._prompt = STOP
+        self._gear = 0
+        self._under_way = False
 
-    def rest(self, motion: VehicleState) -> None:
-        self.target, self.currents = SteerTarget(motion.steer), self._servo.rest()
-        self.ramp.rest()
-        self.prompt, self.prompt_m, self._gear, self._under_way = 0, 0.0, 0, False
+    def _expected_speed(self, direction: int, estimate: Estimate) -> float:
+        """A driver who works the pedals is taken to brake gently, as prompted."""
+        if self._has_drive:
+            return self._ramp.speed * direction
+        speed = estimate.vehicle.speed
+        slower = max(abs(speed) - self._vehicle.brake_mps2 * TICK_S, 0)
+        return math.copysign(slower, speed)
 
-    def go(
-        self, path: Path, place: FrenetPoint, angle: float, senses: SensorState, dt: float
+    def _command(
+        self,
+        permit: Permit,
+        reference: Reference,
+        sensors: SensorState,
+        estimate: Estimate,
+    ) -> Command:
+        state = estimate.vehicle
+        dt = min(sensors.period_s, MAX_STEP_S)
+        # A current is tried only on a standing vehicle, and not once the drive is ending.
+        may_test = permit.mode is Mode.DRIVE and permit.at_rest
+        test_current_a = reference.current_a if may_test else None
+        if test_current_a is None:
+            wanted = self._aim(reference, state, dt)
+        else:
+            wanted = SteerTarget(state.steer)
+        self._target = self._limit_target(wanted, state, sensors.bus)
+        if permit.mode is Mode.DRIVE:
+            self._drive(reference, wanted.angle, sensors.bus, state, dt)
+        else:
+            self._end_drive(permit, reference, sensors.bus, state, dt)
+        if test_current_a is None:
+            self._currents = self._servo.currents(self._target, state, dt)
+        else:
+            self._currents = self._servo.rest()._replace(feed_forward=test_current_a)
+        command = self._assembled(estimate.odometer_scale)
+        if not all(map(math.isfinite, command)):
+            raise ValueError("its command is not finite")
+        return command
+
+    def _aim(self, reference: Reference, state: VehicleState, dt: float) -> SteerTarget:
+        """With neither a path nor a setpoint, the wheels are held where they were last wanted."""
+        if reference.path:
+            return self._tracker.target(reference.path, reference.place, state, dt)
+        if reference.setpoint is None:
+            return self._target._replace(rate=0)
+        curvature = reference.setpoint.curvature
+        self._steering.learn(state, dt)
+        angle = self._steering.angle_for(curvature, state.speed)
+        return SteerTarget(angle, 0, curvature * state.speed**2)
+
+    def _drive(
+        self, reference: Reference, angle: float, bus: BusState, state: VehicleState, dt: float
+    ) -> None:
+        if reference.setpoint and not reference.hold:
+            self._gear = 1
+            self._braking = False
+            self._ramp.accelerate(reference.setpoint.accel, state.speed)
+        elif reference.path and not reference.hold:
+            self._follow(reference.path, reference.place, angle, bus, state, dt)
+        else:
+            self._ramp.brake_hard(dt)
+            self._note_braking()
+
+    def _follow(
+        self,
+        path: Path,
+        place: FrenetPoint,
+        angle: float,
+        bus: BusState,
+        state: VehicleState,
+        dt: float,
     ) -> None:
         """It sets off only once the wheels point where they should, and the gear is in."""
-        motion, self._gear, self._stopping = senses.pose.motion, path.direction, False
-        in_gear = senses.readings.gear == path.direction or not self._works_pedals
-        self._under_way |= in_gear and (
-            abs(angle - motion.steer) < WHEELS_SET_RAD or not self._steers_at_rest
-        )
-        if self._under_way and self._works_pedals:
-            self.ramp.follow(path, place, dt)
-        elif self._under_way:
-            self._tell(path.direction, path.end_s - place.s, motion.speed)
-
-    def aim(
-        self,
-        path: Path | None,
-        place: FrenetPoint,
-        direct: Setpoint | None,
-        motion: VehicleState,
-        dt: float,
-    ) -> SteerTarget:
-        """With neither a path nor a direct demand, the wheels are held where they were last wanted."""
-        if path:
-            return self._tracker.target(path, place, motion, dt)
-        if direct is None:
-            return self.target._replace(rate=0)
-        self._steering.learn(motion, dt)
-        angle = self._steering.angle_for(direct.curvature, motion.speed)
-        return SteerTarget(angle, 0, direct.curvature * motion.speed**2)
-
-    def accelerate(self, direct: Setpoint, motion: VehicleState) -> None:
-        self._gear, self._stopping = 1, False
-        self.ramp.accelerate(direct.accel, motion.speed)
-
-    def _tell(self, direction: int, left_m: float, speed: float) -> None:
-        """Once it has said stop, it keeps to that until the driver has stood still for a moment."""
-        if (
-            left_m <= REACTION_S * abs(speed) + speed**2 / (2 * self._brake)
-            or direction * speed < -0.02
-            or (self._pause and speed)
-        ):
-            self._pause = PAUSE_TICKS
-        elif self._pause:
-            self._pause -= 1
-        self.prompt, self.prompt_m = (0, 0) if self._pause else (direction, min(left_m, 600))
-
-    def stop(
-        self, path: Path | None, place: FrenetPoint, hard: bool, park: bool, dt: float
-    ) -> None:
-        self.ramp.brake(path, place, hard, dt)
-        self._stopping = self.ramp.speed > 0
-        self.prompt, self.prompt_m, self._under_way = (
-            0,
-            0.0,
-            self._under_way and self.ramp.speed > 0,
-        )
-        self._gear = 0 if park else self._gear
-
-    def command(self, senses: SensorState, dt: float, current_a: float | None = None) -> Command:
-        """`current_a` replaces the servo."""
-        if current_a is None:
-            self.currents = self._servo.currents(self.target, senses.pose.motion, dt)
+        self._gear = path.direction
+        self._braking = False
+        in_gear = bus.readings.gear == path.direction or not self._has_drive
+        wheels_set = abs(angle - state.steer) < WHEELS_SET_RAD or not self._steers_at_rest
+        if in_gear and wheels_set:
+            self._under_way = True
+        if not self._under_way:
+            return
+        if self._has_drive:
+            self._ramp.follow(path, place, dt)
         else:
-            self.currents = self._servo.rest()._replace(feed_forward=current_a)
-        if not self._works_pedals:
-            return Command(True, sum(self.currents), prompt=self.prompt, prompt_m=self.prompt_m)
-        # The drive holds the speed by the same odometer that we read, so its scale error is undone here.
-        self._scale = self._scale if self._stopping else senses.pose.speed_scale
-        speed = self.ramp.speed / self._scale
-        return Command(True, sum(self.currents), True, speed, self.ramp.accel, self._gear)
+            self._prompt = self._prompter.prompt(path.direction, path.end_s - place.s, state.speed)
 
+    def _end_drive(
+        self,
+        permit: Permit,
+        reference: Reference,
+        bus: BusState,
+        state: VehicleState,
+        dt: float,
+    ) -> None:
+        if permit.mode is Mode.STOP_GENTLY:
+            self._ramp.brake_gently(reference.path, reference.place, dt)
+        else:
+            if bus.has_speed:
+                # The drive may have braked by itself while it heard nothing, and must not speed up.
+                self._ramp.keep_below(abs(state.speed))
+            self._ramp.brake_hard(dt)
+        self._note_braking()
+        if permit.at_rest:
+            self._gear = 0
 
-def _tracker_for(settings: Settings, steering: Steering) -> Tracker:
-    vehicle, mission = settings.vehicle, settings.mission
-    if isinstance(mission, missions.Slow) and mission.open_loop:
-        return OpenLoop(vehicle)
-    if isinstance(mission, missions.Corridor) and mission.tracker == "preview":
-        return PreviewDriver(vehicle, mission.preview_s)
-    budgets = [
-        part.max_lateral_g
-        for part in missions.parts(mission)
-        if isinstance(part, missions.Corridor)
-    ]
-    return LqrTracker(vehicle, steering, max(budgets, default=0.3))
+    def _note_braking(self) -> None:
+        self._braking = self._ramp.speed > 0
+        self._prompt = STOP
+        if not self._braking:
+            self._under_way = False
+
+    def _assembled(self, odometer_scale: float) -> Command:
+        current_a = sum(self._currents)
+        if not self._has_drive:
+            return Command(
+                eps_enable=True,
+                eps_current_a=current_a,
+                prompt=self._prompt.direction,
+                prompt_m=self._prompt.distance_m,
+            )
+        # The drive holds the speed by the odometer that we read, so its scale error is undone
+        # here. While braking the scale stands still, so that the command only ever falls.
+        if not self._braking:
+            self._odometer_scale = odometer_scale
+        return Command(
+            eps_enable=True,
+            eps_current_a=current_a,
+            drive_enable=True,
+            speed_mps=self._ramp.speed / self._odometer_scale,
+            accel_mps2=self._ramp.accel,
+            gear=self._gear,
+        )

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from onboard.config.settings import Can
 from onboard.daemon.can_buses import Bus, open_bus
 from onboard.daemon.plugged import Plugged
+from onboard.safety.faults import Code, Fault, fault
 from onboard.vehicle.messages import EXTENDED, CanFrame
 
 MAX_FRAMES_PER_TICK = 500  # over 100 ms of a saturated 500 kbit/s bus
@@ -16,9 +17,9 @@ JAMMED_TICKS = 3  # running, in which a frame was refused
 REMEMBER_NS = 1_000_000_000  # a passing trouble stays on show, and blocks arming, this long
 CAN_ERR_BUSOFF, CAN_ERR_RESTARTED = 0x40, 0x100  # in the id of an error frame
 
-BUS_OFF = "the CAN controller is bus-off: check the wiring, the terminators and the bitrate"
-JAMMED = "the CAN transmit queue is full: no other device acknowledges our frames"
-FLOODED = "CAN frames arrive faster than they can be read"
+BUS_OFF = fault(Code.CAN_BUS_OFF)
+JAMMED = fault(Code.CAN_TRANSMIT_FULL)
+FLOODED = fault(Code.CAN_FLOODED)
 
 
 class CanLink:
@@ -33,13 +34,16 @@ class CanLink:
         self._filtered: Bus | None = None
         self._bus_off, self._refused_ticks = False, 0
         self._now_ns = self._discard_until_ns = 0
-        self._passing, self._passing_until_ns = "", 0
+        self._passing: Fault | None = None
+        self._passing_until_ns = 0
 
     @property
-    def trouble(self) -> str:
+    def fault(self) -> Fault | None:
         if self._filtered is None and self._plugged.problem:
-            return f"waiting for the CAN device: {self._plugged.problem}"
-        return BUS_OFF if self._bus_off else self._passing * (self._now_ns < self._passing_until_ns)
+            return fault(Code.CAN_DEVICE_MISSING, problem=self._plugged.problem)
+        if self._bus_off:
+            return BUS_OFF
+        return self._passing if self._now_ns < self._passing_until_ns else None
 
     def want(self, ids: Collection[int]) -> None:
         self._ids = frozenset(ids)
@@ -118,7 +122,7 @@ class CanLink:
         elif classes & CAN_ERR_RESTARTED:
             self._bus_off = False
 
-    def _remember(self, trouble: str) -> None:
+    def _remember(self, trouble: Fault) -> None:
         self._passing, self._passing_until_ns = trouble, self._now_ns + REMEMBER_NS
 
     def _lose(self, error: OSError) -> None:

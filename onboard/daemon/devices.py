@@ -9,7 +9,6 @@ from pathlib import Path
 import can
 
 from firmware_bridge.reader import Reader
-from onboard.config.missions import Follow, Record
 from onboard.config.port import Port
 from onboard.config.run_file import Run
 from onboard.config.settings import Hardware, Settings
@@ -18,13 +17,14 @@ from onboard.daemon.nmea_port import NmeaPort
 from onboard.daemon.plugged import Plugged
 from onboard.daemon.sockets import Sockets, default_socket_dir, waiting
 from onboard.formats.errors import did_you_mean, show
+from onboard.missions.kinds import kind_of
 from onboard.platoon.broadcast import Address, PlatoonLink
-from onboard.platoon.pose.leader import Lead
 from onboard.records import Inputs
+from onboard.safety.faults import Code, Fault, fault
+from onboard.sensors.platoon_link import Lead
 from onboard.vehicle.port import messages_of
 
 CAN_REMEDY = "Check its name, and that it is plugged in and up ('ip link' lists SocketCAN's)"
-LISTENING = "listening only; start without --listen-only to drive"
 
 
 def hardware_of(run: Run) -> Hardware:
@@ -48,16 +48,6 @@ def log_dir_of(hardware: Hardware) -> Path:
     return Path(hardware.log_dir or os.environ.get("LOGS_DIRECTORY") or "logs").absolute()
 
 
-def needs_ir(settings: Settings) -> bool:
-    if isinstance(settings.mission, Record):
-        return False
-    return bool(settings.vehicle.ir) or isinstance(settings.mission, Follow)
-
-
-def needs_platoon(settings: Settings) -> bool:
-    return isinstance(settings.mission, Follow) and settings.mission.leader_broadcast
-
-
 def command_ids(port: Port) -> set[int]:
     return set(port.ids) - {message.id for message in messages_of(port, port.reads)}
 
@@ -70,7 +60,7 @@ class Devices:
     ) -> None:
         hardware, settings = hardware_of(run), run.settings
         self._run, self._listen_only = run, listen_only
-        if needs_ir(settings) and hardware.ir_port is None and not listen_only:
+        if kind_of(settings).needs_ir_board and hardware.ir_port is None and not listen_only:
             remedy = "Name the IR board's port, or give the vehicle 'ir: []'"
             raise run.hardware_error(("ir_port",), "missing key", remedy)
         if settings.receiver and hardware.nmea_port is None and not listen_only:
@@ -97,7 +87,7 @@ class Devices:
                 self._nmea = Plugged(lambda: NmeaPort(nmea_port, hardware.nmea_baud), wait)
                 stack.callback(self._nmea.close)
         self._platoon: Plugged[PlatoonLink] | None = None
-        if (hardware.platoon_peers or needs_platoon(settings)) and not listen_only:
+        if (hardware.platoon_peers or kind_of(settings).needs_broadcast) and not listen_only:
             self._platoon = stack.enter_context(
                 contextlib.closing(self._platoon_link(hardware, wait))
             )
@@ -107,15 +97,19 @@ class Devices:
         """What another run file would need that was not opened at the start."""
         if self._listen_only:
             return ""
-        if needs_ir(settings) and not self._ir:
+        if kind_of(settings).needs_ir_board and not self._ir:
             return "the IR board"
         if settings.receiver and not self._nmea:
             return "the receiver"
-        return "the platoon's broadcast" if needs_platoon(settings) and not self._platoon else ""
+        return (
+            "the platoon's broadcast"
+            if kind_of(settings).needs_broadcast and not self._platoon
+            else ""
+        )
 
     def serve(self, settings: Settings) -> None:
         self.can.want(settings.port.ids)
-        self._needs_ir = needs_ir(settings)
+        self._needs_ir = kind_of(settings).needs_ir_board
         # Another sender on our ids, such as a car's own camera, is no fault while we cannot send.
         self._tolerated = command_ids(settings.port) if self._listen_only else set()
         self._rivals: set[int] = set()
@@ -139,7 +133,8 @@ class Devices:
         if self._tolerated:
             self._rivals |= self._tolerated.intersection(frame.id for frame in frames)
             frames = tuple(frame for frame in frames if frame.id not in self._tolerated)
-        serial, ir_trouble = self._read_ir(now_ns)
+        serial, ir_fault = self._read_ir(now_ns)
+        listening = fault(Code.LISTEN_ONLY) if self._listen_only else None
         platoon = self._platoon and self._platoon.device
         return Inputs(
             can=frames,
@@ -148,24 +143,24 @@ class Devices:
             datagrams=tuple(waiting(self.sockets.input)),
             lead=platoon.receive(now_ns) if platoon else None,
             unreadable_can=unreadable,
-            trouble=tuple(
-                filter(None, (LISTENING * self._listen_only, self.can.trouble, ir_trouble))
-            ),
+            faults=tuple(each for each in (listening, self.can.fault, ir_fault) if each),
         )
 
     def broadcast(self, lead: Lead) -> None:
         if self._platoon and (platoon := self._platoon.device):
             platoon.broadcast(lead)
 
-    def _read_ir(self, now_ns: int) -> tuple[bytes, str]:
+    def _read_ir(self, now_ns: int) -> tuple[bytes, Fault | None]:
         if self._ir is None:
-            return b"", ""
+            return b"", None
         if reader := self._ir.device:
             serial = reader.read(now_ns)
             if reader.connected:
-                return serial, ""
+                return serial, None
             self._ir.lose("it was unplugged")
-        return b"", f"waiting for the IR board: {self._ir.problem}" * self._needs_ir
+        if not self._needs_ir:
+            return b"", None
+        return b"", fault(Code.IR_DEVICE_MISSING, problem=self._ir.problem)
 
     def _read_nmea(self) -> bytes:
         """An unplugged receiver is a dropout, which a drive rides out."""

@@ -15,16 +15,15 @@ from firmware_bridge.reader import Reader
 from onboard.config.run_file import Run
 from onboard.config.settings import TICK_S, Hardware, Settings
 from onboard.daemon.can_link import CanLink
-from onboard.daemon.devices import CAN_REMEDY, command_ids, hardware_of, needs_ir, socket_dir_of
+from onboard.daemon.devices import CAN_REMEDY, command_ids, hardware_of, socket_dir_of
 from onboard.daemon.nmea_doctor import ReceiverTrial
 from onboard.daemon.nmea_port import NmeaPort
 from onboard.daemon.realtime import ask_for_real_time, give_up_real_time
 from onboard.daemon.sockets import INPUT, Sockets, waiting
-from onboard.missions.capabilities import beyond_the_port
-from onboard.missions.kinds import mission_for
+from onboard.missions.kinds import kind_of
 from onboard.safety.inputs import FRESH_FIX_S
 from onboard.sensors.ir import RESPONSES
-from onboard.sensors.messages import Fix, Inbox, Message
+from onboard.sensors.messages import Fix, Inbox, InboxState, Message
 from onboard.vehicle.messages import EXTENDED, ProtectedMessage
 from onboard.vehicle.port import CanParser, messages_of
 
@@ -52,7 +51,7 @@ class _Bus:
         frames, unreadable = self._link.receive(now_ns)
         self._receiver.take(now_ns, frames)
         self._trouble, self._unreadable = (
-            self._link.trouble or self._trouble,
+            self._link.fault.text if self._link.fault else self._trouble,
             self._unreadable + unreadable,
         )
         for frame in frames:
@@ -171,15 +170,17 @@ class _Satellites(ReceiverTrial):
 class _Feeds:
     def __init__(self, settings: Settings, sockets: Sockets, folder: Path) -> None:
         self._needs, self._sockets, self._path = (
-            mission_for(settings).needs,
+            kind_of(settings).create().needs,
             sockets,
             folder / INPUT,
         )
         self._inbox, self._has_receiver = Inbox(), settings.receiver is not None
+        self._heard = InboxState()
         self._messages: list[Message] = []
 
     def listen(self, now_ns: int) -> None:
-        self._messages += self._inbox.decode(now_ns / 1e9, waiting(self._sockets.input))
+        self._heard = self._inbox.read(now_ns / 1e9, waiting(self._sockets.input))
+        self._messages += self._heard.messages
 
     def findings(self, seconds: float) -> Iterator[Finding]:
         fixes = sum(isinstance(message, Fix) for message in self._messages)
@@ -196,10 +197,10 @@ class _Feeds:
                 yield Finding(
                     name, f"{count / seconds:.1f} Hz", "Send at least one a second" * slow
                 )
-            elif needed and self._inbox.rejected:
+            elif needed and self._heard.rejected:
                 yield Finding(
                     name,
-                    f"refused: {self._inbox.last_problem}",
+                    f"refused: {self._heard.last_problem}",
                     "Send them as docs/protocols.md says",
                 )
             elif needed:
@@ -212,7 +213,7 @@ def examine(run: Run, seconds: float, log_dir: Path) -> list[Finding]:
     hardware = hardware_of(run)
     unfit = [
         Finding("port", each, "Choose another mission or port")
-        for each in beyond_the_port(run.settings)
+        for each in kind_of(run.settings).shortfalls()
     ]
     return [
         *unfit,
@@ -256,7 +257,7 @@ def _devices(settings: Settings, hardware: Hardware, seconds: float) -> Iterator
                         settings, stack.enter_context(contextlib.closing(Reader(hardware.ir_port)))
                     )
                 )
-            elif needs_ir(settings):
+            elif kind_of(settings).needs_ir_board:
                 raise OSError("the run file does not name its port")
         except OSError as error:
             yield Finding(
@@ -267,7 +268,7 @@ def _devices(settings: Settings, hardware: Hardware, seconds: float) -> Iterator
                 port = stack.enter_context(
                     contextlib.closing(NmeaPort(hardware.nmea_port, hardware.nmea_baud))
                 )
-                listeners.append(_Satellites(settings.receiver, settings.vehicle, port))
+                listeners.append(_Satellites(settings.receiver, port))
             elif settings.receiver:
                 raise OSError("the run file does not name its port")
         except OSError as error:

@@ -8,7 +8,7 @@ import time
 from typing import Any, cast
 
 import msgspec
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
 from onboard.config.run_file import Run
 from onboard.daemon.devices import Devices, hardware_of, log_dir_of
@@ -17,12 +17,14 @@ from onboard.daemon.session import Loader, RunSpec, Session, order_for
 from onboard.daemon.sockets import LIVE_FILE, OperatorRequest, questions
 from onboard.daemon.systemd import Notifier
 from onboard.formats.errors import InputError
-from onboard.platoon.pose.leader import Lead
 from onboard.records import Inputs, Outputs, Status
+from onboard.safety.faults import Code, fault
 from onboard.safety.states import Request, State
+from onboard.sensors.platoon_link import Lead
+from onboard.status import every_field
 
 RESTING = (State.STANDBY, State.FAULT)
-LOADING = "another run file is being loaded"
+LOADING = fault(Code.LOADING)
 
 
 class Daemon:
@@ -86,7 +88,7 @@ class Daemon:
             inputs,
             requests=tuple(cast(Request, word) for word in words if word in ("arm", "stop")),
             answers=self.job.searcher.answers(),
-            trouble=inputs.trouble + self.job.trouble + (LOADING,) * bool(self._loading),
+            faults=inputs.faults + self.job.faults + (LOADING,) * bool(self._loading),
         )
 
     def _attend(self, question: OperatorRequest, status: Status) -> None:
@@ -100,7 +102,7 @@ class Daemon:
             self._answer(
                 question,
                 status,
-                refused=LOADING if self._loading else "the vehicle is being driven",
+                refused=LOADING.text if self._loading else "the vehicle is being driven",
             )
 
     def _start(self, order: RunSpec) -> Session:
@@ -131,8 +133,7 @@ class Daemon:
             return
         job, lost = self.job, self.job.recorder.lost
         warnings = [*job.order.warnings, *self._refusals, *self._devices.warnings]
-        report = asdict(status) | {
-            "dropped": asdict(status.dropped),
+        report = every_field(status) | {
             "warnings": warnings + [f"{lost} ticks were not recorded"] * bool(lost),
             "ticks": self.ticks,
             "worst_late_ms": self._worst_late_us / 1000,

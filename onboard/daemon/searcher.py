@@ -2,29 +2,29 @@
 
 import sys
 import threading
+from collections.abc import Callable
 from queue import SimpleQueue
 
-from onboard.config.settings import Settings
-from onboard.missions.searches import PlanRequest, PlanResult, answer
+from onboard.planning.requests import PlanRequest, PlanResult
 
 
 class Searcher:
     """Start it before the loop is pinned and given its priority, so that the thread inherits neither."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, answer: Callable[[PlanRequest], PlanResult]) -> None:
         self._asked: SimpleQueue[PlanRequest | None] = SimpleQueue()
         self._answered: SimpleQueue[PlanResult] = SimpleQueue()
         sys.setswitchinterval(
             0.0002
         )  # how long the loop may wait for the GIL while the thread runs Python
         self._thread = threading.Thread(
-            target=self._work, args=(settings,), name="search", daemon=True
+            target=self._work, args=(answer,), name="search", daemon=True
         )
         self._thread.start()
 
     @property
-    def trouble(self) -> str:
-        return "" if self._thread.is_alive() else "the planner's thread has died"
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
 
     def ask(self, search: PlanRequest) -> None:
         self._asked.put(search)
@@ -35,13 +35,8 @@ class Searcher:
     def close(self) -> None:
         self._asked.put(None)
 
-    def _work(self, settings: Settings) -> None:
+    def _work(self, answer: Callable[[PlanRequest], PlanResult]) -> None:
         while search := self._asked.get():
             if not self._asked.empty():
                 continue  # a newer one has replaced it
-            try:
-                self._answered.put(answer(settings, search))
-            except Exception as error:  # the mission is waiting, and must hear of it
-                self._answered.put(
-                    PlanResult(search.number, reason=f"the planner failed: {error!r}")
-                )
+            self._answered.put(answer(search))

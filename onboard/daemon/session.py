@@ -8,14 +8,14 @@ from queue import SimpleQueue
 
 import msgspec
 
-from onboard.config.missions import Follow
 from onboard.config.run_file import Run
 from onboard.config.settings import Hardware, Settings
 from onboard.controller import Controller
 from onboard.daemon.searcher import Searcher
 from onboard.formats.errors import InputError
 from onboard.logs.record import PipedRecorder, new_run_folder
-from onboard.missions.validation import survey
+from onboard.missions.kinds import kind_of, validate
+from onboard.safety.faults import Code, Fault, fault
 
 MAX_ORDER_BYTES = 64 << 20
 MAX_WARNINGS = 10
@@ -31,11 +31,8 @@ class RunSpec(msgspec.Struct, frozen=True):
 
 def order_for(run: Run) -> RunSpec:
     settings = run.settings
-    if isinstance(settings.mission, Follow) and settings.mission.table is None:
-        raise run.document.error(
-            ("mission", "table"), "missing key", "Record one with 'onboardctl sensors train'"
-        )
-    warnings = (*survey(run).warnings[:MAX_WARNINGS], *settings.port.warnings[:MAX_WARNINGS])
+    kind_of(settings).require_calibration(run)
+    warnings = (*validate(run).warnings[:MAX_WARNINGS], *settings.port.warnings[:MAX_WARNINGS])
     return RunSpec(os.fsencode(run.path.absolute()).decode(errors="replace"), settings, warnings)
 
 
@@ -44,11 +41,16 @@ class Session:
         self.order, self.controller = order, Controller(order.settings)
         self.folder = new_run_folder(log_dir)
         self.recorder = PipedRecorder(self.folder, order.settings, hardware.log_quota_mb, live_file)
-        self.searcher = Searcher(order.settings)
+        self.searcher = Searcher(self.controller.answer)
 
     @property
-    def trouble(self) -> tuple[str, ...]:
-        return tuple(filter(None, (self.recorder.trouble, self.searcher.trouble)))
+    def faults(self) -> tuple[Fault, ...]:
+        faults = []
+        if self.recorder.trouble:
+            faults.append(fault(Code.LOG_FAILED, problem=self.recorder.trouble))
+        if not self.searcher.is_alive:
+            faults.append(fault(Code.PLANNER_DEAD))
+        return tuple(faults)
 
     def close(self) -> None:
         self.searcher.close()

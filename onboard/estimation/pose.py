@@ -1,43 +1,57 @@
-"""Dead reckoning at the loop's rate, corrected by late pose fixes in an extended Kalman filter.
+"""Dead reckoning at the loop's rate, corrected by late fixes in an extended Kalman filter.
 
-The state is x, y, heading, the gyro's bias, the odometer's scale, the offsets of up to four walls, and how far a
-satellite receiver is off to the east and north. A fix describes the past, so it is compared with the present estimate
-moved back by what odometry has measured since.
+A fix describes the past, so it is compared with the present estimate moved back by what odometry
+has measured since. Points are complex here: metres east, plus j metres north.
 """
 
 import cmath
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from cython_kernels.estimation.kalman import Covariance
+from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
-from onboard.sensors.messages import Fix, Inbox
-from onboard.vehicle.geometry import VehicleState, curvature_for, wrap
-
-# Variance gained by each state per second, and per metre (slip that the model does not know).
-DRIFT = ((1e-6, 1e-5), (1e-6, 1e-5), (2e-7, 2e-8), (1e-9, 0), (1e-8, 0))
-FIRST_BIAS, FIRST_SCALE = math.radians(0.3), 0.02  # standard deviations before any fix
-OUTLIER = 60  # squared Mahalanobis distance; far past chance, so that a filter a little too sure of itself recovers
-NO_WALL = (0.0,) * 4
-FIRST_WALL_M = 0.03
-GYRO_NOISE, REST_SAMPLES = math.radians(0.15), 20
-GYRO_TAKES_OVER_MPS = (
-    0.02  # slower than this, the steering angle tells the turn better than a drifting gyro
+from onboard.estimation.states import WALL_STATES, FilterState, Observation, Weights, as_row
+from onboard.sensors.gnss import AntennaFix
+from onboard.sensors.messages import MAX_AGE_S, Fix
+from onboard.vehicle.geometry import (
+    NO_WALL_OFFSETS,
+    Pose,
+    VehicleState,
+    WallOffsets,
+    curvature_for,
+    wrap,
 )
-OFFSET_STATES = (len(DRIFT) + len(NO_WALL), len(DRIFT) + len(NO_WALL) + 1)
-OFFSET_LASTS_S = 120.0  # the time constant with which a receiver's offset wanders
-TIMING_S = 0.015  # how well the time of a receiver's fix is known
 
 
-class AntennaFix(NamedTuple):
-    stamp_s: float
-    point: complex
-    lever: complex  # from the rear axle to the antenna, in the vehicle's frame
-    noise_m: float
-    offset_m: float  # the standard deviation of the error that lasts
-    quality: str  # when it changes, so does that error
+class Drift(NamedTuple):
+    """The variance that a state gains, from what the model does not know."""
+
+    per_s: float
+    per_m: float
+
+
+DRIFT = {
+    FilterState.X: Drift(1e-6, 1e-5),  # tyre slip: 3 cm in 100 m
+    FilterState.Y: Drift(1e-6, 1e-5),
+    FilterState.HEADING: Drift(2e-7, 2e-8),  # the gyro's noise
+    FilterState.GYRO_BIAS: Drift(1e-9, 0),  # it follows the temperature
+    FilterState.ODOMETER_SCALE: Drift(1e-8, 0),  # it follows the tyres' pressure
+}
+GYRO_SCALE_SIGMA = 0.01  # of a cheap MEMS part
+GYRO_BIAS_SIGMA = math.radians(0.3)  # of the same, before anything is learnt
+GYRO_NOISE = math.radians(0.15)  # of one sample
+ODOMETER_SCALE_SIGMA = 0.02  # a tyre's rolling radius, as taken from its label
+WALL_SIGMA_M = 0.03  # a wall, as measured with a tape
+REST_SAMPLES = 20  # are averaged for one measurement of the bias
+GYRO_TAKES_OVER_MPS = 0.02  # below it, the steering angle tells the turn better than the gyro
+OUTLIER = 60  # squared Mahalanobis distance; far past chance, so an overconfident filter recovers
+GNSS_OFFSET_LASTS_S = 120.0  # the time constant with which a receiver's offset wanders
+GNSS_TIMING_S = 0.015  # how well the time of a receiver's fix is known
+UNKNOWN_POSITION_M = 100  # so wide that the first fix decides alone
+HISTORY_TICKS = round(MAX_AGE_S / TICK_S) + 10  # a little more than the oldest message's age
 
 
 class _Odometry(NamedTuple):
@@ -46,57 +60,55 @@ class _Odometry(NamedTuple):
     heading: float
 
 
-class PoseEstimator:
+class PoseFilter:
     def __init__(self, vehicle: Vehicle) -> None:
-        self.fixed_s = -math.inf  # when the last accepted fix was measured
+        self.state = VehicleState(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         self.located = False
-        self.outliers = self.outliers_in_a_row = 0
-        self.walls = list(
-            NO_WALL
-        )  # how far each of a mission's walls stands behind its place in the file
-        self.speed_scale = vehicle.odometer_scale
+        self.fixed_s = -math.inf  # when the last accepted fix was measured
+        self.outliers = 0
+        self.outliers_in_a_row = 0
+        self.walls = NO_WALL_OFFSETS
+        self.odometer_scale = vehicle.odometer_scale
         self._vehicle = vehicle
-        self._position, self._heading, self._bias = 0j, 0.0, 0.0
-        self._speed = self._yaw_rate = self._steer = 0.0
-        self._history = deque(
-            [_Odometry(-math.inf, 0j, 0.0)], maxlen=int(Inbox.MAX_AGE_S * 100) + 10
-        )
-        self._covariance = Covariance([1] * (OFFSET_STATES[-1] + 1))
-        self._offset = 0j
-        self._antenna_fix: AntennaFix | None = None  # the last one
-        self._resting: list[float] = []
-        self._moved, self._gyro_s, self._elapsed_s = (
-            0j,
-            0.0,
-            0.0,
-        )  # since the covariance was last advanced
-        self.motion = VehicleState(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        self._position = 0j
+        self._heading = 0.0
+        self._gyro_bias = 0.0
+        self._gnss_offset = 0j
+        self._speed = 0.0
+        self._yaw_rate = 0.0
+        self._steer = 0.0
+        self._covariance = Covariance([1] * len(FilterState))
+        self._history = deque([_Odometry(-math.inf, 0j, 0.0)], maxlen=HISTORY_TICKS)
+        self._last_antenna_fix: AntennaFix | None = None
+        self._gyro_at_rest: list[float] = []
+        self._reset_unpropagated()
 
-    def advance(
+    @property
+    def has_fix(self) -> bool:
+        return self.fixed_s > -math.inf
+
+    def predict(
         self, now_s: float, dt: float, speed: float, gyro: float | None, steer: float
     ) -> None:
-        """Move on by one tick. Without a gyro reading, the turn comes from the steering angle."""
-        self._speed, self._steer = speed * self.speed_scale, steer
+        """Moves on by one tick. Without a gyro reading, the turn comes from the steering angle."""
+        self._speed = speed * self.odometer_scale
+        self._steer = steer
         self._yaw_rate = self._speed * curvature_for(self._vehicle, steer, self._speed)
         if gyro is not None:
             trust = speed**2 / (speed**2 + GYRO_TAKES_OVER_MPS**2)
-            self._yaw_rate += trust * (gyro - self._bias - self._yaw_rate)
-            self._gyro_s += trust * dt
-            self._learn_bias(speed, gyro)
+            self._yaw_rate += trust * (gyro - self._gyro_bias - self._yaw_rate)
+            self._unpropagated_gyro_s += trust * dt
+            self._learn_gyro_bias(speed, gyro)
         turn = self._yaw_rate * dt
-        slip = self._vehicle.rear_slip * abs(self._speed) * self._yaw_rate
-        step = cmath.rect(self._speed * dt, turn / 2 - slip)
+        step = cmath.rect(self._speed * dt, turn / 2 - self._slip_angle())
         last = self._history[-1]
-        self._history.append(
-            _Odometry(
-                now_s, last.position + step * cmath.rect(1, last.heading), last.heading + turn
-            )
-        )
+        reckoned = last.position + step * cmath.rect(1, last.heading)
+        self._history.append(_Odometry(now_s, reckoned, last.heading + turn))
         step *= cmath.rect(1, self._heading)
         self._position += step
         self._heading += turn
-        self._moved += step
-        self._elapsed_s += dt
+        self._unpropagated_move += step
+        self._unpropagated_s += dt
         self._publish()
 
     def odometry_at(self, time_s: float) -> tuple[complex, float]:
@@ -106,197 +118,221 @@ class PoseEstimator:
             if earlier.time_s <= time_s:
                 break
             later = earlier
-        span = later.time_s - earlier.time_s
-        back = (later.time_s - time_s) / span if span > 0 else 0
+        span_s = later.time_s - earlier.time_s
+        back = (later.time_s - time_s) / span_s if span_s > 0 else 0
         position = later.position + back * (earlier.position - later.position)
         return position, later.heading + back * (earlier.heading - later.heading)
 
-    def pose_at(self, time_s: float) -> tuple[float, float, float]:
+    def pose_at(self, time_s: float) -> Pose:
         """Where the vehicle was, by the present estimate."""
-        now, (position, heading) = self._history[-1], self.odometry_at(time_s)
-        position = self._position + (position - now.position) * cmath.rect(
-            1, self._heading - now.heading
-        )
+        now = self._history[-1]
+        position, heading = self.odometry_at(time_s)
+        to_map = cmath.rect(1, self._heading - now.heading)
+        position = self._position + (position - now.position) * to_map
         return position.real, position.imag, self._heading + heading - now.heading
 
-    def correct(self, fix: Fix, may_jump: bool) -> None:
-        """Take in a fix. One that disagrees wildly is dropped, or with `may_jump` (not driving) believed outright."""
-        if fix.stamp_s <= self.fixed_s:
-            return
-        x, y, heading = self.pose_at(fix.stamp_s)
-        turn, since = wrap(math.radians(fix.heading_deg) - heading), self._position - complex(x, y)
-        seen = (
-            ((1, 0, since.imag, 0, -since.real, *NO_WALL), fix.x_m - x, fix.sigma_m**2),
-            ((0, 1, -since.real, 0, -since.imag, *NO_WALL), fix.y_m - y, fix.sigma_m**2),
-            ((0, 0, 1, 0, 0, *NO_WALL), turn, math.radians(fix.sigma_deg) ** 2),
-        )
-        if self.fixed_s == -math.inf or not self.observe(seen, OUTLIER):
-            if not may_jump:
-                self.outliers, self.outliers_in_a_row = (
-                    self.outliers + 1,
-                    self.outliers_in_a_row + 1,
-                )
-                return
-            here = complex(fix.x_m, fix.y_m) + since * cmath.rect(1, turn)
-            self.place(
-                (here.real, here.imag, self._heading + turn),
-                fix.sigma_m,
-                math.radians(fix.sigma_deg),
-            )
-        self.fixed_s, self.outliers_in_a_row = fix.stamp_s, 0
-
-    def correct_antenna(self, fix: AntennaFix) -> bool:
-        """Take in a receiver's position, and return whether it was believed."""
-        self._let_offset_wander(fix)
-        x, y, heading = self.pose_at(fix.stamp_s)
-        along, since = cmath.rect(1, heading), self._position - complex(x, y)
-        arm, miss = (
-            fix.lever * along - since,
-            fix.point - complex(x, y) - fix.lever * along - self._offset,
-        )
-        effects = (
-            1,
-            1j,
-            1j * arm,
-            0,
-            -since,
-            *NO_WALL,
-            1,
-            1j,
-        )  # of each state, on the antenna's place
-        seen = (
-            (
-                [(effect / way).real for effect in effects],
-                (miss / way).real,
-                fix.noise_m**2 + blur_m**2,
-            )
-            for way, blur_m in ((along, TIMING_S * self._speed), (1j * along, 0))
-        )
-        if self.observe(seen, OUTLIER):
-            self.fixed_s, self.outliers_in_a_row = fix.stamp_s, 0
-            return True
-        self.outliers, self.outliers_in_a_row = self.outliers + 1, self.outliers_in_a_row + 1
-        return False
-
-    def correct_heading(self, stamp_s: float, heading: float, sigma: float) -> bool:
-        return self.observe(
-            [((0, 0, 1), wrap(heading - self.pose_at(stamp_s)[2]), sigma**2)], OUTLIER
-        )
+    def heading_at(self, time_s: float) -> float:
+        _, _, heading = self.pose_at(time_s)
+        return heading
 
     def velocity_of(self, point: complex) -> complex:
         """Of a point of the body, in the vehicle's frame."""
-        slip = self._vehicle.rear_slip * abs(self._speed) * self._yaw_rate
-        return cmath.rect(self._speed, -slip) + 1j * self._yaw_rate * point
+        return cmath.rect(self._speed, -self._slip_angle()) + 1j * self._yaw_rate * point
+
+    def sigma(self, weights: Weights) -> float:
+        """The standard deviation of a weighted sum of the states."""
+        self._propagate()
+        return math.sqrt(max(self._covariance.variance(as_row(weights)), 0))
+
+    def correct(self, fix: Fix, may_jump: bool) -> None:
+        """A fix that disagrees wildly is dropped, or with `may_jump` believed outright."""
+        if fix.stamp_s <= self.fixed_s:
+            return
+        x, y, heading = self.pose_at(fix.stamp_s)
+        turn = wrap(math.radians(fix.heading_deg) - heading)
+        since = self._position - complex(x, y)
+        east = {
+            FilterState.X: 1,
+            FilterState.HEADING: since.imag,
+            FilterState.ODOMETER_SCALE: -since.real,
+        }
+        north = {
+            FilterState.Y: 1,
+            FilterState.HEADING: -since.real,
+            FilterState.ODOMETER_SCALE: -since.imag,
+        }
+        observations = (
+            Observation(east, fix.x_m - x, fix.sigma_m**2),
+            Observation(north, fix.y_m - y, fix.sigma_m**2),
+            Observation({FilterState.HEADING: 1}, turn, math.radians(fix.sigma_deg) ** 2),
+        )
+        believed = self.has_fix and self.observe(observations, OUTLIER)
+        if may_jump and not believed:
+            here = complex(fix.x_m, fix.y_m) + since * cmath.rect(1, turn)
+            pose = here.real, here.imag, self._heading + turn
+            self.place(pose, fix.sigma_m, math.radians(fix.sigma_deg))
+        self._count_fix(fix.stamp_s, believed or may_jump)
+
+    def correct_antenna(self, fix: AntennaFix) -> bool:
+        """Takes in a receiver's position, and returns whether it was believed."""
+        self._let_gnss_offset_wander(fix)
+        x, y, heading = self.pose_at(fix.stamp_s)
+        along = cmath.rect(1, heading)
+        since = self._position - complex(x, y)
+        miss = fix.point - complex(x, y) - fix.lever * along - self._gnss_offset
+        effects: dict[FilterState, complex] = {  # of each state, on the antenna's place
+            FilterState.X: 1,
+            FilterState.Y: 1j,
+            FilterState.HEADING: 1j * (fix.lever * along - since),
+            FilterState.ODOMETER_SCALE: -since,
+            FilterState.GNSS_EAST: 1,
+            FilterState.GNSS_NORTH: 1j,
+        }
+
+        def component(axis: complex, variance: float) -> Observation:
+            weights = {state: (effect / axis).real for state, effect in effects.items()}
+            return Observation(weights, (miss / axis).real, variance)
+
+        timing_m = GNSS_TIMING_S * self._speed
+        lengthways = component(along, fix.noise_m**2 + timing_m**2)
+        sideways = component(1j * along, fix.noise_m**2)
+        believed = self.observe((lengthways, sideways), OUTLIER)
+        self._count_fix(fix.stamp_s, believed)
+        return believed
+
+    def correct_heading(self, stamp_s: float, heading: float, sigma: float) -> bool:
+        innovation = wrap(heading - self.heading_at(stamp_s))
+        return self.observe([Observation({FilterState.HEADING: 1}, innovation, sigma**2)], OUTLIER)
+
+    def observe(self, observations: Iterable[Observation], outlier: float) -> bool:
+        """Returns whether they were believed: all of them, or none."""
+        self._propagate()
+        rows = [(as_row(each.weights), each.innovation, each.variance) for each in observations]
+        shift = self._covariance.update(rows, outlier)
+        if not shift:
+            return False
+        self._position += complex(shift[FilterState.X], shift[FilterState.Y])
+        self._heading += shift[FilterState.HEADING]
+        self._gyro_bias += shift[FilterState.GYRO_BIAS]
+        self.odometer_scale += shift[FilterState.ODOMETER_SCALE]
+        walls = zip(self.walls, WALL_STATES, strict=True)
+        self.walls = WallOffsets(*[offset + shift[state] for offset, state in walls])
+        self._gnss_offset += complex(shift[FilterState.GNSS_EAST], shift[FilterState.GNSS_NORTH])
+        self._publish()
+        return True
+
+    def place(self, pose: Pose, sigma_m: float, sigma_rad: float) -> None:
+        """Starts afresh from a pose."""
+        x, y, self._heading = pose
+        self._position = complex(x, y)
+        self.walls = NO_WALL_OFFSETS
+        variances = {
+            FilterState.X: sigma_m**2,
+            FilterState.Y: sigma_m**2,
+            FilterState.HEADING: sigma_rad**2,
+            FilterState.GYRO_BIAS: GYRO_BIAS_SIGMA**2,
+            FilterState.ODOMETER_SCALE: ODOMETER_SCALE_SIGMA**2,
+            **dict.fromkeys(WALL_STATES, WALL_SIGMA_M**2),
+        }
+        self._covariance = Covariance(as_row(variances))
+        self._gnss_offset = 0j
+        self._last_antenna_fix = None
+        self._reset_unpropagated()
+        self.located = True
+        self._publish()
 
     def place_antenna(self, fix: AntennaFix, heading: float, sigma_rad: float) -> None:
-        """Start afresh from a receiver's position, and the heading at its time."""
+        """Starts afresh from a receiver's position, and the heading at its time."""
         x, y, was = self.pose_at(fix.stamp_s)
         since = (self._position - complex(x, y)) * cmath.rect(1, heading - was)
         here = fix.point - fix.lever * cmath.rect(1, heading) + since
-        # The fix itself then narrows the position, and ties it to the heading and the offset.
-        self.place((here.real, here.imag, self._heading + heading - was), 100, sigma_rad)
+        pose = here.real, here.imag, self._heading + heading - was
+        self.place(pose, UNKNOWN_POSITION_M, sigma_rad)
+        # The fix itself narrows the position, and ties it to the heading and the offset.
         self.correct_antenna(fix)
 
     def lose(self) -> None:
         """The vehicle is not where it was thought to be."""
-        self.located, self.fixed_s, self.outliers_in_a_row = False, -math.inf, 0
-
-    def place(self, pose: tuple[float, float, float], sigma_m: float, sigma_rad: float) -> None:
-        """Start afresh from a pose."""
-        self._position, self._heading, self.walls = complex(*pose[:2]), pose[2], list(NO_WALL)
-        sigmas = (
-            sigma_m,
-            sigma_m,
-            sigma_rad,
-            FIRST_BIAS,
-            FIRST_SCALE,
-            *[FIRST_WALL_M] * len(NO_WALL),
-            0,
-            0,
-        )
-        self._covariance = Covariance([sigma**2 for sigma in sigmas])
-        self._offset, self._antenna_fix = 0j, None
-        self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0
-        self.located = True
-        self._publish()
+        self.located = False
+        self.fixed_s = -math.inf
+        self.outliers_in_a_row = 0
 
     def forget_walls(self) -> None:
         """The wall states are to stand for other walls."""
-        self._advance_covariance()
-        self._covariance.advance(
-            [(state, state, -1) for state in range(len(DRIFT), len(DRIFT) + len(NO_WALL))],
-            [0] * len(DRIFT) + [FIRST_WALL_M**2] * len(NO_WALL),
-        )
-        self.walls = list(NO_WALL)
+        self._propagate()
+        self._decay(WALL_STATES, kept=0, new_variance=WALL_SIGMA_M**2)
+        self.walls = NO_WALL_OFFSETS
 
     def detach_scale(self) -> None:
-        """From here on, what is learnt of the odometer no longer moves the vehicle and the walls for the way behind."""
-        variance = self.sigma((0, 0, 0, 0, 1)) ** 2
-        self._covariance.advance([(4, 4, -1)], [0, 0, 0, 0, variance])
+        """What is learnt of the odometer from here on no longer moves the vehicle and the walls."""
+        variance = self.sigma({FilterState.ODOMETER_SCALE: 1}) ** 2
+        self._decay([FilterState.ODOMETER_SCALE], kept=0, new_variance=variance)
 
-    def observe(
-        self, measurements: Iterable[tuple[Sequence[float], float, float]], outlier: float
-    ) -> bool:
-        """Each is its weights on the states, its surprise and its variance. Returns whether they were believed."""
-        self._advance_covariance()
-        rows = [(_row(weights), surprise, variance) for weights, surprise, variance in measurements]
-        if shift := self._covariance.update(rows, outlier):
-            x, y, heading, bias, scale, *walls, east, north = shift
-            self._offset += complex(east, north)
-            self._position += complex(x, y)
-            self._heading += heading
-            self._bias += bias
-            self.speed_scale += scale
-            self.walls = [before + change for before, change in zip(self.walls, walls, strict=True)]
-            self._publish()
-        return bool(shift)
-
-    def sigma(self, weights: Sequence[float]) -> float:
-        """The standard deviation of a weighted sum of the states."""
-        self._advance_covariance()
-        return math.sqrt(max(self._covariance.variance(_row(weights)), 0))
+    def _slip_angle(self) -> float:
+        return self._vehicle.rear_slip * abs(self._speed) * self._yaw_rate
 
     def _publish(self) -> None:
-        at = self._position
-        self.motion = VehicleState(
-            at.real, at.imag, self._heading, self._speed, self._yaw_rate, self._steer
-        )
+        x, y = self._position.real, self._position.imag
+        self.state = VehicleState(x, y, self._heading, self._speed, self._yaw_rate, self._steer)
 
-    def _let_offset_wander(self, fix: AntennaFix) -> None:
-        last, self._antenna_fix, kept, variance = self._antenna_fix, fix, 0.0, fix.offset_m**2
+    def _count_fix(self, stamp_s: float, believed: bool) -> None:
+        if believed:
+            self.fixed_s = stamp_s
+            self.outliers_in_a_row = 0
+        else:
+            self.outliers += 1
+            self.outliers_in_a_row += 1
+
+    def _decay(self, states: Iterable[FilterState], kept: float, new_variance: float) -> None:
+        """Each state keeps a share of what it was, and gains an error that is all its own."""
+        variances = dict.fromkeys(states, new_variance)
+        changes = [(state, state, kept - 1) for state in variances]
+        self._covariance.advance(changes, as_row(variances))
+
+    def _let_gnss_offset_wander(self, fix: AntennaFix) -> None:
+        last = self._last_antenna_fix
+        self._last_antenna_fix = fix
+        kept = 0.0
+        variance = fix.offset_m**2
         if last and last.quality == fix.quality:
-            kept = math.exp(-abs(fix.stamp_s - last.stamp_s) / OFFSET_LASTS_S)
+            kept = math.exp(-abs(fix.stamp_s - last.stamp_s) / GNSS_OFFSET_LASTS_S)
             variance -= (kept * min(last.offset_m, fix.offset_m)) ** 2
-        self._offset *= kept
-        changes = [(state, state, kept - 1) for state in OFFSET_STATES]
-        self._covariance.advance(changes, [0] * OFFSET_STATES[0] + [variance] * 2)
+        self._gnss_offset *= kept
+        self._decay([FilterState.GNSS_EAST, FilterState.GNSS_NORTH], kept, variance)
 
-    def _learn_bias(self, speed: float, gyro: float) -> None:
+    def _learn_gyro_bias(self, speed: float, gyro: float) -> None:
         """A gyro at rest reads its own bias."""
-        self._resting = [*self._resting, gyro] if speed == 0 else []
-        if len(self._resting) == REST_SAMPLES:
-            surprise, self._resting = sum(self._resting) / REST_SAMPLES - self._bias, []
-            self.observe(
-                [((0, 0, 0, 1, 0, *NO_WALL), surprise, GYRO_NOISE**2 / REST_SAMPLES)], OUTLIER
-            )
+        if speed != 0:
+            self._gyro_at_rest.clear()
+            return
+        self._gyro_at_rest.append(gyro)
+        if len(self._gyro_at_rest) == REST_SAMPLES:
+            innovation = sum(self._gyro_at_rest) / REST_SAMPLES - self._gyro_bias
+            self._gyro_at_rest.clear()
+            variance = GYRO_NOISE**2 / REST_SAMPLES
+            self.observe([Observation({FilterState.GYRO_BIAS: 1}, innovation, variance)], OUTLIER)
 
-    def _advance_covariance(self) -> None:
-        dx, dy, gyro_s = self._moved.real, self._moved.imag, self._gyro_s
-        changes = (
-            (0, 2, -dy),
-            (0, 3, dy * gyro_s / 2),
-            (0, 4, dx),
-            (1, 2, dx),
-            (1, 3, -dx * gyro_s / 2),
-            (1, 4, dy),
-            (2, 3, -gyro_s),
+    def _propagate(self) -> None:
+        """Brings the covariance up to date. Doing so only when it is needed saves most ticks."""
+        dx, dy = self._unpropagated_move.real, self._unpropagated_move.imag
+        gyro_s = self._unpropagated_gyro_s
+        jacobian = (
+            (FilterState.X, FilterState.HEADING, -dy),
+            (FilterState.X, FilterState.GYRO_BIAS, dy * gyro_s / 2),
+            (FilterState.X, FilterState.ODOMETER_SCALE, dx),
+            (FilterState.Y, FilterState.HEADING, dx),
+            (FilterState.Y, FilterState.GYRO_BIAS, -dx * gyro_s / 2),
+            (FilterState.Y, FilterState.ODOMETER_SCALE, dy),
+            (FilterState.HEADING, FilterState.GYRO_BIAS, -gyro_s),
         )
-        drift = [per_s * self._elapsed_s + per_m * abs(self._moved) for per_s, per_m in DRIFT]
-        drift[2] += (0.01 * self._yaw_rate) ** 2 * self._elapsed_s  # the gyro's scale error
-        self._covariance.advance(changes, drift)
-        self._moved, self._gyro_s, self._elapsed_s = 0j, 0.0, 0.0
+        seconds = self._unpropagated_s
+        metres = abs(self._unpropagated_move)
+        drift = {state: each.per_s * seconds + each.per_m * metres for state, each in DRIFT.items()}
+        drift[FilterState.HEADING] += (GYRO_SCALE_SIGMA * self._yaw_rate) ** 2 * seconds
+        self._covariance.advance(jacobian, as_row(drift))
+        self._reset_unpropagated()
 
-
-def _row(weights: Sequence[float]) -> list[float]:
-    """Weights may stop at the last state that they concern."""
-    return [*weights, *[0.0] * (OFFSET_STATES[-1] + 1 - len(weights))]
+    def _reset_unpropagated(self) -> None:
+        self._unpropagated_move = 0j
+        self._unpropagated_gyro_s = 0.0  # the time for which the heading came from the gyro
+        self._unpropagated_s = 0.0

@@ -9,11 +9,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from onboard.config.settings import Settings
+from onboard.estimation.estimator import Estimator, Prior
+from onboard.estimation.states import FilterState
 from onboard.formats.geo import GnssReceiver
 from onboard.formats.routes.widen import Line
 from onboard.logs.format import ENGAGED
 from onboard.logs.tick import Tick
-from onboard.sensors.state import SensorState
+from onboard.sensors.state import Sensors
 
 STEP_WHEELBASES = 0.25  # between points
 JUMP_M = 0.5  # more than a vehicle slides, or than a good fix corrects
@@ -57,22 +59,26 @@ def driven_line(
     settings: Settings, ticks: Iterable[Tick], from_s: float = 0, to_s: float = math.inf
 ) -> Driven:
     """The pose is estimated afresh, because the log does not say how well it was known. Times count from tick 0."""
-    senses, trail = (
-        SensorState(settings, use_fixes=True),
-        _Trail(STEP_WHEELBASES * settings.vehicle.wheelbase_m),
-    )
-    pose, receiver = senses.pose, senses.receiver
+    sensors = Sensors(settings)
+    estimator = Estimator(settings, use_fixes=True)
+    trail = _Trail(STEP_WHEELBASES * settings.vehicle.wheelbase_m)
+    origin = None
+    problem = ""
+    located = False
     first_ns, last, engaged = None, None, False
     for tick in ticks:
         first_ns = tick.time_ns if first_ns is None else first_ns
         if (time_s := (tick.time_ns - first_ns) / 1e9) > to_s:
             break
-        senses.decode(tick.time_ns, tick.inputs.can, b"", None)
-        senses.estimate(tick.inputs.datagrams, 0, engaged, tick.inputs.nmea)
+        senses = sensors.read(tick.time_ns, tick.inputs, engaged)
+        pose = estimator.update(senses, Prior(), 0, engaged)
+        origin = senses.gnss.origin if senses.gnss else None
+        problem = pose.gnss_fault.text if pose.gnss_fault else ""
+        located = pose.located
         engaged = tick.outputs.status.state in ENGAGED
         if time_s < from_s or not pose.located:
             continue
-        motion = pose.motion
+        motion = pose.vehicle
         here, moved_m = complex(motion.x, motion.y), motion.speed * senses.period_s
         if last is not None and len(trail.points) < 2 and abs(here - last) > JUMP_M:
             trail.points.clear()
@@ -85,16 +91,18 @@ def driven_line(
         if moved_m < 0:
             trail.back(-moved_m)
         elif moved_m and trail.forward(here, motion.heading):
-            trail.doubt_m = max(trail.doubt_m, 3 * pose.sigma((1, 0)), 3 * pose.sigma((0, 1)))
+            trail.doubt_m = max(
+                trail.doubt_m,
+                3 * pose.sigma({FilterState.X: 1}),
+                3 * pose.sigma({FilterState.Y: 1}),
+            )
     if last is None:
-        why = receiver.problem(senses.now_s) if receiver else "no pose fix came on the input socket"
+        why = "no pose fix came on the input socket" if settings.receiver is None else problem
         raise NoRoute(
-            "the vehicle was not located in that time"
-            + f": {why}" * (bool(why) and not pose.located)
+            "the vehicle was not located in that time" + f": {why}" * (bool(why) and not located)
         )
     if len(trail.points) < 2 / STEP_WHEELBASES:
         raise NoRoute("the vehicle went less than two wheelbases forwards while it was located")
-    origin = receiver.plane.origin if receiver and receiver.plane else None
     used = settings.receiver and replace(settings.receiver, origin=origin)
     return Driven(np.array(trail.points), trail.reversed_m, trail.doubt_m, used)
 

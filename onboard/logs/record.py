@@ -19,7 +19,7 @@ from onboard.logs.process import FRAME, MAX_WAITING_BYTES, Orders
 from onboard.logs.runs import claim, new_run_folder
 from onboard.logs.schemas import schemas, status_defaults
 from onboard.logs.tick import Tick
-from onboard.logs.view import kind_of, top_view
+from onboard.logs.view import kind_name, top_view
 from onboard.logs.writer import SEGMENT_BYTES, LogWriter
 from onboard.records import Inputs, Outputs
 
@@ -34,7 +34,7 @@ def _header(settings: Settings, simulated: bool, real_time: bool) -> Header:
     about = About(
         software=version("onboard-controller"),
         started=datetime.now(UTC).isoformat(timespec="seconds"),
-        mission=kind_of(settings),
+        mission=kind_name(settings),
         simulated=simulated,
         real_time=real_time,
     )

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from onboard.config.missions import Follow
 from onboard.config.settings import Settings
 from onboard.controller import Controller
 from onboard.logs.format import flattened, with_defaults
 from onboard.logs.read import RunLog
 from onboard.logs.schemas import status_defaults
+from onboard.missions.follow import follow_of
 from onboard.records import Outputs
 from onboard.vehicle.messages import EXTENDED, CanFrame
 
@@ -78,19 +78,11 @@ def compare(log: RunLog, settings: Settings | None = None) -> Comparison:
 
 def with_logged_table(settings: Settings, logged: Settings | None) -> Settings:
     """A simulated follower's run file has no table, since the simulator made one."""
-    mission = settings.mission
-    if (
-        isinstance(mission, Follow)
-        and mission.table is None
-        and logged
-        and isinstance(logged.mission, Follow)
-    ):
-        return replace(
-            settings,
-            mission=replace(
-                mission, table=logged.mission.table, correction=logged.mission.correction
-            ),
-        )
+    follow = follow_of(settings)
+    logged_follow = follow_of(logged) if logged else None
+    if follow and follow.table is None and logged_follow:
+        follow = replace(follow, table=logged_follow.table, correction=logged_follow.correction)
+        return replace(settings, mission=follow)
     return settings
 
 

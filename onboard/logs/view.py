@@ -2,47 +2,26 @@
 
 import numpy as np
 
-from onboard.config import missions
 from onboard.config.settings import Settings
 from onboard.logs.live import Line, Mount, TopView
-from onboard.missions.searches import solids_of, wall_reach_m
+from onboard.missions.kinds import kind_of
 from onboard.vehicle.geometry import Array, outline
 
 MOST_POINTS = 4000  # of an edge, and of all solids together
 
 
-def kind_of(settings: Settings) -> str:
+def kind_name(settings: Settings) -> str:
     return str(settings.mission.__struct_config__.tag)
 
 
 def top_view(settings: Settings, run: str, simulated: bool = False) -> TopView:
-    """A kind of mission that is not known here gets the vehicle alone."""
-    parts, vehicle = missions.parts(settings.mission), settings.vehicle
-    mounts = [Mount(sensor.x_m, sensor.y_m, sensor.heading_deg) for sensor in vehicle.ir]
-    edges: list[Array] = []
-    solids: list[Array] = []
-    for mission in parts:
-        if isinstance(mission, missions.Corridor):
-            edges += [
-                np.array(edge + edge[: mission.closed])
-                for edge in (mission.left, mission.right)
-                if edge
-            ]
-            solids += map(np.array, mission.obstacles)
-        elif isinstance(mission, missions.Corner | missions.Manoeuvre):
-            solids += solids_of(mission, reach_m=wall_reach_m(settings))
-        elif isinstance(mission, missions.Follow):
-            ring_m, slots = (
-                vehicle.front_m + mission.device.ring.ahead_of_nose_m,
-                mission.device.sensors,
-            )
-            mounts = [
-                Mount(ring_m + slot.x_mm / 1000, slot.y_mm / 1000, slot.heading_deg)
-                for slot in slots
-            ]
+    vehicle = settings.vehicle
+    kind = kind_of(settings)
+    mounts = [Mount(*mount) for mount in kind.ir_mounts()]
+    edges, solids = kind.drawing()
     return TopView(
         run,
-        kind_of(settings),
+        kind_name(settings),
         thinned(outline(vehicle)),
         mounts,
         [thinned(edge) for edge in edges],

@@ -1,56 +1,64 @@
-"""What the controller asks of a mission."""
+"""What the controller asks of a mission in each tick."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from onboard.control.motion import Setpoint
-from onboard.missions.searches import PlanRequest, PlanResult
+from onboard.estimation.estimator import Estimate, Prior
 from onboard.planning.path import Path
+from onboard.planning.requests import PlanRequest, PlanResult
+from onboard.safety.disengagement import Disengagement
+from onboard.safety.faults import Code, Fault, fault
 from onboard.sensors.state import SensorState
+
+NO_LOOKOUT = -math.inf  # for a mission that does not move, or whose IR sensors watch a pin
 
 
 class Requirements(NamedTuple):
-    """What a mission cannot do without. The monitors stop the vehicle when one of these falls silent."""
+    """What a mission cannot do without. The monitors stop the vehicle when one falls silent."""
 
     ir: bool
     every_ir_channel: bool = True
-    fixes_within_m: float | None = (
-        None  # how well the position must be known; None if fixes are not needed
-    )
+    fixes_within_m: float | None = None  # how well the position must be known, if fixes are needed
     perception: bool = False
     drive: bool = True  # false where a driver works the pedals and the gear
 
 
-class Disengagement(NamedTuple):
-    """Why a drive ends."""
-
-    outcome: str  # completed, blocked, obstacle, stopped, takeover or fault
-    reason: str
-
-
 class MissionOutput(NamedTuple):
     path: Path | None = None  # None while there is nothing to drive
-    ending: Disengagement | None = None
-    note: str = ""  # what the operator should know; without a path, why the vehicle cannot be armed
+    setpoint: Setpoint | None = None  # in place of a path
+    current_a: float | None = None  # in place of either: try this EPS current, at rest
     hold: bool = False  # stop, and stay at rest
+    ending: Disengagement | None = None
+    blocker: Fault | None = None  # why the vehicle cannot be armed
+    note: str = ""  # what the operator should know during a drive
+    waiting: bool = False  # the note says what the vehicle is standing for
     lookout_m: float = math.inf  # an obstacle further on than this is not yet a reason to stop
-    search: PlanRequest | None = None
-    direct: Setpoint | None = None  # in place of a path
-    current_a: float | None = (
-        None  # in place of either: try this EPS current, with the vehicle held at rest
-    )
+    request: PlanRequest | None = None
 
     @property
     def ready(self) -> bool:
-        return bool(self.path or self.direct) or self.current_a is not None
+        return bool(self.path or self.setpoint) or self.current_a is not None
 
 
-class Mission(Protocol):
-    @property
-    def needs(self) -> Requirements: ...
+class Mission:
+    needs: Requirements
+
+    def prior(self, driving: bool) -> Prior:
+        """What the estimator is to assume in the coming tick."""
+        return Prior()
 
     def step(
-        self, senses: SensorState, answers: Sequence[PlanResult], driving: bool
+        self, sensors: SensorState, estimate: Estimate, plans: Sequence[PlanResult], driving: bool
     ) -> MissionOutput:
-        """Called every tick. While not driving, it prepares to start from where the vehicle stands."""
+        """Called every tick. While not driving, it prepares to start from where the vehicle is."""
+        raise NotImplementedError
+
+
+def not_ready(why: str, lookout_m: float = math.inf) -> MissionOutput:
+    return MissionOutput(blocker=fault(Code.MISSION_NOT_READY, why=why), lookout_m=lookout_m)
+
+
+def blocked(why: str) -> Disengagement:
+    return Disengagement.caused_by(fault(Code.MISSION_BLOCKED, why=why))

@@ -1,55 +1,137 @@
-"""Missions one after another. Each ends at rest, and the next starts from where the vehicle then stands."""
+"""Missions one after another. Each ends at rest, and the next starts from there."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from onboard.missions.base import Disengagement, Mission, MissionOutput, Requirements
-from onboard.missions.searches import PlanResult
-from onboard.missions.strokes import PLANNING
+import numpy as np
+
+from onboard.config import missions
+from onboard.config.run_file import Run
+from onboard.control.tracking import Tracking
+from onboard.estimation.estimator import Estimate, Prior
+from onboard.formats.document import KeyPath
+from onboard.missions.base import Mission, MissionOutput, blocked
+from onboard.missions.kind import PLAN_COLUMNS, Drawing, Kind, Plan, Site, Summary, as_filed
+from onboard.planning.requests import PlanRequest, PlanResult
+from onboard.safety.disengagement import Outcome
+from onboard.safety.faults import Code
 from onboard.sensors.state import SensorState
+from onboard.units import KMH_PER_MPS
+from onboard.vehicle.geometry import Pose, WallOffsets
 
-READY_WITHIN_S = 8.0
+READY_WITHIN_S = 8.0  # long enough for a corridor to try every tuning
 
 
-class ChainMission:
+class ChainMission(Mission):
     def __init__(self, parts: Sequence[Mission]) -> None:
-        self.part = 0
+        self.needs = parts[0].needs
         self._parts = parts
-        self._waiting_since_s: float | None = (
-            None  # for the present part to get ready, while still armed
-        )
+        self._index = 0
+        self._handover_began_s: float | None = None  # set while a part gets ready, still armed
 
-    @property
-    def needs(self) -> Requirements:
-        return self._parts[self.part].needs
+    def prior(self, driving: bool) -> Prior:
+        return self._parts[self._index].prior(driving and self._handover_began_s is None)
 
     def step(
-        self, senses: SensorState, answers: Sequence[PlanResult], driving: bool
+        self, sensors: SensorState, estimate: Estimate, plans: Sequence[PlanResult], driving: bool
     ) -> MissionOutput:
+        part = self._parts[self._index]
         if not driving:
-            self._waiting_since_s = None
-        waiting = self._waiting_since_s is not None
-        demand = self._parts[self.part].step(senses, answers, driving and not waiting)
-        if waiting:
-            return self._handing_over(demand, senses)
-        if (
-            demand.ending
-            and demand.ending.outcome == "completed"
-            and self.part < len(self._parts) - 1
-        ):
-            if senses.pose.motion.speed == 0:
-                self.part, self._waiting_since_s = self.part + 1, senses.now_s
-            return demand._replace(ending=None, hold=True)
-        return demand
+            self._handover_began_s = None
+        if self._handover_began_s is not None:
+            output = part.step(sensors, estimate, plans, driving=False)
+            return self._hand_over(output, sensors.now_s - self._handover_began_s)
+        output = part.step(sensors, estimate, plans, driving)
+        completed = output.ending is not None and output.ending.outcome is Outcome.COMPLETED
+        if not completed or part is self._parts[-1]:
+            return output
+        if estimate.vehicle.speed == 0:
+            self._index += 1
+            self.needs = self._parts[self._index].needs
+            self._handover_began_s = sensors.now_s
+        return output._replace(ending=None, hold=True)
 
-    def _handing_over(self, demand: MissionOutput, senses: SensorState) -> MissionOutput:
-        assert self._waiting_since_s is not None
-        note = f"starting mission {self.part + 1} of {len(self._parts)}"
-        if demand.ready:
-            self._waiting_since_s = None
-        elif demand.note != PLANNING and senses.now_s - self._waiting_since_s > READY_WITHIN_S:
-            return MissionOutput(
-                ending=Disengagement("blocked", f"{note} failed: {demand.note}"),
-                hold=True,
-                lookout_m=0,
-            )
-        return demand._replace(note=note, hold=True, lookout_m=0)
+    def _hand_over(self, output: MissionOutput, waited_s: float) -> MissionOutput:
+        note = f"starting mission {self._index + 1} of {len(self._parts)}"
+        planning = output.blocker is not None and output.blocker.code is Code.PLANNING
+        if output.ready:
+            self._handover_began_s = None
+        elif waited_s > READY_WITHIN_S and not planning:
+            why = output.blocker.text if output.blocker else "it has nothing to drive"
+            return MissionOutput(ending=blocked(f"{note} failed: {why}"), hold=True, lookout_m=0)
+        return output._replace(note=note, waiting=True, hold=True, lookout_m=0)
+
+
+class ChainKind(Kind[missions.Chain]):
+    instead_of_planning = ""
+
+    def create(self) -> Mission:
+        return ChainMission([part.create() for part in self.parts])
+
+    def answer(self, request: PlanRequest) -> PlanResult:
+        return self.parts[request.part].answer(request)
+
+    @property
+    def tracking(self) -> Tracking:
+        budgets = [part.tracking.max_lateral_g for part in self.parts]
+        return Tracking(max_lateral_g=max(filter(None, budgets), default=None))
+
+    @property
+    def uses_fixes(self) -> bool:
+        return any(part.uses_fixes for part in self.parts)
+
+    @property
+    def assisted(self) -> bool:
+        return self.parts[0].assisted
+
+    def shortfalls(self) -> Iterator[str]:
+        return iter(dict.fromkeys(each for part in self.parts for each in part.shortfalls()))
+
+    def validate(self, run: Run, at: KeyPath) -> Summary:
+        found = [part.validate(run, (*at, "missions", part.index)) for part in self.parts]
+        warnings = tuple(warning for each in found for warning in each.warnings)
+        return Summary("; then ".join(each.text for each in found), warnings)
+
+    def require_site(self, run: Run) -> None:
+        for part in self.parts:
+            part.require_site(run)
+
+    def plan(self, start: Pose) -> Plan:
+        if len(self.parts) == 1:
+            return self.parts[0].plan(start)
+        curves = []
+        reversals = 0
+        for part in self.parts:
+            plan = part.plan(start)
+            rows = plan.rows
+            if plan.strokes:  # whose rows have the direction there
+                rows[:, PLAN_COLUMNS.index("speed")] = part.mission.speed_kmh / KMH_PER_MPS
+            curves.append(rows)
+            reversals += plan.reversals
+            x, y, heading, *_ = rows[-1].tolist()
+            start = x, y, heading
+            if plan.reason:
+                break
+        return Plan(np.vstack(curves), plan.reason, reversals=reversals)
+
+    def site(self, wall_errors: Callable[[], WallOffsets] = as_filed) -> Site:
+        sites = [part.site(wall_errors) for part in self.parts]
+        return Site(
+            start=sites[0].start,
+            roads=[road for site in sites for road in site.roads],
+            solids=[solid for site in sites for solid in site.solids],
+            longest_s=sum(site.longest_s for site in sites),
+        )
+
+    def drawing(self) -> Drawing:
+        drawings = [part.drawing() for part in self.parts]
+        edges = [edge for drawing in drawings for edge in drawing.edges]
+        solids = [solid for drawing in drawings for solid in drawing.solids]
+        return Drawing(edges, solids)
+
+    @property
+    def is_mapped(self) -> bool:
+        return all(part.is_mapped for part in self.parts)
+
+    @property
+    def starts_on_a_road(self) -> bool:
+        return self.parts[0].starts_on_a_road

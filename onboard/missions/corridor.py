@@ -1,30 +1,57 @@
 """Drive between two edges, to their end or once round."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
 
 from onboard.config.missions import Corridor
+from onboard.config.run_file import Run
+from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
+from onboard.control.tracking import Tracking
+from onboard.estimation.estimator import Detection, Estimate
+from onboard.formats.document import KeyPath
+from onboard.formats.routes.keys import MAX_EDGE_M
 from onboard.formats.schema import Point
-from onboard.missions.base import Disengagement, MissionOutput, Requirements
-from onboard.missions.searches import PlanResult
+from onboard.missions.base import Mission, MissionOutput, Requirements, blocked, not_ready
+from onboard.missions.kind import PLAN_COLUMNS, Drawing, Kind, Plan, Site, Summary, as_filed
+from onboard.planning.corridor import edge_checks
 from onboard.planning.corridor.blockage import explain_blockage
 from onboard.planning.corridor.limits import Limits
 from onboard.planning.corridor.obstacles import corners_of
-from onboard.planning.corridor.planner import CorridorPlanner
+from onboard.planning.corridor.plain import plain_boundary
+from onboard.planning.corridor.planner import SAME_REACH_STATIONS, CorridorPlanner
 from onboard.planning.corridor.road import Road
-from onboard.sensors.messages import Detection, Edges
+from onboard.planning.requests import PlanResult
+from onboard.safety.disengagement import Disengagement, Outcome
+from onboard.safety.faults import Code, fault
+from onboard.sensors.messages import Edges, Obstacles
 from onboard.sensors.state import SensorState
-from onboard.vehicle.geometry import Array, VehicleState, to_map
+from onboard.units import KMH_PER_MPS
+from onboard.vehicle.geometry import Array, Pose, VehicleState, WallOffsets, to_map
 
-ARRIVED_M, DRIVER_ARRIVED_M = 0.1, 0.5
-PATIENCE_TICKS = (
-    400  # at rest before a blockage: time to try every tuning, and for a passer-by to move on
-)
-OFF_ROAD = "the vehicle is not between the edges, facing along them"
+ARRIVED_M = 0.1  # the gentle stop covers the rest
+DRIVER_ARRIVED_M = 0.5  # a driver is not asked to inch on
+PATIENCE_TICKS = 400  # before a blockage: time to try every tuning, and for a passer-by to move on
+TICKS_PER_TUNING = 12  # the longest that the planner takes to get round to one more
+EXPLAIN_EVERY_TICKS = 100  # explaining a blockage costs several ticks' compute
+# A standing vehicle that has moved by more than the noise of its fixes needs a new path.
+MOVED_M = 0.03
+MOVED_RAD = 0.01
+# Live edges start from a stub, so that every buffer exists before the loop runs.
+STUB_LEFT = ((0, 1), (1, 1))
+STUB_RIGHT = ((0, -1), (1, -1))
+PLAN_ROW_M = 0.25  # half of what `plan` promises
+LEAST_STANDBY_TICKS = 100  # `plan` gives the planner the second that an operator would
+MOST_STANDBY_TICKS = 500  # enough to try every tuning
+PLAN_END_M = 0.01  # a last row any nearer to the one before would add nothing
+SLOWEST_MPS = 0.3  # a simulated drive that averages less has hung
+
+OFF_ROAD = fault(Code.OFF_ROAD)
 
 
-class CorridorMission:
+class CorridorMission(Mission):
     def __init__(self, vehicle: Vehicle, mission: Corridor) -> None:
         self.needs = Requirements(
             ir=bool(vehicle.ir),
@@ -33,144 +60,259 @@ class CorridorMission:
             drive=not mission.assist,
         )
         limits = Limits(vehicle, mission)
-        self._awaiting_edges = self._open_ended = mission.live_edges
-        # Live edges start from a stub, so that every buffer exists before the loop runs.
-        left, right = (
-            ([(0, 1), (1, 1)], [(0, -1), (1, -1)])
-            if mission.live_edges
-            else (mission.left, mission.right)
-        )
-        road = Road(left, right, mission.closed, limits)
+        road = Road(mission.left or STUB_LEFT, mission.right or STUB_RIGHT, mission.closed, limits)
         self.planner = CorridorPlanner(limits, road, mission.obstacles)
-        self._waited, self._deferred = 0, False
-        self._standing: VehicleState | None = (
-            None  # where the path was last begun, until the vehicle drives off
-        )
-        self._on_road, self._why = False, ""
+        self._awaiting_edges = mission.live_edges
+        self._open_ended = mission.live_edges  # nothing is known beyond the edges' last points
+        self._on_road = False
+        self._began_at: VehicleState | None = None  # of the path, until the vehicle drives off
+        self._refit_deferred = False
+        self._waited_ticks = 0
+        self._why_blocked = ""
 
     def step(
-        self, senses: SensorState, answers: Sequence[PlanResult], driving: bool
+        self, sensors: SensorState, estimate: Estimate, plans: Sequence[PlanResult], driving: bool
     ) -> MissionOutput:
-        return (
-            self.advance(senses.pose.motion, senses.sightings, driving)
-            if senses.pose.located
-            else MissionOutput()
-        )
+        if not estimate.located:
+            return MissionOutput()
+        return self.advance(estimate.vehicle, estimate.detections, driving)
 
     def advance(
-        self, motion: VehicleState, sightings: Sequence[Detection], driving: bool
+        self, state: VehicleState, detections: Sequence[Detection], driving: bool
     ) -> MissionOutput:
-        for sighting in sightings:
-            self._see(sighting, motion)
+        for detection in detections:
+            self._take_in(detection, state)
         if self._awaiting_edges:
-            return MissionOutput(note="no edges have come on the input socket")
+            return not_ready("no edges have come on the input socket")
         if driving:
-            self._standing = None
-        elif self._standing is None or _has_moved(self._standing, motion):
-            self._begin(motion)
+            self._began_at = None
+        elif self._began_at is None or _has_moved(self._began_at, state):
+            self._begin(state)
         if not self._on_road:
-            return (
-                MissionOutput(self.planner.path, Disengagement("fault", OFF_ROAD))
-                if driving
-                else MissionOutput(note=OFF_ROAD)
-            )
+            if driving:
+                return MissionOutput(self.planner.path, ending=Disengagement.caused_by(OFF_ROAD))
+            return not_ready(OFF_ROAD.text)
         # A tick that has taken in perception has done enough, but never two in a row.
-        self._deferred = bool(sightings) and not self._deferred
-        if not self._deferred:
-            self.planner.work(motion)
-        return self._progress(motion) if driving else self._readiness()
+        self._refit_deferred = bool(detections) and not self._refit_deferred
+        if not self._refit_deferred:
+            self.planner.work(state)
+        return self._progress(state) if driving else self._readiness()
 
-    def _begin(self, motion: VehicleState) -> None:
-        self._standing, self._waited = motion, 0
-        station = self.planner.window.road.find(motion.x, motion.y, motion.heading)
+    def _begin(self, state: VehicleState) -> None:
+        self._began_at = state
+        self._waited_ticks = 0
+        station = self.planner.road.find(*state.pose)
         self._on_road = station is not None
         if station is not None:
-            self.planner.begin(motion.x, motion.y, motion.heading, station)
-            self._set_goal()
+            self.planner.begin(state.pose, station)
+            self.planner.aim_at_end(self._open_ended)
 
-    def _set_goal(self) -> None:
-        planner, road = self.planner, self.planner.window.road
-        # Nothing is known beyond live edges, so the whole body stays between them.
-        unknown = (
-            (planner.limits.body[0] + planner.limits.clearance_m) / road.spacing
-            if self._open_ended
-            else 0
-        )
-        planner.goal = min(planner.station + road.lap, len(road.stations) - 1 - unknown)
-
-    def _see(self, sighting: Detection, motion: VehicleState) -> None:
-        planner, message = self.planner, sighting.message
-
-        def on_map(lines: Iterable[Sequence[Point]]) -> Array:
-            array = corners_of(lines)
-            return to_map(array, *sighting.pose) if message.frame == "vehicle" else array
-
-        planner.path.locate(motion.x, motion.y)
+    def _take_in(self, detection: Detection, state: VehicleState) -> None:
+        planner = self.planner
+        message = detection.message
+        planner.path.locate(state.x, state.y)
         station: float | None = planner.station
-        if isinstance(message, Edges):
-            if not self.needs.perception:
-                return  # the run file's own edges stay
-            planner.window.road = Road(
-                on_map([message.left]), on_map([message.right]), False, planner.limits
-            )
-            station = planner.window.road.find(motion.x, motion.y, motion.heading)
-            if self._awaiting_edges or not self._on_road:
-                self._standing = None
-            self._awaiting_edges, self._open_ended = False, not message.last
-            self._on_road &= station is not None
-            self._set_goal()
-        else:
+        if isinstance(message, Obstacles):
             polygons = message.polygons.values()
-            planner.window.obstacles.see(
-                list(message.polygons), on_map(polygons), list(map(len, polygons))
-            )
+            sizes = [len(polygon) for polygon in polygons]
+            planner.see_obstacles(list(message.polygons), _on_map(polygons, detection), sizes)
+        elif self.needs.perception:
+            station = self._take_edges(message, detection, state)
+        else:
+            return  # the run file's own edges stay
         if self._on_road and station is not None:
             planner.recheck(station)
+
+    def _take_edges(self, edges: Edges, detection: Detection, state: VehicleState) -> float | None:
+        """Returns the vehicle's station on the new road."""
+        self.planner.see_edges(_on_map([edges.left], detection), _on_map([edges.right], detection))
+        station = self.planner.road.find(*state.pose)
+        if self._awaiting_edges or not self._on_road:
+            self._began_at = None
+        if station is None:
+            self._on_road = False
+        self._awaiting_edges = False
+        self._open_ended = not edges.last
+        self.planner.aim_at_end(self._open_ended)
+        return station
 
     def _readiness(self) -> MissionOutput:
         planner = self.planner
         if planner.goal - planner.station < 1:
-            return MissionOutput(note="the vehicle is at the end of the road")
+            return not_ready("the vehicle is at the end of the road")
         if len(planner.path.rows) > 1:
             return MissionOutput(planner.path)
-        return MissionOutput(
-            note=self._blockage(after_ticks=len(planner.tunings) * 12)
-            or "no path has been found yet"
-        )
+        why = self._blockage(after_ticks=len(planner.tunings) * TICKS_PER_TUNING)
+        return not_ready(why or "no path has been found yet")
 
-    def _progress(self, motion: VehicleState) -> MissionOutput:
-        planner, path = self.planner, self.planner.path
+    def _progress(self, state: VehicleState) -> MissionOutput:
+        planner = self.planner
+        path = planner.path
         arrived_m = ARRIVED_M if self.needs.drive else DRIVER_ARRIVED_M
-        if path.end_s - path.locate(motion.x, motion.y).s > arrived_m:
-            self._waited = 0
+        if path.end_s - path.locate(state.x, state.y).s > arrived_m:
+            self._waited_ticks = 0
             return MissionOutput(path)
-        if planner.reach < planner.goal - 1.5:
-            reason = self._blockage(PATIENCE_TICKS)
-            return MissionOutput(
-                path, Disengagement("blocked", reason) if reason else None, "looking for a way on"
-            )
+        if planner.reach < planner.goal - SAME_REACH_STATIONS:
+            why = self._blockage(PATIENCE_TICKS)
+            ending = blocked(why) if why else None
+            return MissionOutput(path, ending=ending, note="looking for a way on", waiting=True)
         if self._open_ended:
-            return MissionOutput(path, note="waiting for more edges")
-        return MissionOutput(
-            path,
-            Disengagement(
-                "completed",
-                "completed the lap" if planner.window.road.closed else "reached the end",
-            ),
-        )
+            return MissionOutput(path, note="waiting for more edges", waiting=True)
+        reason = "completed the lap" if planner.road.closed else "reached the end"
+        return MissionOutput(path, ending=Disengagement.completed(reason))
 
     def _blockage(self, after_ticks: int) -> str:
-        """Nothing until the planner has had its time; then the reason, worked out afresh once a second."""
-        self._waited += 1
-        if self._waited < after_ticks:
+        """Nothing until the planner has had its time, and then the reason."""
+        self._waited_ticks += 1
+        if self._waited_ticks < after_ticks:
             return ""
-        if (self._waited - after_ticks) % 100 == 0:
-            self._why = explain_blockage(self.planner)
-        return self._why
+        if (self._waited_ticks - after_ticks) % EXPLAIN_EVERY_TICKS == 0:
+            self._why_blocked = explain_blockage(self.planner)
+        return self._why_blocked
+
+
+def _on_map(lines: Iterable[Sequence[Point]], detection: Detection) -> Array:
+    points = corners_of(lines)
+    if detection.message.frame == "vehicle":
+        return to_map(points, *detection.pose)
+    return points
 
 
 def _has_moved(before: VehicleState, now: VehicleState) -> bool:
-    return (
-        math.hypot(now.x - before.x, now.y - before.y) > 0.03
-        or abs(now.heading - before.heading) > 0.01
-    )
+    moved_m = math.hypot(now.x - before.x, now.y - before.y)
+    return moved_m > MOVED_M or abs(now.heading - before.heading) > MOVED_RAD
+
+
+class CorridorKind(Kind[Corridor]):
+    instead_of_planning = ""
+
+    def create(self) -> CorridorMission:
+        return CorridorMission(self.vehicle, self.mission)
+
+    @property
+    def tracking(self) -> Tracking:
+        return Tracking(self.mission.tracker, self.mission.max_lateral_g, self.mission.preview_s)
+
+    @property
+    def assisted(self) -> bool:
+        return self.mission.assist
+
+    def shortfalls(self) -> Iterator[str]:
+        yield from self._has_drive_or_driver()
+        if self.mission.speed_kmh <= (self.settings.port.limits.min_speed_kmh or 0):
+            yield from self._steers_at_rest()
+
+    def validate(self, run: Run, at: KeyPath) -> Summary:
+        mission = self.mission
+        terms = (
+            f"at {mission.speed_kmh:g} km/h within {mission.max_lateral_g:g} g, "
+            f"{mission.clearance_m:g} m clear"
+        )
+        if mission.live_edges:
+            return Summary(f"corridor between live edges, {terms}")
+        road = self._checked_road(run, at)
+        warnings = tuple(
+            f"the edge point ({x:g}, {y:g}) lies on the other edge, and is ignored"
+            for x, y in road.dropped
+        )
+        shape = "lap" if mission.closed else "corridor"
+        length_m = min(road.lap, len(road.stations) - 1) * road.spacing
+        obstacles = f"{len(mission.obstacles)} obstacle(s)"
+        return Summary(f"{shape} of {length_m:.0f} m with {obstacles}, {terms}", warnings)
+
+    def _checked_road(self, run: Run, at: KeyPath) -> Road:
+        error = run.document.error
+        for side, edge in (("left", self.mission.left), ("right", self.mission.right)):
+            length_m = np.hypot(*np.diff(edge, axis=0).T).sum()
+            if length_m > MAX_EDGE_M:
+                problem = (
+                    f"this edge is {length_m / 1000:.0f} km long, "
+                    f"and the limit is {MAX_EDGE_M // 1000} km"
+                )
+                raise error(
+                    (*at, side), problem, "Check that it is in metres and has no stray point"
+                )
+        road = self._road()
+        if road.folds_back:
+            problem = (
+                "the edges do not form a lap: "
+                "the way from their last points to their first runs back over the road"
+            )
+            raise error((*at, "closed"), problem, "Remove 'closed', or add the rest of the lap")
+        if edge_checks.run_opposite_ways(road):
+            remedy = "List both in driving order, starting side by side"
+            raise error((*at, "right"), "the two edges do not run the same way", remedy)
+        if edge_checks.are_swapped(road):
+            remedy = "Swap them: left is as the driver sees it, with x east and y north"
+            raise error((*at, "left"), "the left edge lies to the right of the right edge", remedy)
+        return road
+
+    def _road(self) -> Road:
+        mission = self.mission
+        return Road(mission.left, mission.right, mission.closed, Limits(self.vehicle, mission))
+
+    def require_site(self, run: Run) -> None:
+        if self.mission.live_edges:
+            problem = "there is no road until perception sends one"
+            remedy = "Give left and right to plan or simulate"
+            raise run.document.error(("mission", "live_edges"), problem, remedy)
+
+    def plan(self, start: Pose) -> Plan:
+        mission = self.create()
+        if self.mission.svm:
+            curve = plain_boundary(self.mission, mission.planner.road, mission.planner.limits)
+            speed = self.mission.speed_kmh / KMH_PER_MPS
+            return Plan(np.insert(curve, PLAN_COLUMNS.index("speed"), speed, axis=1))
+        return _followed_perfectly(mission, self.vehicle, start)
+
+    def site(self, wall_errors: Callable[[], WallOffsets] = as_filed) -> Site:
+        road = self._road()
+        length_m = min(road.lap, len(road.stations)) * road.spacing
+        slowest = min(SLOWEST_MPS, self.mission.speed_kmh / KMH_PER_MPS / 2)
+        return Site(road.start, [road], self.drawing().solids, length_m / slowest)
+
+    def drawing(self) -> Drawing:
+        edges = [edge for edge in (self.mission.left, self.mission.right) if edge]
+        if self.mission.closed:
+            edges = [(*edge, edge[0]) for edge in edges]
+        solids = [np.array(polygon) for polygon in self.mission.obstacles]
+        return Drawing([np.array(edge) for edge in edges], solids)
+
+    @property
+    def is_mapped(self) -> bool:
+        return not self.mission.live_edges
+
+    @property
+    def clearance_m(self) -> float:
+        return self.mission.clearance_m
+
+    @property
+    def starts_on_a_road(self) -> bool:
+        return True
+
+
+def _followed_perfectly(mission: CorridorMission, vehicle: Vehicle, start: Pose) -> Plan:
+    """The planner works in a moving window, so its whole path exists only as it is driven."""
+    state = VehicleState(*start)
+    for tick in range(MOST_STANDBY_TICKS):
+        output = mission.advance(state, (), driving=False)
+        if output.path and tick >= LEAST_STANDBY_TICKS:
+            break
+    s = 0.0
+    rows = [(*start, 0.0, 0.0)]
+    while output.path and not output.ending:
+        path = output.path
+        speed = min(state.speed + vehicle.accel_mps2 * TICK_S, path.speed_at(s))
+        s = min(s + speed * TICK_S, path.end_s)
+        while (row_s := len(rows) * PLAN_ROW_M) <= s:
+            rows.append((*path.pose_at(row_s), path.curvature_at(row_s), speed))
+        state = VehicleState(*path.pose_at(s), speed)
+        output = mission.advance(state, (), driving=True)
+    x, y, _, curvature, _ = rows[-1]
+    if math.dist((x, y), (state.x, state.y)) > PLAN_END_M:
+        rows.append((*state.pose, curvature, 0))
+    if output.ending is None:
+        return Plan(np.array(rows), output.blocker.text if output.blocker else "")
+    if output.ending.outcome is Outcome.COMPLETED:
+        return Plan(np.array(rows))
+    return Plan(np.array(rows), output.ending.reason)

@@ -4,115 +4,182 @@ import math
 from collections.abc import Sequence
 
 from onboard.config.missions import Follow
+from onboard.config.run_file import Run
+from onboard.config.settings import Settings
 from onboard.config.vehicle import Vehicle
 from onboard.control.motion import Setpoint
-from onboard.missions.base import Disengagement, MissionOutput, Requirements
-from onboard.missions.searches import PlanResult
+from onboard.estimation.estimator import Estimate
+from onboard.formats.document import KeyPath
+from onboard.missions.base import NO_LOOKOUT, Mission, MissionOutput, Requirements, not_ready
+from onboard.missions.kind import Kind, SensorMount, Summary
+from onboard.planning.requests import PlanResult
 from onboard.platoon.pose.leader import LeaderTracker
 from onboard.platoon.pose.pin import PinEstimator
+from onboard.safety.disengagement import Disengagement
+from onboard.safety.faults import Code, fault
 from onboard.sensors.state import SensorState
 from onboard.vehicle.geometry import VehicleState
 
 LOST_S = 0.12  # three updates of the sensors
 BROADCAST_S = 0.1  # older than this, the leader's demand is not used
 GUESS_FADES_S = 5.0  # about as long as a launch takes
-CONTACT_S, CONTACT_M = 0.05, 0.005  # the gap that is about to be left, and how soon
-SIDE_SHARE = 0.85  # of the room. Only a skid takes the pin further aside, and steering is too slow to be trusted there
-STIFFNESS, DAMPING = 7.0, 5.0  # per s² and per s, on the pin's x
-LEAD = (
-    1.0  # asks for this much more of any acceleration not yet reached, which halves the drive's lag
-)
-CENTRING_PER_S, CENTRING_PER_M = 2.3, 2.0  # on the pin's y; whichever is the gentler
-# Copying the pin's motion in full would, with the steering's lag, grow every swerve down the line. With these shares of
-# the leader's yaw and of the pin's swing, and this lead, a linear model passes no frequency on larger than it came.
-YAW_SHARE, SWING_SHARE, STEER_LEAD = 0.83, 0.54, 0.37
+MAX_STEP_S = 0.05  # after a stall, the leader's filter does not leap
+CONTACT_S = 0.05  # the gap is judged as it will be this much later, when braking can begin
+CONTACT_M = 0.005  # about the error of the pin's position
+SIDE_SHARE = 0.85  # of the room; only a skid takes the pin further aside, too fast to steer after
+# On the pin's x. With the drive's lag they give a well-damped loop of about 2.6 rad/s.
+STIFFNESS_PER_S2 = 7.0
+DAMPING_PER_S = 5.0
+ACCEL_LEAD = 1.0  # asks for this much more of any acceleration not yet reached: it halves the lag
+# On the pin's y, whichever is the gentler: by time at speed, and by distance when slow.
+CENTRING_PER_S = 2.3
+CENTRING_PER_M = 2.0
+CRAWL_MPS = 0.1  # any slower, the vehicle has hardly set off
+# Copying the pin's motion in full would, with the steering's lag, grow every swerve down the line.
+# With these shares and this lead, a linear model passes no frequency on larger than it came.
+YAW_SHARE = 0.83
+SWING_SHARE = 0.54
+STEER_LEAD = 0.37
+STEER_LEAD_FROM_MPS = 0.5  # any slower, the yaw rate says little of the curvature
+# Each is just above the noise of its estimate.
+OWN_REST_MPS = 0.01
+LEADER_REST_MPS = 0.03
+LEADER_REST_M = 0.015
 
 
-class FollowMission:
+class FollowMission(Mission):
+    needs = Requirements(ir=True, every_ir_channel=False)
+
     def __init__(self, vehicle: Vehicle, mission: Follow) -> None:
         assert mission.table is not None
-        self.needs = Requirements(ir=True, every_ir_channel=False)
-        self._vehicle, self._mission, self._room_m = vehicle, mission, mission.device.room_m
-        self._estimator = PinEstimator(mission.device, mission.table, mission.correction)
+        self._vehicle = vehicle
+        self._has_broadcast = mission.leader_broadcast
+        self._room_m = mission.device.room_m
         self._ring_m = vehicle.front_m + mission.device.ring.ahead_of_nose_m
-        self._leader = LeaderTracker(
-            self._ring_m, vehicle.rear_overhang_m + mission.device.pin.behind_tail_m
-        )
+        pin_m = vehicle.rear_overhang_m + mission.device.pin.behind_tail_m
+        self._pin = PinEstimator(mission.device, mission.table, mission.correction)
+        self._leader = LeaderTracker(self._ring_m, pin_m)
         self._seen_s = -math.inf
         self._left_out: int | None = None
-        self._told_accel = self._own_accel = (
-            0.0  # what the broadcast and our feedback will have brought about by now
-        )
+        # What the broadcast, and our own feedback, will have brought about by now.
+        self._leader_accel = 0.0
+        self._own_accel = 0.0
 
     def step(
-        self, senses: SensorState, answers: Sequence[PlanResult], driving: bool
+        self, sensors: SensorState, estimate: Estimate, plans: Sequence[PlanResult], driving: bool
     ) -> MissionOutput:
-        lead = (
-            senses.lead
-            if self._mission.leader_broadcast and senses.now_s - senses.lead_s < BROADCAST_S
-            else None
-        )
-        told = lead.accel_mps2 if lead else self._guess(senses)
-        self._track(senses, told)
-        leader, speed = self._leader, senses.pose.motion.speed
-        if senses.now_s - self._seen_s > LOST_S:
-            reason = "the pin is not seen in the ring"
-            return MissionOutput(
-                ending=Disengagement("fault", reason), note=reason, lookout_m=-math.inf
-            )
-        gap_m = self._room_m - math.hypot(leader.x + (leader.speed - speed) * CONTACT_S, leader.y)
+        state = estimate.vehicle
+        leader = self._leader
+        demanded_accel = self._leaders_demand(sensors, state)
+        self._track(sensors, state, demanded_accel)
+        if sensors.now_s - self._seen_s > LOST_S:
+            lost = fault(Code.PIN_LOST)
+            ending = Disengagement.caused_by(lost)
+            return MissionOutput(ending=ending, blocker=lost, lookout_m=NO_LOOKOUT)
+        coming_x = leader.x + (leader.speed - state.speed) * CONTACT_S
+        gap_m = self._room_m - math.hypot(coming_x, leader.y)
         if not driving and gap_m < self._room_m / 2:
-            return MissionOutput(
-                note=f"the pin is {leader.x:+.2f}, {leader.y:+.2f} m off the ring's middle",
-                lookout_m=-math.inf,
-            )
+            why = f"the pin is {leader.x:+.2f}, {leader.y:+.2f} m off the ring's middle"
+            return not_ready(why, NO_LOOKOUT)
         touching = gap_m < CONTACT_M or abs(leader.y) > SIDE_SHARE * self._room_m
-        ending = (
-            Disengagement("obstacle", "the pin is about to touch the ring") if touching else None
-        )
-        notes = ["no broadcast from the leader, so following by the sensors alone"] * (
-            self._mission.leader_broadcast and not lead
-        )
-        notes += [f"ring sensor {self._left_out} is left out"] * (self._left_out is not None)
-        direct = self._direct(senses.pose.motion, told, driving, senses.period_s)
+        accel = self._spacing_accel(state, driving, sensors.period_s) + demanded_accel
         return MissionOutput(
-            ending=ending, note="; ".join(notes), lookout_m=-math.inf, direct=direct
+            setpoint=Setpoint(self._curvature(state), accel),
+            ending=Disengagement.caused_by(fault(Code.PIN_NEAR_RING)) if touching else None,
+            note=self._note(sensors),
+            lookout_m=NO_LOOKOUT,
         )
 
-    def _guess(self, senses: SensorState) -> float:
-        """A leader that has fallen silent may keep up its last acceleration or end it. Half is near to both."""
-        if not self._mission.leader_broadcast or senses.pose.motion.speed < 0.1:
+    def _hears_leader(self, sensors: SensorState) -> bool:
+        return sensors.now_s - sensors.leader.heard_s < BROADCAST_S
+
+    def _leaders_demand(self, sensors: SensorState, state: VehicleState) -> float:
+        if not self._has_broadcast:
             return 0.0
-        return senses.lead.accel_mps2 / 2 * math.exp((senses.lead_s - senses.now_s) / GUESS_FADES_S)
+        lead, heard_s = sensors.leader
+        if self._hears_leader(sensors):
+            return lead.accel_mps2
+        if state.speed < CRAWL_MPS:
+            return 0.0
+        # A silent leader may keep up its last acceleration or end it. Half is near to both.
+        return lead.accel_mps2 / 2 * math.exp((heard_s - sensors.now_s) / GUESS_FADES_S)
 
-    def _track(self, senses: SensorState, told: float) -> None:
-        dt, motion = min(senses.period_s, 0.05), senses.pose.motion
-        self._told_accel += (told - self._told_accel) * dt / (dt + self._vehicle.drive_lag_s)
-        self._leader.advance(
-            motion, self._told_accel if self._leader.speed > 0 or told > 0 else 0, dt
-        )
-        if senses.ir.heard_s == senses.now_s and (
-            pin := self._estimator.estimate(senses.ir.millivolts)
-        ):
-            if senses.now_s - self._seen_s > LOST_S:
+    def _note(self, sensors: SensorState) -> str:
+        notes = []
+        if self._has_broadcast and not self._hears_leader(sensors):
+            notes.append("no broadcast from the leader, so following by the sensors alone")
+        if self._left_out is not None:
+            notes.append(f"ring sensor {self._left_out} is left out")
+        return "; ".join(notes)
+
+    def _track(self, sensors: SensorState, state: VehicleState, demanded_accel: float) -> None:
+        dt = min(sensors.period_s, MAX_STEP_S)
+        lag_s = self._vehicle.drive_lag_s
+        self._leader_accel += (demanded_accel - self._leader_accel) * dt / (dt + lag_s)
+        leader_moves = self._leader.speed > 0 or demanded_accel > 0
+        self._leader.advance(state, self._leader_accel if leader_moves else 0, dt)
+        if sensors.ir.heard_s != sensors.now_s:
+            return
+        if pin := self._pin.estimate(sensors.ir.millivolts):
+            if sensors.now_s - self._seen_s > LOST_S:
                 self._leader.reset(pin)
-            self._leader.correct(pin, motion)
-            self._seen_s, self._left_out = senses.now_s, pin.left_out
+            self._leader.correct(pin, state)
+            self._seen_s = sensors.now_s
+            self._left_out = pin.left_out
 
-    def _direct(self, motion: VehicleState, told: float, driving: bool, dt: float) -> Setpoint:
-        """The ring is to move as the pin does, and towards it."""
-        leader, speed = self._leader, motion.speed
-        feedback = STIFFNESS * leader.x + DAMPING * (leader.speed - speed)
-        if not driving or (abs(speed) < 0.01 and leader.speed < 0.03 and leader.x < 0.015):
-            feedback = self._own_accel = (
-                0.0  # at rest behind a vehicle at rest, noise must not inch us forwards
-            )
-        accel = feedback + LEAD * (feedback - self._own_accel)
+    def _spacing_accel(self, state: VehicleState, driving: bool, dt: float) -> float:
+        leader = self._leader
+        leader_rests = leader.speed < LEADER_REST_MPS and leader.x < LEADER_REST_M
+        if not driving or (abs(state.speed) < OWN_REST_MPS and leader_rests):
+            self._own_accel = 0.0  # noise must not inch us forwards
+            return 0.0
+        feedback = STIFFNESS_PER_S2 * leader.x + DAMPING_PER_S * (leader.speed - state.speed)
+        accel = feedback + ACCEL_LEAD * (feedback - self._own_accel)
         self._own_accel += (accel - self._own_accel) * dt / (dt + self._vehicle.drive_lag_s)
-        centring = min(CENTRING_PER_M, CENTRING_PER_S / max(speed, 0.1))
-        curvature = (
-            math.tan(YAW_SHARE * leader.yaw - SWING_SHARE * leader.swing) + centring * leader.y
-        ) / self._ring_m
-        if speed > 0.5:
-            curvature += STEER_LEAD * (curvature - motion.yaw_rate / speed)
-        return Setpoint(curvature, accel + told)
+        return accel
+
+    def _curvature(self, state: VehicleState) -> float:
+        """The ring is to move as the pin does, and towards it."""
+        leader = self._leader
+        centring = min(CENTRING_PER_M, CENTRING_PER_S / max(state.speed, CRAWL_MPS))
+        pin_course = YAW_SHARE * leader.yaw - SWING_SHARE * leader.swing
+        curvature = (math.tan(pin_course) + centring * leader.y) / self._ring_m
+        if state.speed > STEER_LEAD_FROM_MPS:
+            curvature += STEER_LEAD * (curvature - state.yaw_rate / state.speed)
+        return curvature
+
+
+class FollowKind(Kind[Follow]):
+    def create(self) -> Mission:
+        return FollowMission(self.vehicle, self.mission)
+
+    @property
+    def needs_ir_board(self) -> bool:
+        return True
+
+    @property
+    def needs_broadcast(self) -> bool:
+        return self.mission.leader_broadcast
+
+    def validate(self, run: Run, at: KeyPath) -> Summary:
+        broadcast = " and the leader's broadcast" if self.mission.leader_broadcast else ""
+        room_mm = self.mission.device.room_m * 1000
+        return Summary(f"follow by pin and ring{broadcast}, with {room_mm:.0f} mm of room")
+
+    def require_calibration(self, run: Run) -> None:
+        if self.mission.table is None:
+            remedy = "Record one with 'onboardctl sensors train'"
+            raise run.document.error(("mission", "table"), "missing key", remedy)
+
+    def ir_mounts(self) -> list[SensorMount]:
+        device = self.mission.device
+        ring_m = self.vehicle.front_m + device.ring.ahead_of_nose_m
+        return [
+            SensorMount(ring_m + slot.x_mm / 1000, slot.y_mm / 1000, slot.heading_deg)
+            for slot in device.sensors
+        ]
+
+
+def follow_of(settings: Settings) -> Follow | None:
+    """The mission, for code that has to do with the pin and ring alone."""
+    return settings.mission if isinstance(settings.mission, Follow) else None

@@ -1,37 +1,53 @@
-"""The mission for a run file."""
+"""The one table of mission kinds."""
+
+from typing import Any
 
 from onboard.config import missions
+from onboard.config.run_file import Run
 from onboard.config.settings import Settings
-from onboard.missions.base import Mission
-from onboard.missions.chain import ChainMission
-from onboard.missions.corridor import CorridorMission
-from onboard.missions.follow import FollowMission
-from onboard.missions.record import RecordMission
-from onboard.missions.strokes import StrokesMission
-from onboard.missions.tune import TuneMission
+from onboard.formats.errors import did_you_mean, show
+from onboard.missions.chain import ChainKind
+from onboard.missions.corner import CornerKind
+from onboard.missions.corridor import CorridorKind
+from onboard.missions.follow import FollowKind
+from onboard.missions.kind import Kind, Summary
+from onboard.missions.manoeuvre import ManoeuvreKind
+from onboard.missions.record import RecordKind
+from onboard.missions.tune import TuneKind
+
+KINDS: dict[type[missions.MissionSettings], type[Kind[Any]]] = {
+    missions.Corridor: CorridorKind,
+    missions.Corner: CornerKind,
+    missions.Manoeuvre: ManoeuvreKind,
+    missions.Follow: FollowKind,
+    missions.Record: RecordKind,
+    missions.Tune: TuneKind,
+    missions.Chain: ChainKind,
+}
 
 
-def mission_for(settings: Settings) -> Mission:
-    parts = [_part(settings, index) for index in range(len(missions.parts(settings.mission)))]
-    return ChainMission(parts) if len(parts) > 1 else parts[0]
+def kind_of(settings: Settings) -> Kind[Any]:
+    return _kind(settings, settings.mission, 0)
 
 
-def _part(settings: Settings, index: int) -> Mission:
-    mission = missions.parts(settings.mission)[index]
-    if isinstance(mission, missions.Corridor):
-        return CorridorMission(settings.vehicle, mission)
-    if isinstance(mission, missions.Follow):
-        return FollowMission(settings.vehicle, mission)
-    if isinstance(mission, missions.Record):
-        return RecordMission()
-    if isinstance(mission, missions.Tune):
-        return TuneMission(settings)
-    return StrokesMission(settings.vehicle, mission, index)
+def _kind(settings: Settings, mission: missions.MissionSettings, index: int) -> Kind[Any]:
+    parts = [_kind(settings, part, place) for place, part in enumerate(mission.parts)]
+    return KINDS[type(mission)](settings, mission, index, parts)
 
 
-def uses_fixes(mission: missions.Mission) -> bool:
-    parts = missions.parts(mission)
-    return any(
-        not isinstance(part, missions.Slow) or (part.use_fixes and not part.open_loop)
-        for part in parts
-    )
+def validate(run: Run) -> Summary:
+    """Raises InputError for a run that makes no sense, though its types are right."""
+    kind = kind_of(run.settings)
+    summary = kind.validate(run, ("mission",))
+    _validate_injected_faults(run)
+    unfit = [f"it cannot be armed: {shortfall}" for shortfall in kind.shortfalls()]
+    return Summary(summary.text, (*unfit, *summary.warnings))
+
+
+def _validate_injected_faults(run: Run) -> None:
+    read = {link.message for link in run.settings.port.reads.links.values()}
+    for index, fault in enumerate(run.settings.sim.faults):
+        if fault.message and fault.message not in read:
+            problem = f"the port reads no message {show(fault.message)}"
+            remedy = did_you_mean(fault.message, sorted(read))
+            raise run.document.error(("sim", "faults", index, "message"), problem, remedy)

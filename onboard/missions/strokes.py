@@ -1,235 +1,298 @@
-"""Drives a corner or a manoeuvre leg by leg: turn the wheels, creep, stop, and plan again if that helps."""
+"""Drives a corner or a manoeuvre leg by leg: steer, creep, stop, and plan again if that helps."""
 
 import math
 from collections.abc import Sequence
+from enum import Enum, auto
+from typing import Protocol
 
 from cython_kernels.manoeuvre.collision import wall_gaps
-from onboard.config import missions
+from onboard.config.missions import Slow
 from onboard.config.vehicle import Vehicle
-from onboard.missions.base import Disengagement, MissionOutput, Requirements
-from onboard.missions.searches import PlanRequest, PlanResult, effort, start_of
-from onboard.missions.sites import CornerSite, ManoeuvreSite, Site
+from onboard.estimation.estimator import Estimate, Prior
+from onboard.estimation.walls import WallMap
+from onboard.missions.base import Mission, MissionOutput, Requirements, blocked, not_ready
 from onboard.planning.legs import creeping, split_leg
-from onboard.planning.path import Path
-from onboard.planning.strokes import Arc, Body, Pose, Strokes
+from onboard.planning.path import FrenetPoint, Path
+from onboard.planning.requests import PlanRequest, PlanResult, effort
+from onboard.planning.strokes import Arc, Body, Strokes
+from onboard.safety.disengagement import Disengagement
+from onboard.safety.faults import Code, fault
 from onboard.sensors.state import SensorState
-from onboard.vehicle.geometry import VehicleState, wrap
+from onboard.units import KMH_PER_MPS
+from onboard.vehicle.geometry import Array, Pose, VehicleState, WallOffsets, wrap
 
-START_SIGMA_M, START_SIGMA_RAD = (
-    0.05,
-    math.radians(1),
-)  # how well a vehicle is placed at its start by hand
+STILL_MPS = 0.005  # a few steps of a speed reading
 SETTLE_TICKS = 25  # at rest before a stop counts, which also lets the gyro's bias be measured
-ARRIVED_M = 0.008
+MOVED_M = 0.05  # a vehicle that has moved this far in standby needs a new plan
+ARMING_LOOKOUT_M = 0.02  # the plan begins near walls, so only what almost touches bars arming
+ARRIVED_M = 0.008  # the drive's lag covers the rest
 DRIVER_ARRIVED_M = 0.1  # a driver who has stopped this near the end is not asked to inch on
-STRAYED_M = 0.3
+STRAYED_M = 0.3  # further off its leg than this, a new plan is better than the tracker
+DRIVER_WRONG_WAY_M = 0.1  # a driver who sets off in the wrong gear is stopped after this
+LOOKOUT_M = 0.05  # how far ahead an obstacle stops the vehicle, with the speed times the next
+LOOKOUT_S = 0.4  # for the sensor's update, the drive's lag and braking
+STOPPING_M = 0.01  # how far ahead the known walls are checked, with the speed times the next
+STOPPING_S = 0.45  # for the drive's lag and braking
+DRIVER_STOPPING_S = 1.0  # for a driver's reaction too
 NEAR_SHARE = 0.68  # of the clearance; the vehicle stops early rather than come nearer
+PLANNED_NEAR_SHARE = 0.8  # of a plan's own clearance, where that is less than the mission's
+CLOSING_M = 0.001  # a gap that narrows by less than this has stayed the same
 ON_PLAN_SHARE = 0.2  # of the clearance; within this of the planned pose, a new plan would not help
-MAX_EXTRA_SEARCHES = 25
-PLANNING = "it is still planning"
+ON_PLAN_M = 0.005  # and this, for a clearance of zero
+LONG_LEG_FRONTS = 2  # a leg this many times the body's front lets the tracker take up an error
+SPARE_PLANS = 25  # a drive that needs more than these, and those per arc, is going nowhere
+SPARE_PLANS_PER_ARC = 3
+
+PLANNING = fault(Code.PLANNING)
+KEEPS_MISSING = (
+    "the vehicle keeps missing its plan; check the steering, the odometer and the walls' positions"
+)
 
 
-class StrokesMission:
-    def __init__(
-        self, vehicle: Vehicle, mission: missions.Corner | missions.Manoeuvre, part: int
-    ) -> None:
+class Phase(Enum):
+    NEEDS_PLAN = auto()
+    PLANNING = auto()  # a request is out
+    NO_PATH = auto()
+    ON_LEG = auto()  # a leg is being driven, or is ready to be
+    HALTING = auto()  # the leg is over; what comes next is decided at rest
+
+
+class Event(Enum):
+    PLAN_REQUESTED = auto()
+    PLAN_FAILED = auto()
+    LEG_BEGUN = auto()
+    LEG_ENDED = auto()
+    DISARMED = auto()
+
+
+TRANSITIONS = {
+    (Phase.NEEDS_PLAN, Event.PLAN_REQUESTED): Phase.PLANNING,
+    (Phase.PLANNING, Event.PLAN_FAILED): Phase.NO_PATH,
+    (Phase.PLANNING, Event.LEG_BEGUN): Phase.ON_LEG,
+    (Phase.NO_PATH, Event.PLAN_REQUESTED): Phase.PLANNING,  # it was moved in standby
+    (Phase.ON_LEG, Event.PLAN_REQUESTED): Phase.PLANNING,  # likewise
+    (Phase.ON_LEG, Event.LEG_ENDED): Phase.HALTING,
+    (Phase.HALTING, Event.LEG_BEGUN): Phase.ON_LEG,
+    (Phase.HALTING, Event.PLAN_REQUESTED): Phase.PLANNING,
+    **{(phase, Event.DISARMED): Phase.NEEDS_PLAN for phase in Phase},
+}
+
+
+class Goal(Protocol):
+    """What differs between driving a corner and a manoeuvre."""
+
+    start: Pose
+    arrival: str  # the reason that a completed drive gives
+    wall_map: WallMap
+
+    def walls(self, offsets: WallOffsets) -> Array:
+        """Rows of x0, y0, x1, y1, as now believed."""
+
+    def is_reached(self, estimate: Estimate) -> bool: ...
+
+    def far_wall_uncertainty_m(self, estimate: Estimate, now_s: float) -> float: ...
+
+    def inner_wall_sigmas_m(self, estimate: Estimate, now_s: float) -> tuple[float, float]: ...
+
+
+class StrokesMission(Mission):
+    def __init__(self, vehicle: Vehicle, mission: Slow, goal: Goal, part: int) -> None:
         self.needs = Requirements(ir=bool(vehicle.ir), drive=not mission.assist)
-        self._mission, self._body, self._start = (
-            mission,
-            Body.of(vehicle),
-            start_of(vehicle, mission),
-        )
-        self._site: Site = (
-            CornerSite(vehicle, mission)
-            if isinstance(mission, missions.Corner)
-            else ManoeuvreSite(vehicle, mission)
-        )
-        self._search: PlanRequest | None = None  # the last one asked for
-        self._answer: PlanResult | None = None
-        self._fallback: PlanResult | None = (
-            None  # the plan before it, if that is still good enough to keep
-        )
-        self._rest = Strokes(self._start, ())  # the plan after the leg being driven
-        self._path: Path | None = None
-        self._searches = self._searches_left = self._still_ticks = 0
+        self._mission = mission
+        self._goal = goal
         self._part = part
-        self._halting = self._driving = self._has_driven = False
+        self._body = Body.of(vehicle)
+        self._phase = Phase.NEEDS_PLAN
+        self._request = PlanRequest(0, goal.start)  # the last one
+        self._plan = PlanResult(0)  # the one in force
+        self._plan_is_still_good = False  # so it is kept if the next one is worse
+        self._plans_left = 0
+        self._path: Path | None = None  # of the leg
+        self._rest = Strokes(goal.start, ())  # the plan after the leg
+        self._still_ticks = 0
+        self._driving = False
+        self._has_driven = False
+        self._detach_scale = False
+
+    def prior(self, driving: bool) -> Prior:
+        """Without fixes, the vehicle is taken to stand at its start until it is first armed."""
+        at_start = self._part == 0 and not (driving or self._has_driven)
+        return Prior(
+            assumed_start=self._goal.start if at_start else None,
+            walls=None if self._mission.open_loop else self._goal.wall_map,
+            new_walls=self._part > 0 and self._request.number == 0,
+            detach_scale=self._detach_scale,
+        )
 
     def step(
-        self, senses: SensorState, answers: Sequence[PlanResult], driving: bool
+        self, sensors: SensorState, estimate: Estimate, plans: Sequence[PlanResult], driving: bool
     ) -> MissionOutput:
-        self._locate(senses, driving)
-        motion = senses.pose.motion
-        self._still_ticks = self._still_ticks + 1 if abs(motion.speed) < 0.005 else 0
-        for each in answers:
-            self._take(each, motion, driving)
+        self._detach_scale = False
+        if abs(estimate.vehicle.speed) < STILL_MPS:
+            self._still_ticks += 1
+        else:
+            self._still_ticks = 0
+        for plan in plans:
+            if self._phase is Phase.PLANNING and plan.number == self._request.number:
+                self._adopt(plan, estimate.vehicle, driving)
         if self._driving and not driving:
-            self._search = None
-        self._driving, self._has_driven = driving, self._has_driven or driving
-        return self._drive(senses, motion) if driving else self._prepare(senses, motion)
-
-    def _locate(self, senses: SensorState, driving: bool) -> None:
-        """Without fixes, the vehicle is taken to stand at its start until it is first armed."""
-        pose, unfixed = senses.pose, senses.pose.fixed_s == -math.inf
-        if self._part and self._searches == 0:
-            pose.forget_walls()
-        elif (
-            unfixed
-            and not self._part
-            and not (driving or self._has_driven)
-            and (pose.motion.speed or not pose.located)
-        ):
-            pose.place(self._start, START_SIGMA_M, START_SIGMA_RAD)
-        elif not self._mission.open_loop:
-            self._site.matcher.correct(senses)
-
-    def _prepare(self, senses: SensorState, motion: VehicleState) -> MissionOutput:
-        if self._still_ticks < 2 * SETTLE_TICKS:
-            return MissionOutput(note="the vehicle has not yet stood still")
-        if self._site.reached(motion, senses.pose.walls):
-            return MissionOutput(note="the vehicle is already at the goal")
-        if self._search is None or (
-            self._answer and self._off_by(self._search.start, motion) > 0.05
-        ):
-            return self._ask(senses, motion, None)
-        if self._answer is None or self._answer.reason:
-            return MissionOutput(note=self._answer.reason if self._answer else PLANNING)
-        return MissionOutput(self._path, lookout_m=0.02)
-
-    def _drive(self, senses: SensorState, motion: VehicleState) -> MissionOutput:
-        path, answer = self._path, self._answer
-        if answer is None or path is None:
-            return MissionOutput(path, note="planning again", hold=True, lookout_m=0)
-        if answer.reason:
-            return MissionOutput(
-                path, Disengagement("blocked", answer.reason), hold=True, lookout_m=0
-            )
-        place = path.locate(motion.x, motion.y)
-        left_m, resting = path.end_s - place.s, self._still_ticks >= SETTLE_TICKS
-        stopped_short = (
-            self._mission.assist and resting and left_m < min(DRIVER_ARRIVED_M, path.end_s / 2)
-        )
-        astray = abs(place.offset) > STRAYED_M or place.s < -0.1 - STRAYED_M * (
-            not self._mission.assist
-        )
-        self._halting |= left_m <= ARRIVED_M or stopped_short
-        self._halting |= not self._mission.open_loop and (
-            astray or self._closing_in(senses, path, place.s, answer)
-        )
-        if not self._halting:
-            lookout_m = min(left_m, 0.05 + 0.4 * abs(motion.speed))
-            return MissionOutput(
-                path, note=f"{self._rest.reversals} more reversals planned", lookout_m=lookout_m
-            )
-        return (
-            self._after_leg(senses, motion, answer)
-            if resting
-            else MissionOutput(path, hold=True, lookout_m=0)
-        )
-
-    def _closing_in(self, senses: SensorState, path: Path, s: float, answer: PlanResult) -> bool:
-        """Whether the body, carrying on along its arc from where it really is, would come too near a wall."""
-        motion = senses.pose.motion
-        if not motion.speed:
-            return False
-        ahead_m = min(
-            path.end_s - s, 0.01 + (1.0 if self._mission.assist else 0.45) * abs(motion.speed)
-        )
-        ahead = Arc(
-            path.direction * ahead_m, path.direction * path.curvature_at(s + ahead_m / 2)
-        ).end(motion[:3])
-        walls = self._site.walls(senses.pose.walls)
-        now, then = (wall_gaps(walls, self._body[:3], pose) for pose in (motion[:3], ahead))
-        least = min(NEAR_SHARE * self._mission.clearance_m, 0.8 * answer.clearance_m)
-        return bool(((then < least) & (then < now - 0.001)).any())
-
-    def _after_leg(
-        self, senses: SensorState, motion: VehicleState, answer: PlanResult
-    ) -> MissionOutput:
-        assert self._search is not None
-        rest, blind = self._rest, self._mission.open_loop
-        if (
-            not rest.arcs
-            if blind
-            else not answer.feeling and self._site.reached(motion, senses.pose.walls)
-        ):
-            return MissionOutput(
-                self._path, Disengagement("completed", self._site.arrival), hold=True, lookout_m=0
-            )
-        walls_moved = max(
-            abs(a - b) for a, b in zip(senses.pose.walls, self._search.walls, strict=True)
-        )
-        error_m, clearance_m = (
-            self._off_by(rest.start, motion) + walls_moved,
-            self._mission.clearance_m,
-        )
-        # A long leg gives the tracker room to take up a larger error.
-        roomy = (
-            rest.arcs
-            and split_leg(rest, self._body)[0].length > 2 * self._body.front
-            and error_m < clearance_m
-        )
-        if rest.arcs and (blind or roomy or error_m <= ON_PLAN_SHARE * clearance_m + 0.005):
-            self._begin(rest, motion)
-            return MissionOutput(self._path, hold=True, lookout_m=0)
-        if self._searches_left == 0:
-            reason = "the vehicle keeps missing its plan; check the steering, the odometer and the walls' positions"
-            return MissionOutput(
-                self._path, Disengagement("blocked", reason), hold=True, lookout_m=0
-            )
-        self._searches_left -= 1
-        demand = self._ask(senses, motion, None if answer.feeling else rest.reversals)
-        self._fallback = answer if rest.arcs and error_m < clearance_m / 2 else None
-        return demand
-
-    def _ask(
-        self, senses: SensorState, motion: VehicleState, reversals_left: int | None
-    ) -> MissionOutput:
-        self._searches += 1
-        doubt_m = 0 if self._mission.open_loop else self._site.doubt_m(senses)
-        if self._answer and self._answer.feeling and not doubt_m > self._mission.clearance_m / 2:
-            # Short strokes at the far wall confuse the odometer's scale with a sensor's gain.
-            senses.pose.detach_scale()
-        walls, unseen_m = (
-            tuple(senses.pose.walls),
-            (0, 0) if self._mission.open_loop else self._site.unseen_m(senses),
-        )
-        self._search = PlanRequest(
-            self._searches, motion[:3], reversals_left, walls, doubt_m, self._part, unseen_m
-        )
-        self._answer = self._fallback = None
-        return MissionOutput(
-            self._path if self._driving else None,
-            note=PLANNING,
-            hold=True,
-            lookout_m=0,
-            search=self._search,
-        )
-
-    def _take(self, answer: PlanResult, motion: VehicleState, driving: bool) -> None:
-        if self._search is None or answer.number != self._search.number:
-            return
-        strokes = Strokes(self._search.start, answer.arcs or (Arc(ARRIVED_M, 0),))
-        if self._fallback and (
-            answer.reason or effort(strokes, self._body) > effort(self._rest, self._body)
-        ):
-            answer, strokes = self._fallback, self._rest
-        self._answer = answer
-        if not answer.reason:
-            self._begin(strokes, motion)
+            self._on(Event.DISARMED)
+        self._driving = driving
         if not driving:
-            self._searches_left = MAX_EXTRA_SEARCHES + 3 * len(answer.arcs)
+            return self._stand_by(estimate, sensors.now_s)
+        self._has_driven = True
+        return self._drive(estimate, sensors.now_s)
 
-    def _begin(self, strokes: Strokes, motion: VehicleState) -> None:
-        # Blind, each leg simply starts wherever the last one ended.
-        leg, self._rest = split_leg(
-            Strokes(motion[:3], strokes.arcs) if self._mission.open_loop else strokes, self._body
+    def _on(self, event: Event) -> None:
+        self._phase = TRANSITIONS[self._phase, event]
+
+    def _stand_by(self, estimate: Estimate, now_s: float) -> MissionOutput:
+        if self._still_ticks < 2 * SETTLE_TICKS:
+            return not_ready("the vehicle has not yet stood still")
+        if self._goal.is_reached(estimate):
+            return not_ready("the vehicle is already at the goal")
+        if self._phase is Phase.PLANNING:
+            return MissionOutput(blocker=PLANNING)
+        has_moved = self._distance_from(self._request.start, estimate.vehicle) > MOVED_M
+        if self._phase is Phase.NEEDS_PLAN or has_moved:
+            request = self._request_plan(estimate, now_s, reversals_left=None)
+            return MissionOutput(blocker=PLANNING, hold=True, lookout_m=0, request=request)
+        if self._phase is Phase.NO_PATH:
+            return not_ready(self._plan.reason)
+        return MissionOutput(self._path, lookout_m=ARMING_LOOKOUT_M)
+
+    def _drive(self, estimate: Estimate, now_s: float) -> MissionOutput:
+        if self._phase is Phase.NO_PATH:
+            return self._holding()._replace(ending=blocked(self._plan.reason))
+        if self._path is None or self._phase in (Phase.NEEDS_PLAN, Phase.PLANNING):
+            return self._holding()._replace(note="planning again", waiting=True)
+        state = estimate.vehicle
+        place = self._path.locate(state.x, state.y)
+        if self._phase is Phase.ON_LEG and self._leg_is_over(self._path, place, estimate):
+            self._on(Event.LEG_ENDED)
+        if self._phase is Phase.ON_LEG:
+            lookout_m = min(self._path.end_s - place.s, LOOKOUT_M + LOOKOUT_S * abs(state.speed))
+            note = f"{self._rest.reversals} more reversals planned"
+            return MissionOutput(self._path, note=note, lookout_m=lookout_m)
+        if self._still_ticks < SETTLE_TICKS:
+            return self._holding()
+        return self._after_leg(estimate, now_s)
+
+    def _holding(self) -> MissionOutput:
+        return MissionOutput(self._path, hold=True, lookout_m=0)
+
+    def _leg_is_over(self, path: Path, place: FrenetPoint, estimate: Estimate) -> bool:
+        left_m = path.end_s - place.s
+        if left_m <= ARRIVED_M:
+            return True
+        driver_has_stopped = self._mission.assist and self._still_ticks >= SETTLE_TICKS
+        if driver_has_stopped and left_m < min(DRIVER_ARRIVED_M, path.end_s / 2):
+            return True
+        if self._mission.open_loop:
+            return False
+        behind_m = DRIVER_WRONG_WAY_M if self._mission.assist else DRIVER_WRONG_WAY_M + STRAYED_M
+        has_strayed = abs(place.offset) > STRAYED_M or place.s < -behind_m
+        return has_strayed or self._is_closing_in(path, place.s, estimate)
+
+    def _is_closing_in(self, path: Path, s: float, estimate: Estimate) -> bool:
+        """Whether the body, carrying on from where it really is, would come too near a wall."""
+        state = estimate.vehicle
+        if not state.speed:
+            return False
+        stopping_s = DRIVER_STOPPING_S if self._mission.assist else STOPPING_S
+        ahead_m = min(path.end_s - s, STOPPING_M + stopping_s * abs(state.speed))
+        arc = Arc(path.direction * ahead_m, path.direction * path.curvature_at(s + ahead_m / 2))
+        walls = self._goal.walls(estimate.walls)
+        outline = self._body.front, self._body.rear, self._body.half_width
+        gaps_now = wall_gaps(walls, outline, state.pose)
+        gaps_then = wall_gaps(walls, outline, arc.end(state.pose))
+        least_m = min(
+            NEAR_SHARE * self._mission.clearance_m, PLANNED_NEAR_SHARE * self._plan.clearance_m
         )
-        self._path = creeping(leg, self._mission.speed_kmh / 3.6)
-        self._halting, self._still_ticks = False, self._still_ticks * (not self._driving)
+        return bool(((gaps_then < least_m) & (gaps_then < gaps_now - CLOSING_M)).any())
 
-    def _off_by(self, pose: Pose, motion: VehicleState) -> float:
+    def _after_leg(self, estimate: Estimate, now_s: float) -> MissionOutput:
+        if self._has_arrived(estimate):
+            return self._holding()._replace(ending=Disengagement.completed(self._goal.arrival))
+        error_m = self._error_from_plan(estimate)
+        if self._may_carry_on(error_m):
+            self._begin_leg(self._rest, estimate.vehicle)
+            return self._holding()
+        if self._plans_left == 0:
+            return self._holding()._replace(ending=blocked(KEEPS_MISSING))
+        self._plans_left -= 1
+        reversals_left = None if self._plan.feeling else self._rest.reversals
+        request = self._request_plan(estimate, now_s, reversals_left)
+        self._plan_is_still_good = bool(self._rest.arcs) and error_m < self._mission.clearance_m / 2
+        return self._holding()._replace(note=PLANNING.text, waiting=True, request=request)
+
+    def _has_arrived(self, estimate: Estimate) -> bool:
+        if self._mission.open_loop:
+            return not self._rest.arcs
+        return not self._plan.feeling and self._goal.is_reached(estimate)
+
+    def _error_from_plan(self, estimate: Estimate) -> float:
+        walls = zip(estimate.walls, self._request.walls, strict=True)
+        walls_moved_m = max(abs(now - planned) for now, planned in walls)
+        return self._distance_from(self._rest.start, estimate.vehicle) + walls_moved_m
+
+    def _may_carry_on(self, error_m: float) -> bool:
+        if not self._rest.arcs:
+            return False
+        clearance_m = self._mission.clearance_m
+        if self._mission.open_loop or error_m <= ON_PLAN_SHARE * clearance_m + ON_PLAN_M:
+            return True
+        leg, _ = split_leg(self._rest, self._body)
+        return leg.length > LONG_LEG_FRONTS * self._body.front and error_m < clearance_m
+
+    def _request_plan(
+        self, estimate: Estimate, now_s: float, reversals_left: int | None
+    ) -> PlanRequest:
+        far_wall_m = 0.0
+        inner_walls_m = (0.0, 0.0)
+        if not self._mission.open_loop:
+            far_wall_m = self._goal.far_wall_uncertainty_m(estimate, now_s)
+            inner_walls_m = self._goal.inner_wall_sigmas_m(estimate, now_s)
+        # Short strokes at the far wall would confuse the odometer's scale with a sensor's gain.
+        self._detach_scale = self._plan.feeling and far_wall_m <= self._mission.clearance_m / 2
+        self._plan_is_still_good = False
+        self._request = PlanRequest(
+            number=self._request.number + 1,
+            start=estimate.vehicle.pose,
+            reversals_left=reversals_left,
+            walls=tuple(estimate.walls),
+            doubt_m=far_wall_m,
+            part=self._part,
+            unseen_m=inner_walls_m,
+        )
+        self._on(Event.PLAN_REQUESTED)
+        return self._request
+
+    def _adopt(self, plan: PlanResult, state: VehicleState, driving: bool) -> None:
+        strokes = Strokes(self._request.start, plan.arcs or (Arc(ARRIVED_M, 0),))
+        is_worse = plan.reason or effort(strokes, self._body) > effort(self._rest, self._body)
+        if is_worse and self._plan_is_still_good:
+            strokes = self._rest
+        else:
+            self._plan = plan
+        if self._plan.reason:
+            self._on(Event.PLAN_FAILED)
+        else:
+            self._begin_leg(strokes, state)
+        if not driving:
+            self._plans_left = SPARE_PLANS + SPARE_PLANS_PER_ARC * len(self._plan.arcs)
+
+    def _begin_leg(self, strokes: Strokes, state: VehicleState) -> None:
+        if self._mission.open_loop:  # each leg simply starts wherever the last one ended
+            strokes = Strokes(state.pose, strokes.arcs)
+        leg, self._rest = split_leg(strokes, self._body)
+        self._path = creeping(leg, self._mission.speed_kmh / KMH_PER_MPS)
+        if self._driving:
+            self._still_ticks = 0
+        self._on(Event.LEG_BEGUN)
+
+    def _distance_from(self, pose: Pose, state: VehicleState) -> float:
         """At most how far any part of the body is from where it would be at `pose`."""
-        return (
-            math.dist(pose[:2], motion[:2]) + abs(wrap(motion.heading - pose[2])) * self._body.front
-        )
+        x, y, heading = pose
+        swing_m = abs(wrap(state.heading - heading)) * self._body.front
+        return math.dist((x, y), (state.x, state.y)) + swing_m

@@ -1,28 +1,47 @@
-"""Tries the steering at rest with open-loop currents, so that `onboardctl tune` can fit its model to the log."""
+"""Tries the steering at rest with open-loop currents, for `onboardctl tune` to fit its model to."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 
+from onboard.config import missions
+from onboard.config.run_file import Run
 from onboard.config.settings import TICK_S, Settings
-from onboard.missions.base import Disengagement, MissionOutput, Requirements
-from onboard.missions.searches import PlanResult
+from onboard.estimation.estimator import Estimate
+from onboard.formats.document import KeyPath
+from onboard.missions.base import (
+    NO_LOOKOUT,
+    Mission,
+    MissionOutput,
+    Requirements,
+    blocked,
+    not_ready,
+)
+from onboard.missions.kind import Kind, Summary
+from onboard.planning.requests import PlanResult
+from onboard.safety.disengagement import Disengagement
 from onboard.sensors.state import SensorState
 
-RAMP_S = 2.5  # from no current to full
-MOVED_DEG = 4.0  # of the steering wheel; more than any backlash that can be driven with
-TRAVEL_DEG, PULSE_S, PAUSE_S = 50.0, 0.7, 0.6
-PULSES = (0.03, 0.1, 0.2)  # shares of the full current, beyond what first moved the wheel
-ROOM = 0.6  # of full lock; the test ends if the wheel gets further than this
+RAMP_S = 2.5  # from no current to full; slow beside any EPS's delay
+RAMP_OVERRUN = 1.1  # the ramp goes on a little at full current, for that delay
+MOVED_DEG = 4.0  # of the steering wheel; more than the angle sensor's noise and steps
+PULSE_TRAVEL_DEG = 50.0  # enough to reach a steady rate
+PULSE_TRAVEL_SHARE = 1 / 8  # of full lock, for steering with a low ratio
+PULSE_S = 0.7  # several times any EPS's delay and lag
+PAUSE_S = 0.6  # for the wheel to come to rest
+PULSE_SHARES = (0.03, 0.1, 0.2)  # of the full current, beyond what first moved the wheel
+PULSES_EACH = 4  # two in each direction
+CENTRED_SHARE = 0.2  # of full lock; the test needs room on both sides
+ROOM_SHARE = 0.6  # of full lock; the test ends if the wheel gets further, well before the end stop
 
-Steps = Generator[float, None, float]
+Currents = Generator[float, None, None]  # one for each tick
 
 
-class _Unfit(Exception):
+class _CannotGoOn(Exception):
     pass
 
 
-class TuneMission:
-    """Slow ramps find the sign, the friction and the play. Then pulses, each towards the centre, find the dynamics."""
+class TuneMission(Mission):
+    """Slow ramps find the sign, the friction and the play. Then pulses find the dynamics."""
 
     def __init__(self, settings: Settings) -> None:
         vehicle = settings.vehicle
@@ -30,72 +49,102 @@ class TuneMission:
         self._full_a = min(
             vehicle.eps.max_current_a, settings.port.limits.max_current_a or math.inf
         )
-        self._ratio, self._lock_deg = (
-            vehicle.steering_ratio,
-            vehicle.max_steer_deg * vehicle.steering_ratio,
-        )
+        self._ratio = vehicle.steering_ratio
+        self._lock_deg = vehicle.max_steer_deg * vehicle.steering_ratio
         self._wheel_deg = 0.0
-        self._steps: Steps | None = None
+        self._currents = self._test()
         self._ending: Disengagement | None = None
 
     def step(
-        self, senses: SensorState, answers: Sequence[PlanResult], driving: bool
+        self, sensors: SensorState, estimate: Estimate, plans: Sequence[PlanResult], driving: bool
     ) -> MissionOutput:
-        self._wheel_deg = math.degrees(senses.pose.motion.steer) * self._ratio
+        self._wheel_deg = math.degrees(estimate.vehicle.steer) * self._ratio
         if not driving:
-            self._steps = self._ending = None
-            if abs(self._wheel_deg) > 0.2 * self._lock_deg:
-                return MissionOutput(
-                    note="the steering wheel is not near its centre", lookout_m=-math.inf
-                )
-            return MissionOutput(current_a=0, lookout_m=-math.inf)
-        self._steps, current_a = self._steps or self._test(), 0.0
-        try:
-            if abs(self._wheel_deg) > ROOM * self._lock_deg:
-                raise _Unfit("the wheel turned too far; lower eps.max_current_a")
-            current_a = 0 if self._ending else next(self._steps)
-        except StopIteration:
-            self._ending = Disengagement("completed", "finished the steering test")
-        except _Unfit as why:
-            self._ending = Disengagement("blocked", str(why))
+            self._currents = self._test()
+            self._ending = None
+            if abs(self._wheel_deg) > CENTRED_SHARE * self._lock_deg:
+                return not_ready("the steering wheel is not near its centre", NO_LOOKOUT)
+            return MissionOutput(current_a=0, lookout_m=NO_LOOKOUT)
+        current_a = self._next_current()
         return MissionOutput(
+            current_a=current_a,
             ending=self._ending,
             note="trying the steering",
-            current_a=current_a,
-            lookout_m=-math.inf,
+            lookout_m=NO_LOOKOUT,
         )
 
-    def _test(self) -> Steps:
+    def _next_current(self) -> float:
+        try:
+            if abs(self._wheel_deg) > ROOM_SHARE * self._lock_deg:
+                raise _CannotGoOn("the wheel turned too far; lower eps.max_current_a")
+            if self._ending is None:
+                return next(self._currents)
+        except StopIteration:
+            self._ending = Disengagement.completed("finished the steering test")
+        except _CannotGoOn as why:
+            self._ending = blocked(str(why))
+        return 0.0
+
+    def _test(self) -> Currents:
         began_deg = self._wheel_deg
         moving_a = yield from self._ramp(1)
         sign = math.copysign(1, self._wheel_deg - began_deg)
         for direction in (-1, 1):
             moving_a = min(moving_a, (yield from self._ramp(direction)))
-        for share in PULSES:
-            for _ in range(4):
-                yield from self._pulse(
-                    -sign * math.copysign(moving_a + share * self._full_a, self._wheel_deg)
-                )
-        return moving_a
+        for share in PULSE_SHARES:
+            for _ in range(PULSES_EACH):
+                outwards_a = sign * math.copysign(moving_a + share * self._full_a, self._wheel_deg)
+                yield from self._pulse(-outwards_a)
 
-    def _ramp(self, direction: int) -> Steps:
+    def _ramp(self, direction: int) -> Generator[float, None, float]:
         """Returns the current at which the wheel was seen to move."""
-        began_deg, current_a = self._wheel_deg, 0.0
+        began_deg = self._wheel_deg
+        current_a = 0.0
         while abs(self._wheel_deg - began_deg) < MOVED_DEG:
-            if current_a > 1.1 * self._full_a:
-                raise _Unfit(
-                    f"the wheel did not move at {self._full_a:g} A; raise the wheels, or eps.max_current_a"
+            if current_a > RAMP_OVERRUN * self._full_a:
+                raise _CannotGoOn(
+                    f"the wheel did not move at {self._full_a:g} A; "
+                    "raise the wheels, or eps.max_current_a"
                 )
             current_a += self._full_a * TICK_S / RAMP_S
             yield direction * current_a
-        yield from [0.0] * round(PAUSE_S / TICK_S)
+        yield from _pause()
         return current_a
 
-    def _pulse(self, current_a: float) -> Steps:
+    def _pulse(self, current_a: float) -> Currents:
         began_deg = self._wheel_deg
+        travel_deg = min(PULSE_TRAVEL_DEG, PULSE_TRAVEL_SHARE * self._lock_deg)
         for _ in range(round(PULSE_S / TICK_S)):
-            if abs(self._wheel_deg - began_deg) > min(TRAVEL_DEG, self._lock_deg / 8):
+            if abs(self._wheel_deg - began_deg) > travel_deg:
                 break
             yield current_a
-        yield from [0.0] * round(PAUSE_S / TICK_S)
-        return current_a
+        yield from _pause()
+
+
+def _pause() -> Currents:
+    for _ in range(round(PAUSE_S / TICK_S)):
+        yield 0.0
+
+
+class TuneKind(Kind[missions.Tune]):
+    has_plot = False
+
+    def create(self) -> Mission:
+        return TuneMission(self.settings)
+
+    def shortfalls(self) -> Iterator[str]:
+        if self.settings.port.steering == "angle":
+            yield "this port takes an angle, so there is no current loop to tune"
+        yield from self._steers_at_rest()
+
+    def validate(self, run: Run, at: KeyPath) -> Summary:
+        return Summary("try the steering at rest")
+
+    @property
+    def wheels_raised(self) -> bool:
+        return self.mission.wheels_raised
+
+
+def tune_of(settings: Settings) -> missions.Tune | None:
+    """The mission, for code that has to do with the steering test alone."""
+    return settings.mission if isinstance(settings.mission, missions.Tune) else None

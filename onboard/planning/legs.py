@@ -5,36 +5,41 @@ import math
 
 import numpy as np
 
-from onboard.planning.columns import CURVATURE, HEADING, PATH_COLUMNS, SPEED, S
+from onboard.planning.columns import CURVATURE, HEADING, PATH_COLUMNS, SPEED, S, X, Y
 from onboard.planning.path import Path
-from onboard.planning.strokes import Body, Strokes
+from onboard.planning.strokes import Arc, Body, Strokes
 
 ROLLING_SHARE = 0.35  # of full lock; the wheels can be turned this far without stopping
-BRAKE_MPS2 = 0.3
-MAX_ROWS = 400
+BRAKE_MPS2 = 0.3  # gentle, so that a leg ends within a centimetre
+ROW_M = 0.05  # the chord of full lock is then within a millimetre of its arc
+MAX_ROWS = 400  # a leg is laid out within one tick
 
 
 def split_leg(strokes: Strokes, body: Body) -> tuple[Strokes, Strokes]:
     """The first leg, and the rest."""
-    rolling = itertools.takewhile(
-        lambda pair: (
-            pair[0].length * pair[1].length > 0
-            and abs(pair[0].curvature - pair[1].curvature) <= ROLLING_SHARE * body.max_curvature
-        ),
-        itertools.pairwise(strokes.arcs),
-    )
-    count = 1 + len(list(rolling))
+    count = 1
+    for before, after in itertools.pairwise(strokes.arcs):
+        if not _can_roll_on(before, after, body):
+            break
+        count += 1
     leg = Strokes(strokes.start, strokes.arcs[:count])
     return leg, Strokes(leg.joints()[-1], strokes.arcs[count:])
 
 
+def _can_roll_on(before: Arc, after: Arc, body: Body) -> bool:
+    same_direction = before.length * after.length > 0
+    steering = abs(before.curvature - after.curvature)
+    return same_direction and steering <= ROLLING_SHARE * body.max_curvature
+
+
 def creeping(leg: Strokes, speed: float) -> Path:
-    poses = leg.rows(max(0.05, leg.length / MAX_ROWS))
-    direction, rows = int(poses[0, 4]), np.zeros((len(poses), PATH_COLUMNS))
-    rows[:, :2], rows[:, HEADING] = poses[:, :2], poses[:, 2] + math.pi * (direction < 0)
-    rows[:, CURVATURE], rows[1:, S] = (
-        direction * poses[:, 3],
-        np.hypot(*np.diff(poses[:, :2], axis=0).T).cumsum(),
-    )
+    x, y, heading, curvature, directions = leg.rows(max(ROW_M, leg.length / MAX_ROWS)).T
+    direction = int(directions[0])
+    rows = np.zeros((len(x), PATH_COLUMNS))
+    rows[:, X] = x
+    rows[:, Y] = y
+    rows[:, HEADING] = heading + math.pi if direction < 0 else heading
+    rows[:, CURVATURE] = direction * curvature
+    rows[1:, S] = np.hypot(np.diff(x), np.diff(y)).cumsum()
     rows[:, SPEED] = np.sqrt(2 * BRAKE_MPS2 * (rows[-1, S] - rows[:, S])).clip(max=speed)
     return Path(rows, direction=direction)

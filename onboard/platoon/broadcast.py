@@ -14,7 +14,7 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from onboard.platoon.pose.leader import Lead
+from onboard.sensors.platoon_link import Lead
 
 # The kinds of datagram.
 DEMAND = 1

@@ -1,118 +1,135 @@
-"""What is wrong with the inputs, in an operator's words. Any of it blocks arming, and ends a drive."""
+"""What is wrong with the inputs. Any of it blocks arming, and ends a drive."""
 
 import math
 from collections.abc import Iterator
 
 from onboard.config.settings import Settings
-from onboard.estimation.pose import NO_WALL
+from onboard.estimation.estimator import Estimate
+from onboard.estimation.states import FilterState
 from onboard.missions.base import Requirements
+from onboard.safety.faults import Code, Fault, fault
+from onboard.sensors.bus import BusState
 from onboard.sensors.state import SensorState
 
-AT_REST_MPS = 0.03
+AT_REST_MPS = 0.03  # above the noise of a speed reading, and below the slowest creep
 HANDS_ON_NM = 2.0  # well above what the wheel's own inertia shows, and easy to reach with one hand
 MAX_PERIOD_S = 0.1  # after this the EPS has let go, and what was waiting on the bus is old
-FRESH_FIX_S = 1.2  # to arm; a drive rides out a longer dropout
+FRESH_FIX_S = 1.2  # one period of the slowest receiver, to arm; a drive rides out a longer dropout
 JUMPED_FIXES = 4  # in a row; fewer are taken as outliers
-LEAST_DOUBT_M = 0.1  # the position may always be this uncertain, however small the clearance
+LEAST_UNCERTAINTY_M = 0.1  # the position may always be this uncertain, however small the clearance
+UNCERTAINTY_SIGMAS = 3  # the true position is nearly always within this many
+UNCERTAINTY_PERIOD_S = 0.1  # it grows slowly, and working it out costs a part of the tick
+LIVE_EDGES_TIMEOUT_S = 1.0  # messages older than this are refused anyway
 REMEMBER_S = 1.0  # a one-off event stays on show, and blocks arming, this long
 
 
 class InputMonitor:
     def __init__(self, settings: Settings) -> None:
-        self._safety, self._hands_on_nm = (
-            settings.safety,
-            settings.port.limits.hands_on_nm or HANDS_ON_NM,
-        )
-        self._foreign, self._foreign_s = 0, -math.inf
-        self._stall_s, self._stalled_s = 0.0, -math.inf
-        self._doubt_m, self._doubt_due_s = 0.0, -math.inf
+        self._safety = settings.safety
+        self._hands_on_nm = settings.port.limits.hands_on_nm or HANDS_ON_NM
+        self._foreign_frames = 0
+        self._foreign_s = -math.inf
+        self._stall_length_s = 0.0
+        self._stalled_s = -math.inf
+        self._uncertainty_m = 0.0
+        self._uncertainty_due_s = -math.inf
 
-    def faults(self, needs: Requirements, senses: SensorState) -> list[str]:
-        faults = list(self._bus(senses))
-        if senses.period_s > MAX_PERIOD_S:
-            self._stall_s, self._stalled_s = senses.period_s, senses.now_s
-        if (
-            senses.now_s - self._stalled_s < REMEMBER_S
-        ):  # a request to arm may have waited out the stall in a queue
-            faults.append(f"the loop stalled for {self._stall_s * 1000:.0f} ms")
-        if not math.isfinite(sum(senses.pose.motion)):
-            return [*faults, "the pose estimate is not finite"]
+    def faults(self, needs: Requirements, sensors: SensorState, estimate: Estimate) -> list[Fault]:
+        faults = [*self._stall(sensors), *self._bus(sensors.bus, sensors.now_s)]
+        if not math.isfinite(sum(estimate.vehicle)):
+            return [*faults, fault(Code.POSE_NOT_FINITE)]
         if needs.ir:
-            faults += self._ir(needs, senses)
+            faults += self._ir(needs, sensors)
         if needs.fixes_within_m is not None:
-            faults += self._fixes(needs.fixes_within_m, senses)
-        timeout_s = self._safety.perception_timeout_s or (1.0 if needs.perception else math.inf)
-        if senses.now_s - senses.perceived_s > timeout_s:
-            faults.append(_with_hint("no message from perception", senses))
+            faults += self._fixes(needs.fixes_within_m, sensors, estimate)
+        if sensors.now_s - estimate.perceived_s > self._perception_timeout_s(needs):
+            faults.append(fault(Code.PERCEPTION_TIMEOUT, hint=_refusal_hint(sensors)))
         return faults
 
-    def takeover(self, needs: Requirements, senses: SensorState) -> str:
-        readings = senses.readings
+    def takeover(self, needs: Requirements, sensors: SensorState) -> Fault | None:
+        readings = sensors.bus.readings
         if readings.emergency_stop:
-            return "the emergency stop is pressed"
+            return fault(Code.EMERGENCY_STOP)
         if abs(readings.driver_torque_nm) > self._hands_on_nm:
-            return "the driver is turning the wheel"
-        return "the driver is braking" if readings.brake and needs.drive else ""
+            return fault(Code.DRIVER_STEERING)
+        if readings.brake and needs.drive:
+            return fault(Code.DRIVER_BRAKING)
+        return None
 
-    def arming_blockers(self, needs: Requirements, senses: SensorState) -> Iterator[str]:
+    def arming_blockers(
+        self, needs: Requirements, sensors: SensorState, estimate: Estimate
+    ) -> Iterator[Fault]:
         """What is allowed during or after a drive, but not at its start."""
-        if driver := self.takeover(needs, senses):
-            yield driver
-        if abs(senses.pose.motion.speed) > AT_REST_MPS:
-            yield "the vehicle is moving"
-        if (
-            needs.fixes_within_m is not None
-            and FRESH_FIX_S < senses.now_s - senses.pose.fixed_s <= self._safety.fix_timeout_s
-        ):
-            yield "the last pose fix is too old to start on"
+        if takeover := self.takeover(needs, sensors):
+            yield takeover
+        if abs(estimate.vehicle.speed) > AT_REST_MPS:
+            yield fault(Code.VEHICLE_MOVING)
+        fix_age_s = sensors.now_s - estimate.fixed_s
+        fix_is_old = FRESH_FIX_S < fix_age_s <= self._safety.fix_timeout_s
+        if needs.fixes_within_m is not None and fix_is_old:
+            yield fault(Code.FIX_OLD)
 
-    def _bus(self, senses: SensorState) -> Iterator[str]:
-        bus = senses.bus
-        for name in bus.stale:
-            yield f"no valid {name} message on CAN: {bus.why_stale(name)}"
-        if (
-            "steering_wheel_deg" in bus.missing and not bus.stale
-        ):  # the gate lets go, so the drive cannot go on
-            yield "the steering angle on CAN is invalid"
+    def _perception_timeout_s(self, needs: Requirements) -> float:
+        if self._safety.perception_timeout_s:
+            return self._safety.perception_timeout_s
+        return LIVE_EDGES_TIMEOUT_S if needs.perception else math.inf
+
+    def _stall(self, sensors: SensorState) -> Iterator[Fault]:
+        if sensors.period_s > MAX_PERIOD_S:
+            self._stall_length_s = sensors.period_s
+            self._stalled_s = sensors.now_s
+        # It is remembered, since a request to arm may have waited out the stall in a queue.
+        if sensors.now_s - self._stalled_s < REMEMBER_S:
+            yield fault(Code.LOOP_STALLED, stall_ms=self._stall_length_s * 1000)
+
+    def _bus(self, bus: BusState, now_s: float) -> Iterator[Fault]:
+        for name, why in bus.stale.items():
+            yield fault(Code.CAN_TIMEOUT, name=name, why=why)
+        if not bus.has_steering_angle and not bus.stale:
+            yield fault(Code.STEERING_ANGLE_INVALID)
         for name in sorted(bus.replayed):
-            yield f"old {name} frames are being replayed on CAN"
-        if bus.foreign > self._foreign:
-            self._foreign, self._foreign_s = bus.foreign, senses.now_s
-        if senses.now_s - self._foreign_s < REMEMBER_S:
-            yield "another device is sending on the id of our commands"
-        if senses.readings.eps_fault:
-            yield "the EPS reports a fault"
+            yield fault(Code.CAN_REPLAYED, name=name)
+        if bus.foreign_frames > self._foreign_frames:
+            self._foreign_frames = bus.foreign_frames
+            self._foreign_s = now_s
+        if now_s - self._foreign_s < REMEMBER_S:
+            yield fault(Code.CAN_FOREIGN_SENDER)
+        if bus.readings.eps_fault:
+            yield fault(Code.EPS_FAULT)
 
-    def _ir(self, needs: Requirements, senses: SensorState) -> Iterator[str]:
-        ir, now_s = senses.ir, senses.now_s
-        if now_s - ir.heard_s > self._safety.ir_timeout_s:
-            yield (
-                "no valid frame from the IR board"
-                + "; its firmware is of another version" * bool(ir.decoder.wrong_version)
-            )
-        elif now_s - ir.restarted_s < REMEMBER_S:
-            yield "the IR board has restarted"
-        elif needs.every_ir_channel and (stuck_s := self._safety.ir_stuck_s):
+    def _ir(self, needs: Requirements, sensors: SensorState) -> Iterator[Fault]:
+        ir = sensors.ir
+        stuck_s = self._safety.ir_stuck_s
+        if sensors.now_s - ir.heard_s > self._safety.ir_timeout_s:
+            hint = "; its firmware is of another version" if ir.wrong_version else ""
+            yield fault(Code.IR_TIMEOUT, hint=hint)
+        elif sensors.now_s - ir.restarted_s < REMEMBER_S:
+            yield fault(Code.IR_RESTARTED)
+        elif needs.every_ir_channel and stuck_s:
             for channel, changed_s in enumerate(ir.changed_s):
-                if now_s - changed_s > stuck_s:
-                    yield f"IR sensor {channel} is stuck at {ir.millivolts[channel]} mV"
+                if sensors.now_s - changed_s > stuck_s:
+                    yield fault(Code.IR_STUCK, channel=channel, millivolts=ir.millivolts[channel])
 
-    def _fixes(self, within_m: float, senses: SensorState) -> Iterator[str]:
-        pose, now_s = senses.pose, senses.now_s
-        if now_s >= self._doubt_due_s:
-            cos, sin = math.cos(pose.motion.heading), math.sin(pose.motion.heading)
-            across, along = (
-                pose.sigma((*way, 0, 0, 0, *NO_WALL)) for way in ((-sin, cos), (cos, sin))
-            )
-            self._doubt_m, self._doubt_due_s = 3 * max(across, along / 2), now_s + 0.1
-        if pose.outliers_in_a_row >= JUMPED_FIXES:
-            yield "the pose fixes have jumped away from where the vehicle was"
-        elif now_s - pose.fixed_s > self._safety.fix_timeout_s:
-            yield _with_hint("no usable pose fix", senses)
-        elif not self._doubt_m <= max(within_m, LEAST_DOUBT_M):
-            yield f"without a good pose fix, the position may be {self._doubt_m:.2f} m off: more than the clearance"
+    def _fixes(self, within_m: float, sensors: SensorState, estimate: Estimate) -> Iterator[Fault]:
+        if sensors.now_s >= self._uncertainty_due_s:
+            self._uncertainty_m = _position_uncertainty_m(estimate)
+            self._uncertainty_due_s = sensors.now_s + UNCERTAINTY_PERIOD_S
+        if estimate.outliers_in_a_row >= JUMPED_FIXES:
+            yield fault(Code.FIX_JUMPED)
+        elif sensors.now_s - estimate.fixed_s > self._safety.fix_timeout_s:
+            yield fault(Code.FIX_TIMEOUT, hint=_refusal_hint(sensors))
+        elif not self._uncertainty_m <= max(within_m, LEAST_UNCERTAINTY_M):
+            yield fault(Code.POSITION_UNCERTAIN, uncertainty_m=self._uncertainty_m)
 
 
-def _with_hint(fault: str, senses: SensorState) -> str:
-    problem = senses.inbox.last_problem
-    return f"{fault} (last message refused: {problem})" if problem else fault
+def _position_uncertainty_m(estimate: Estimate) -> float:
+    """An error along the road eats into the clearance only in bends, so it counts half."""
+    cos, sin = math.cos(estimate.vehicle.heading), math.sin(estimate.vehicle.heading)
+    across_m = estimate.sigma({FilterState.X: -sin, FilterState.Y: cos})
+    along_m = estimate.sigma({FilterState.X: cos, FilterState.Y: sin})
+    return UNCERTAINTY_SIGMAS * max(across_m, along_m / 2)
+
+
+def _refusal_hint(sensors: SensorState) -> str:
+    problem = sensors.inbox.last_problem
+    return f" (last message refused: {problem})" if problem else ""

@@ -3,112 +3,122 @@
 import math
 
 from onboard.config.settings import Settings
+from onboard.safety.faults import Code, Fault, fault
 from onboard.sensors.state import SensorState
-from onboard.units import G
+from onboard.units import KMH_PER_MPS, G
 from onboard.vehicle.geometry import VehicleState, curvature_for, steer_for
 
-LOOSE_RAD = math.radians(
-    3
-)  # the angle error that counts as not following: this, or what is worth LOOSE_MPS2
-LOOSE_MPS2 = 1.0
-AWAY_RAD_S = math.radians(1.5)  # the road wheels turn this fast, at least, when they run away
-STUCK_RAD_S = math.radians(0.7)  # and slower than this when they are stuck
-STRAIN_SHARE, STRAIN_LOADS = (
-    0.5,
-    1.5,
-)  # past both, of the EPS's current and of its load, the wheel must move
-RATE_SHARE = 0.3  # of each tick's turning rate goes into the smoothed one
-AWAY_S, STUCK_S = 0.06, 0.4  # how long either must last, beyond the EPS's own delay and lag
-CENTRE_RAD = math.radians(
-    3
-)  # how far off the steering's centre may be before the turn counts as wrong
-YAW_NOISE_RAD_S, WRONG_TURN_S = 0.04, 0.3
-OVERSPEED_SHARE, OVERSPEED_MPS, OVERSPEED_S = 1.15, 0.3, 0.1
+LAGGING_RAD = math.radians(3)  # a servo that works is never at rest this far from its target
+LAGGING_MPS2 = 1.0  # at speed, the angle that gives this much sideways counts instead
+LEAST_SPEED_SQUARED = 0.01  # keeps that angle finite at rest
+RUNAWAY_RAD_S = math.radians(1.5)  # road wheels that run away turn faster; sensor noise is slower
+STUCK_RAD_S = math.radians(0.7)  # road wheels that are stuck turn slower; the servo's crawl is not
+STRAIN_CURRENT_SHARE = 0.5  # of the EPS's most; a motor can stall at less without harm
+STRAIN_LOAD_FACTOR = 1.5  # over the expected load, for an EPS that is weaker than its settings say
+RATE_SMOOTHING = 0.3  # of each tick's turning rate goes into the smoothed one, against quantisation
+RUNAWAY_S = 0.06  # beyond the EPS's delay and lag; short, since a runaway leaves the lane quickly
+STUCK_S = 0.4  # beyond the EPS's delay and lag; long enough for the current to break friction
+CENTRE_RAD = math.radians(3)  # how far off the steering's centre may be, unnoticed by its installer
+YAW_NOISE_RAD_S = 0.04  # a cheap gyro's bias and noise
+YAW_MISMATCH_S = 0.3  # longer than the yaw rate lags the steering
+OVERSPEED_FACTOR = 1.15  # above the most that the gate ever commands
+OVERSPEED_MARGIN_MPS = 0.3  # for the drive's overshoot at creeping speeds
+OVERSPEED_S = 0.1  # so that one wild reading is no fault
 
 
-class _Lasting:
+class Debounce:
     """Whether a condition has held, without a break, for long enough."""
 
     def __init__(self, seconds: float) -> None:
-        self._seconds, self._since_s = seconds, math.inf
+        self._seconds = seconds
+        self._since_s = math.inf
 
     def __call__(self, holds: bool, now_s: float) -> bool:
-        self._since_s = min(self._since_s, now_s) if holds else math.inf
+        if holds:
+            self._since_s = min(self._since_s, now_s)
+        else:
+            self._since_s = math.inf
         return now_s - self._since_s >= self._seconds
 
 
-class ResponseMonitor:
-    """Make a new one for each drive."""
+class TrackingMonitor:
+    """Whether the vehicle keeps to its path and its speed. Make a new one for each drive."""
 
     def __init__(self, settings: Settings) -> None:
-        self._vehicle, self._max_offset_m = settings.vehicle, settings.safety.max_path_error_m
-        self._limit_mps = OVERSPEED_SHARE * settings.mission.speed_kmh / 3.6 + OVERSPEED_MPS
-        self._min_speed = (settings.port.limits.min_speed_kmh or 0) / 3.6
-        self._sends_current = settings.port.steering != "angle"
-        slow_s = settings.vehicle.eps.delay_s + 2 * settings.vehicle.eps.lag_s
-        self._away, self._stuck = _Lasting(slow_s + AWAY_S), _Lasting(slow_s + STUCK_S)
-        self._wrong_turn, self._too_fast = _Lasting(WRONG_TURN_S), _Lasting(OVERSPEED_S)
-        self._steer: float | None = None
-        self._rate, self._running_away = 0.0, False
-        self.steering_fault, self._eps_failed = "", False  # once set, they stay
-
-    def steering_works(self, senses: SensorState) -> bool:
-        """Without its angle, or with a failed EPS, any current could be the wrong one."""
-        return not (
-            self.steering_fault or self._eps_failed or "steering_wheel_deg" in senses.bus.missing
+        self._max_offset_m = settings.safety.max_path_error_m
+        self._limit_mps = (
+            OVERSPEED_FACTOR * settings.mission.speed_kmh / KMH_PER_MPS + OVERSPEED_MARGIN_MPS
         )
+        self._too_fast = Debounce(OVERSPEED_S)
 
-    def faults(
-        self, senses: SensorState, target: float, current_a: float, offset_m: float
-    ) -> list[str]:
-        self._eps_failed |= bool(senses.readings.eps_fault)
-        if self.steering_works(senses):
-            self.steering_fault = self._steering(senses, target, current_a)
-        else:
-            self._steer = None
-        speed = abs(senses.pose.motion.speed)
-        faults = [self.steering_fault] if self.steering_fault else []
+    def faults(self, now_s: float, speed: float, offset_m: float) -> list[Fault]:
+        faults = []
         if not abs(offset_m) <= self._max_offset_m:
-            faults.append(f"the vehicle is {abs(offset_m):.2f} m off its path")
-        if self._too_fast(speed > self._limit_mps, senses.now_s):
-            faults.append(f"the vehicle is going too fast, at {speed * 3.6:.1f} km/h")
+            faults.append(fault(Code.OFF_PATH, offset_m=abs(offset_m)))
+        if self._too_fast(abs(speed) > self._limit_mps, now_s):
+            faults.append(fault(Code.OVERSPEED, speed_kmh=abs(speed) * KMH_PER_MPS))
         return faults
 
-    def _steering(self, senses: SensorState, target: float, current_a: float) -> str:
-        vehicle, motion, now_s = self._vehicle, senses.pose.motion, senses.now_s
-        speed, error = abs(motion.speed), target - motion.steer
-        if self._steer is not None:
-            self._rate += RATE_SHARE * ((motion.steer - self._steer) / senses.period_s - self._rate)
-        self._steer, closing = motion.steer, math.copysign(1, error) * self._rate
-        loose = abs(error) > min(
-            LOOSE_RAD, steer_for(vehicle, LOOSE_MPS2 / max(speed**2, 0.01), speed)
-        )
-        unmoved = loose and closing < STUCK_RAD_S
-        stuck, heeded = unmoved or self._straining(motion, current_a), speed >= self._min_speed
-        # A runaway that reaches the end stop moves no further, but is one still.
-        at_the_stop = self._running_away and abs(motion.steer) > vehicle.max_steer - CENTRE_RAD
-        self._running_away = heeded and unmoved and (closing < -AWAY_RAD_S or at_the_stop)
-        if self._away(self._running_away, now_s):
-            return "the steering moves against its command: the EPS has run away, or its sign is reversed"
-        if self._stuck(heeded and stuck, now_s):
-            return "the steering does not follow its command: it is jammed, or its angle is frozen"
-        expected = motion.speed * curvature_for(vehicle, motion.steer, motion.speed)
-        allowed = (
-            abs(expected) / 2 + speed * curvature_for(vehicle, CENTRE_RAD, speed) + YAW_NOISE_RAD_S
-        )
-        if self._wrong_turn(abs(motion.yaw_rate - expected) > allowed, now_s):
-            return "the vehicle does not turn as its steering says: a skid, or a sensor's sign is reversed"
-        return ""
 
-    def _straining(self, motion: VehicleState, current_a: float) -> bool:
-        """A wheel can jam close to its target, and the motor would then stall at a high current for good."""
+class SteeringMonitor:
+    """Whether the wheel follows its target, and the vehicle its wheel. One for each drive."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._vehicle = settings.vehicle
+        self._min_speed = (settings.port.limits.min_speed_kmh or 0) / KMH_PER_MPS
+        self._sends_current = settings.port.steering != "angle"
+        response_s = settings.vehicle.eps.delay_s + 2 * settings.vehicle.eps.lag_s
+        self._runaway = Debounce(response_s + RUNAWAY_S)
+        self._stuck = Debounce(response_s + STUCK_S)
+        self._yaw_mismatch = Debounce(YAW_MISMATCH_S)
+        self._last_steer: float | None = None
+        self._rate = 0.0
+        self._running_away = False
+
+    def check(
+        self, sensors: SensorState, state: VehicleState, target: float, current_a: float
+    ) -> Fault | None:
+        if not sensors.bus.has_steering_angle:
+            self._last_steer = None
+            return None
+        self._measure_rate(state.steer, sensors.period_s)
+        error = target - state.steer
+        closing_rate = math.copysign(1, error) * self._rate
+        lagging = abs(error) > self._lagging_angle(abs(state.speed)) and closing_rate < STUCK_RAD_S
+        eps_listens = abs(state.speed) >= self._min_speed
+        # A runaway that reaches the end stop moves no further, but is one still.
+        at_end_stop = self._running_away and abs(state.steer) > self._vehicle.max_steer - CENTRE_RAD
+        moving_away = closing_rate < -RUNAWAY_RAD_S or at_end_stop
+        self._running_away = eps_listens and lagging and moving_away
+        if self._runaway(self._running_away, sensors.now_s):
+            return fault(Code.STEERING_RUNAWAY)
+        stuck = lagging or self._is_straining(state, current_a)
+        if self._stuck(eps_listens and stuck, sensors.now_s):
+            return fault(Code.STEERING_JAMMED)
+        if self._yaw_mismatch(self._turns_wrongly(state), sensors.now_s):
+            return fault(Code.YAW_MISMATCH)
+        return None
+
+    def _measure_rate(self, steer: float, period_s: float) -> None:
+        if self._last_steer is not None:
+            self._rate += RATE_SMOOTHING * ((steer - self._last_steer) / period_s - self._rate)
+        self._last_steer = steer
+
+    def _lagging_angle(self, speed: float) -> float:
+        curvature = LAGGING_MPS2 / max(speed**2, LEAST_SPEED_SQUARED)
+        return min(LAGGING_RAD, steer_for(self._vehicle, curvature, speed))
+
+    def _is_straining(self, state: VehicleState, current_a: float) -> bool:
+        """A wheel can jam close to its target, and the motor would then stall for good."""
         eps = self._vehicle.eps
-        load_a = (
-            eps.friction_a
-            + eps.scrub_a
-            + eps.aligning_a_per_g * abs(motion.speed * motion.yaw_rate) / G
-        )
-        pushing = self._sends_current and abs(current_a) > max(
-            STRAIN_SHARE * eps.max_current_a, STRAIN_LOADS * load_a
-        )
-        return pushing and abs(self._rate) < STUCK_RAD_S
+        aligning_a = eps.aligning_a_per_g * abs(state.speed * state.yaw_rate) / G
+        load_a = eps.friction_a + eps.scrub_a + aligning_a
+        high_a = max(STRAIN_CURRENT_SHARE * eps.max_current_a, STRAIN_LOAD_FACTOR * load_a)
+        return self._sends_current and abs(current_a) > high_a and abs(self._rate) < STUCK_RAD_S
+
+    def _turns_wrongly(self, state: VehicleState) -> bool:
+        """Half the expected yaw rate is allowed, for a wrong steering ratio and understeer."""
+        speed = abs(state.speed)
+        expected = state.speed * curvature_for(self._vehicle, state.steer, state.speed)
+        off_centre = speed * curvature_for(self._vehicle, CENTRE_RAD, speed)
+        return abs(state.yaw_rate - expected) > abs(expected) / 2 + off_centre + YAW_NOISE_RAD_S

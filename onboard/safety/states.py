@@ -9,12 +9,21 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import Literal
 
-from onboard.missions.base import Disengagement
+from onboard.safety.disengagement import Disengagement, Outcome
+from onboard.safety.faults import Fault, Reaction
 
 Request = Literal["arm", "stop"]
 
-GENTLE = ("completed", "blocked", "stopped")  # other endings brake hard
 SETTLE_TICKS = 20  # at rest before letting go, so that the drive has parked
+# A more urgent ending replaces the one that the vehicle is already stopping for.
+URGENCY = {
+    Outcome.COMPLETED: 0,
+    Outcome.STOPPED: 0,
+    Outcome.BLOCKED: 0,
+    Outcome.OBSTACLE: 1,
+    Outcome.FAULT: 2,
+}
+OPERATOR_STOP = Disengagement(Outcome.STOPPED, "stopped by the operator")
 
 
 class State(StrEnum):
@@ -23,66 +32,83 @@ class State(StrEnum):
     STOPPING = "stopping"
     FAULT = "fault"
 
+    @property
+    def engaged(self) -> bool:
+        return self in (State.DRIVING, State.STOPPING)
+
+
+class ArmSwitch:
+    """The switch asks by changing, never by its level, so one left on at boot arms nothing."""
+
+    def __init__(self) -> None:
+        self._on: bool | None = None
+
+    def requests(self, on: bool | None) -> list[Request]:
+        """None is an unknown position. After it, the switch must be seen off before it arms."""
+        before = self._on
+        self._on = on
+        if on is None or before is None or on == before:
+            return []
+        return ["arm"] if on else ["stop"]
+
 
 class StateMachine:
     def __init__(self) -> None:
         self.state = State.STANDBY
-        self.ending: Disengagement | None = (
-            None  # of the drive that is stopping, or of the last one
-        )
-        self.refusal = ""  # why the last request to arm failed
-        self._switch_on: bool | None = None
+        self.ending: Disengagement | None = None  # of the drive that is stopping, or the last one
         self._rest_ticks = 0
-
-    @property
-    def engaged(self) -> bool:
-        return self.state in (State.DRIVING, State.STOPPING)
-
-    @property
-    def braking_hard(self) -> bool:
-        return self.ending is not None and self.ending.outcome not in GENTLE
-
-    @property
-    def summary(self) -> str:
-        return f"{self.state}: {self.ending.reason if self.ending else 'armed' if self.engaged else 'ready'}"
-
-    def switched(self, on: bool | None) -> list[Request]:
-        """The arm switch asks by changing, never by its level. After None (unknown) it must be seen off."""
-        changed, self._switch_on = None not in (on, self._switch_on) and on != self._switch_on, on
-        return ["arm" if on else "stop"] if changed else []
 
     def update(
         self,
         requests: Sequence[Request],
-        blockers: Sequence[str],
+        blockers: Sequence[Fault],
         ending: Disengagement | None,
         at_rest: bool,
-    ) -> None:
-        if not self.engaged:
-            if "arm" in requests:
-                self._arm(
-                    ["a stop was asked for at the same time"] if "stop" in requests else blockers
-                )
-            return
+    ) -> tuple[str, ...]:
+        """Moves the state on, and returns a line for the log if anything happened."""
+        if not self.state.engaged:
+            return self._arm(requests, blockers)
         if ending is None and "stop" in requests:
-            ending = Disengagement("stopped", "stopped by the operator")
-        if ending and ending.outcome == "takeover":
-            self.state = (
-                State.FAULT if self.ending and self.ending.outcome == "fault" else State.STANDBY
-            )
-            self.ending = self.ending if self.state is State.FAULT else ending
-        elif ending and (self.ending is None or (_urgency(ending) > _urgency(self.ending))):
-            self.state, self.ending = State.STOPPING, ending
+            ending = OPERATOR_STOP
+        before = self.state, self.ending
+        if ending and ending.reaction is Reaction.LET_GO:
+            self._let_go(ending)
+        elif ending and self._is_more_urgent(ending):
+            self.state = State.STOPPING
+            self.ending = ending
         elif self.ending:
-            self._rest_ticks = self._rest_ticks + 1 if at_rest else 0
-            if self._rest_ticks >= SETTLE_TICKS:
-                self.state = State.FAULT if self.ending.outcome == "fault" else State.STANDBY
+            self._settle(self.ending, at_rest)
+        if self.ending and (self.state, self.ending) != before:
+            return (f"{self.state}: {self.ending.reason}",)
+        return ()
 
-    def _arm(self, blockers: Sequence[str]) -> None:
-        self.refusal = "; ".join(blockers)
-        if not blockers:
-            self.state, self.ending, self._rest_ticks = State.DRIVING, None, 0
+    def _arm(self, requests: Sequence[Request], blockers: Sequence[Fault]) -> tuple[str, ...]:
+        if "arm" not in requests:
+            return ()
+        if "stop" in requests:
+            return ("not armed: a stop was asked for at the same time",)
+        if blockers:
+            return ("not armed: " + "; ".join(each.text for each in blockers),)
+        self.state = State.DRIVING
+        self.ending = None
+        self._rest_ticks = 0
+        return (f"{self.state}: armed",)
 
+    def _let_go(self, takeover: Disengagement) -> None:
+        """A fault stays on record, though a driver ends the stop for it."""
+        if self.ending and self.ending.outcome is Outcome.FAULT:
+            self.state = State.FAULT
+        else:
+            self.state = State.STANDBY
+            self.ending = takeover
 
-def _urgency(ending: Disengagement) -> int:
-    return 2 if ending.outcome == "fault" else int(ending.outcome not in GENTLE)
+    def _is_more_urgent(self, ending: Disengagement) -> bool:
+        return self.ending is None or URGENCY[ending.outcome] > URGENCY[self.ending.outcome]
+
+    def _settle(self, ending: Disengagement, at_rest: bool) -> None:
+        if not at_rest:
+            self._rest_ticks = 0
+            return
+        self._rest_ticks += 1
+        if self._rest_ticks >= SETTLE_TICKS:
+            self.state = State.FAULT if ending.outcome is Outcome.FAULT else State.STANDBY

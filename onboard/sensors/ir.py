@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple
 
-from firmware_bridge.frame import CHANNELS, FRAME_HZ, SEQUENCE_WRAP, Decoder
+from firmware_bridge.frame import CHANNELS, FRAME_HZ, SEQUENCE_WRAP, Decoder, Frame
 from onboard.config.vehicle import IrSensor
+
+BREAK_S = 1.0  # after a silence this long, nothing is known of what the readings did meanwhile
 
 
 class Response(NamedTuple):
-    """A Sharp sensor's output between `near_m` and `far_m`: volts = gain / (range + shift) + floor."""
+    """A Sharp sensor's output from `near_m` to `far_m`: volts = gain / (range + shift) + floor."""
 
     near_m: float
     far_m: float
@@ -19,12 +21,10 @@ class Response(NamedTuple):
 
     def range_m(self, volts: float) -> float | None:
         """None when nothing is in range. Something much nearer than `near_m` also reads as far."""
-        _, far_m, gain, shift_m, floor_v, _ = self
-        return (
-            gain / (volts - floor_v) - shift_m
-            if (volts - floor_v) * (far_m + shift_m) >= gain
-            else None
-        )
+        signal_v = volts - self.floor_v
+        if signal_v * (self.far_m + self.shift_m) < self.gain:
+            return None
+        return self.gain / signal_v - self.shift_m
 
     def folded_m(self, range_m: float) -> float:
         """The very short range that gives the same voltage."""
@@ -45,34 +45,52 @@ RESPONSES = {
 }
 
 
+class IrState(NamedTuple):
+    ranges_m: tuple[float | None, ...]  # of the body's sensors; None where nothing is in range
+    changed_s: tuple[float, ...]  # when each of their readings last changed
+    millivolts: tuple[int, ...] = (0,) * CHANNELS
+    heard_s: float = -math.inf
+    restarted_s: float = -math.inf
+    corrupt_frames: int = 0
+    wrong_version: bool = False  # frames have come from another version of the firmware
+
+
 class IrRanges:
     def __init__(self, sensors: tuple[IrSensor, ...]) -> None:
-        self.decoder = Decoder()
-        self.heard_s = -math.inf
-        self.restarted_s, self._sequence = -math.inf, 0
-        self.millivolts = (0,) * CHANNELS
-        self.changed_s = [-math.inf] * len(sensors)  # when each channel's reading last changed
-        self.ranges_m: list[float | None] = [None] * len(sensors)
+        self._decoder = Decoder()
         self._responses = [RESPONSES[sensor.model] for sensor in sensors]
+        self._sequence = 0
+        self._state = IrState((None,) * len(sensors), (-math.inf,) * len(sensors))
 
-    def take(self, now_s: float, data: bytes) -> None:
-        if frames := self.decoder.feed(data):
-            latest, unheard_s = frames[-1], now_s - self.heard_s
-            if (latest.sequence - self._sequence) % SEQUENCE_WRAP > (unheard_s + 1) * FRAME_HZ:
-                self.restarted_s = now_s
-            if unheard_s > 1 or latest.millivolts != self.millivolts:
-                self.changed_s = [
-                    now_s if new != old or unheard_s > 1 else then
-                    for then, new, old in zip(
-                        self.changed_s, latest.millivolts, self.millivolts, strict=False
-                    )
-                ]
-            self.heard_s, self.millivolts, self._sequence = (
-                now_s,
-                latest.millivolts,
-                latest.sequence,
-            )
-            self.ranges_m = [
-                response.range_m(millivolts / 1000)
-                for response, millivolts in zip(self._responses, self.millivolts, strict=False)
-            ]
+    def read(self, now_s: float, data: bytes) -> IrState:
+        frames = self._decoder.feed(data)
+        corrupt = self._decoder.corrupt
+        wrong_version = bool(self._decoder.wrong_version)
+        if not frames:
+            self._state = self._state._replace(corrupt_frames=corrupt, wrong_version=wrong_version)
+            return self._state
+        latest = frames[-1]
+        channels = zip(self._responses, latest.millivolts, strict=False)
+        self._state = IrState(
+            ranges_m=tuple([response.range_m(mv / 1000) for response, mv in channels]),
+            changed_s=self._changed_s(now_s, latest),
+            millivolts=latest.millivolts,
+            heard_s=now_s,
+            restarted_s=now_s if self._has_restarted(now_s, latest) else self._state.restarted_s,
+            corrupt_frames=corrupt,
+            wrong_version=wrong_version,
+        )
+        self._sequence = latest.sequence
+        return self._state
+
+    def _has_restarted(self, now_s: float, frame: Frame) -> bool:
+        """Its sequence number is further on than the time since the last frame can explain."""
+        frames_sent = (frame.sequence - self._sequence) % SEQUENCE_WRAP
+        return frames_sent > (now_s - self._state.heard_s + BREAK_S) * FRAME_HZ
+
+    def _changed_s(self, now_s: float, frame: Frame) -> tuple[float, ...]:
+        before = self._state
+        if now_s - before.heard_s > BREAK_S:
+            return (now_s,) * len(self._responses)
+        channels = zip(before.changed_s, frame.millivolts, before.millivolts, strict=False)
+        return tuple([then_s if new == old else now_s for then_s, new, old in channels])

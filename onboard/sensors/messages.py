@@ -10,6 +10,13 @@ from msgspec import Meta
 from onboard.formats.schema import Coordinate, Point, Section
 
 MAX_EDGE_M = 1000  # a road is laid out within the tick, at a cost that grows with its length
+MAX_AGE_S = 1.0  # odometry is remembered this far back
+MAX_LEAD_S = 0.02  # a message sent during a tick may be stamped just after that tick's time
+MAX_PROBLEM_CHARACTERS = 200  # a refusal may quote the message, and is shown in every status
+
+# These sizes keep one message's cost within a tick.
+LiveEdge = Annotated[tuple[Point, ...], Meta(min_length=2, max_length=1000)]
+LivePolygon = Annotated[tuple[Point, ...], Meta(min_length=1, max_length=64)]
 
 
 class Stamped(Section, frozen=True, kw_only=True, tag_field="kind"):
@@ -25,66 +32,54 @@ class Fix(Stamped, frozen=True, kw_only=True, tag="fix"):
 
 
 class Edges(Stamped, frozen=True, kw_only=True, tag="edges"):
-    left: Annotated[tuple[Point, ...], Meta(min_length=2, max_length=1000)]
-    right: Annotated[tuple[Point, ...], Meta(min_length=2, max_length=1000)]
+    left: LiveEdge
+    right: LiveEdge
     frame: Literal["map", "vehicle"] = "map"
     last: bool = False  # the road really ends where these edges do
 
     def __post_init__(self) -> None:
-        if (
-            max(sum(map(math.dist, edge, edge[1:])) for edge in (self.left, self.right))
-            > MAX_EDGE_M
-        ):
-            raise ValueError(f"an edge is longer than {MAX_EDGE_M} m")
+        for edge in (self.left, self.right):
+            if sum(map(math.dist, edge, edge[1:])) > MAX_EDGE_M:
+                raise ValueError(f"an edge is longer than {MAX_EDGE_M} m")
 
 
 class Obstacles(Stamped, frozen=True, kw_only=True, tag="obstacles"):
     """All that perception sees now, by names that stay the same from message to message."""
 
-    polygons: Annotated[
-        dict[str, Annotated[tuple[Point, ...], Meta(min_length=1, max_length=64)]],
-        Meta(max_length=64),
-    ]
+    polygons: Annotated[dict[str, LivePolygon], Meta(max_length=64)]
     frame: Literal["map", "vehicle"] = "map"
 
 
 Message = Fix | Edges | Obstacles
 
 
-class Detection(NamedTuple):
-    """A perception message, and the vehicle's pose when it was measured."""
-
-    message: Edges | Obstacles
-    pose: tuple[float, float, float]
+class InboxState(NamedTuple):
+    messages: tuple[Message, ...] = ()  # of this tick
+    rejected: int = 0  # since the start
+    last_problem: str = ""
 
 
 class Inbox:
     """Decodes datagrams, dropping and counting the bad ones."""
 
-    MAX_AGE_S = 1.0
-    MAX_LEAD_S = 0.02  # a message sent during a tick may be stamped just after that tick's time
-
     def __init__(self) -> None:
-        self.rejected = 0
-        self.last_problem = ""
         self._decoder: msgspec.json.Decoder[Message] = msgspec.json.Decoder(Message)
+        self._rejected = 0
+        self._last_problem = ""
 
-    def decode(self, now_s: float, datagrams: Iterable[bytes]) -> list[Message]:
+    def read(self, now_s: float, datagrams: Iterable[bytes]) -> InboxState:
         messages = []
         for datagram in datagrams:
             try:
-                message = self._decoder.decode(datagram)
+                messages.append(self._decode(now_s, datagram))
             except (ValueError, RecursionError) as error:
-                self.reject(str(error))
-                continue
-            if -self.MAX_LEAD_S <= now_s - message.stamp_s <= self.MAX_AGE_S:
-                messages.append(message)
-            else:
-                self.reject(
-                    f"stamp_s is {message.stamp_s - now_s:+.2f} s from now; use CLOCK_MONOTONIC"
-                )
-        return messages
+                self._rejected += 1
+                self._last_problem = str(error)[:MAX_PROBLEM_CHARACTERS]
+        return InboxState(tuple(messages), self._rejected, self._last_problem)
 
-    def reject(self, problem: str) -> None:
-        self.rejected += 1
-        self.last_problem = problem[:200]
+    def _decode(self, now_s: float, datagram: bytes) -> Message:
+        message = self._decoder.decode(datagram)
+        if not -MAX_LEAD_S <= now_s - message.stamp_s <= MAX_AGE_S:
+            ahead_s = message.stamp_s - now_s
+            raise ValueError(f"stamp_s is {ahead_s:+.2f} s from now; use CLOCK_MONOTONIC")
+        return message

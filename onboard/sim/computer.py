@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from collections.abc import Sequence
+from typing import Any
 from unittest import mock
 
 from msgspec.structs import replace
@@ -11,19 +11,19 @@ from msgspec.structs import replace
 from onboard.config.settings import Settings
 from onboard.controller import Controller
 from onboard.missions.base import MissionOutput
-from onboard.missions.searches import PlanRequest, PlanResult, answer
 from onboard.planning.columns import CURVATURE
 from onboard.planning.path import Path
+from onboard.planning.requests import PlanRequest
 from onboard.records import Inputs, Outputs
-from onboard.sensors.state import SensorState
+from onboard.safety.faults import Code, fault
 from onboard.sim.faults import Faults
 
-TROUBLES = {
-    "bus_off": "the CAN controller is bus-off",
-    "tx_full": "CAN frames cannot be sent: the transmit queue is full",
-    "helper_dead": "the log writer has died",
-    "disk_full": "the log's disk is full",
-    "disk_stalled": "the log's disk has stalled",
+DAEMON_FAULTS = {
+    "bus_off": fault(Code.CAN_BUS_OFF),
+    "tx_full": fault(Code.CAN_TRANSMIT_FULL),
+    "helper_dead": fault(Code.LOG_FAILED, problem="the log writer has died"),
+    "disk_full": fault(Code.LOG_FAILED, problem="the log's disk is full"),
+    "disk_stalled": fault(Code.LOG_FAILED, problem="the log's disk has stalled"),
 }
 CLOCK_JUMP_S = -86_400 * 365
 
@@ -41,12 +41,12 @@ class Computer:
             self.controller, self._search = Controller(self._settings), None
         if "sigkill" in faults or "sigstop" in faults or "late_tick" in faults:
             return None
-        answers = (answer(self._settings, self._search),) if self._search else ()
-        trouble = tuple(words for kind, words in TROUBLES.items() if kind in faults)
+        answers = (self.controller.answer(self._search),) if self._search else ()
+        trouble = tuple(words for kind, words in DAEMON_FAULTS.items() if kind in faults)
         if answers or trouble or "sigterm" in faults:
             stop = ("stop",) if "sigterm" in faults else ()
             inputs = replace(
-                inputs, answers=answers, trouble=trouble, requests=(*inputs.requests, *stop)
+                inputs, answers=answers, faults=trouble, requests=(*inputs.requests, *stop)
             )
         with contextlib.ExitStack() as stack:
             self._sabotage(stack)
@@ -58,17 +58,15 @@ class Computer:
         mission = self.controller.mission
         sound_step = mission.step
 
-        def poisoned(
-            senses: SensorState, answers: Sequence[PlanResult], driving: bool
-        ) -> MissionOutput:
-            demand = sound_step(senses, answers, driving)
+        def poisoned(*given: Any) -> MissionOutput:
+            demand = sound_step(*given)
             path = demand.path and Path(
                 demand.path.rows.copy(), demand.path.row, demand.path.direction
             )
             if path:
                 path.rows[:, CURVATURE] = math.nan
             return demand._replace(
-                path=path, direct=demand.direct and demand.direct._replace(accel=math.nan)
+                path=path, setpoint=demand.setpoint and demand.setpoint._replace(accel=math.nan)
             )
 
         if "mission_exception" in self._faults:

@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from onboard.config.settings import TICK_NS, Settings
 from onboard.controller import Controller
-from onboard.missions.strokes import PLANNING
 from onboard.platoon.sim.fleet import Platoon
 from onboard.records import Inputs, Outputs, Status
+from onboard.safety.faults import Code
 from onboard.safety.states import State
 from onboard.sim.computer import Computer
 from onboard.sim.faults import Faults
@@ -53,7 +53,11 @@ class Operator:
             )
         elif time_s > self._world.scene.time_limit_s:
             self.ending = "timeout", f"still driving after {time_s:.0f} s"
-        elif not self._armed and time_s > ARM_WITHIN_S and set(status.blockers) - {PLANNING}:
+        elif (
+            not self._armed
+            and time_s > ARM_WITHIN_S
+            and set(status.blocker_codes) - {Code.PLANNING}
+        ):
             self.ending = "not_armed", "; ".join(status.blockers)
         elif not self._armed and time_s > self._asked_s + ARM_WITHIN_S and not status.blockers:
             self.ending = "not_armed", "the controller refused to arm"

@@ -9,7 +9,7 @@ import pynmea2
 
 from onboard.config.settings import TICK_S, Sim
 from onboard.formats.geo import GnssReceiver, Origin, Plane, Quality
-from onboard.sensors.nmea import DAY_S, KNOT_MPS
+from onboard.formats.nmea import DAY_S, KNOT_MPS
 from onboard.sim.faults import JUMP_M
 
 PERIOD_TICKS = 10

@@ -20,12 +20,12 @@ from typing import Any
 
 import msgspec
 
-from onboard.config.missions import Follow
 from onboard.config.run_file import Run
 from onboard.config.settings import TICK_S
 from onboard.daemon.realtime import deadlines
 from onboard.daemon.sockets import INPUT, MAX_DATAGRAM_BYTES, OPERATOR
 from onboard.logs.record import SIMULATED
+from onboard.missions.follow import follow_of
 from onboard.platoon.broadcast import PlatoonLink
 from onboard.platoon.table import save
 from onboard.records import Status
@@ -210,8 +210,8 @@ class Rig:
 
     def _follower_keys(self, stack: contextlib.ExitStack) -> dict[str, Any]:
         """Gives a follower the simulated device's calibration, and a leader to hear on loopback."""
-        mission, keys = self.world.settings.mission, {}
-        if isinstance(mission, Follow):
+        mission, keys = follow_of(self.world.settings), {}
+        if mission:
             for name, content in (("table", mission.table), ("correction", mission.correction)):
                 keys[f"mission.{name}"] = content and str(self.folder / name)
                 if content:

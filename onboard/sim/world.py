@@ -6,8 +6,9 @@ from random import Random
 
 import numpy as np
 
-from onboard.config.missions import Corridor, Follow, parts
 from onboard.config.settings import Settings
+from onboard.missions.follow import follow_of
+from onboard.missions.kinds import kind_of
 from onboard.platoon.sim.fleet import Platoon
 from onboard.records import Inputs
 from onboard.sim.by_hand import ROLL_M, ROLL_MPS, ByHand, Leg
@@ -29,9 +30,10 @@ class World:
             Random(f"{seed} {part}") for part in ("plant", "bus", "ir", "feeds", "scene")
         )
         self.settings = settings
+        kind = kind_of(settings)
         self.scene: Scene = scene_of(settings, scene)
         self.plant = Plant(settings.vehicle, self.scene.start, settings.sim, plant)
-        self.plant.column.scrubs = not getattr(settings.mission, "wheels_raised", False)
+        self.plant.column.scrubs = not kind.wheels_raised
         self.ecus = Ecus(settings, bus)
         self._ir = IrBoard(
             settings.vehicle.ir, np.vstack([np.empty((0, 4)), *map(sides, self.scene.solids)]), ir
@@ -45,16 +47,13 @@ class World:
             self.receiver = SatelliteReceiver(
                 settings.receiver, settings.sim, Random(f"{seed} receiver")
             )
-            if settings.receiver.heading == "motion" and isinstance(
-                parts(settings.mission)[0], Corridor
-            ):
+            if settings.receiver.heading == "motion" and kind.starts_on_a_road:
                 road = self.scene.roads[0]
                 middle = road.stations[road.find(*self.scene.start) or 0 :, :2] @ np.array([1, 1j])
                 self.by_hand = ByHand(
                     settings.vehicle, self.plant, middle, [Leg(ROLL_M, ROLL_MPS, 0.5)]
                 )
-        assisted = getattr(parts(settings.mission)[0], "assist", False)
-        self.person = Person(settings, scene) if assisted else None
+        self.person = Person(settings, scene) if kind.assisted else None
 
     @property
     def true_pose(self) -> tuple[float, float, float]:
@@ -79,8 +78,6 @@ class World:
 
 def world_for(settings: Settings, seed: int) -> World | Platoon:
     """Give the controller the world's own `settings`: a platoon puts its calibration table in."""
-    return (
-        Platoon(settings, settings.mission, seed)
-        if isinstance(settings.mission, Follow)
-        else World(settings, seed)
-    )
+    if follow := follow_of(settings):
+        return Platoon(settings, follow, seed)
+    return World(settings, seed)

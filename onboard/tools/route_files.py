@@ -6,7 +6,6 @@ from pathlib import Path
 
 import msgspec
 
-from onboard.config.missions import Corridor
 from onboard.config.run_file import Run
 from onboard.formats.geo import GnssReceiver
 from onboard.formats.routes.keys import Route
@@ -38,9 +37,8 @@ def write_route(
         f"    centre_line: {_quoted(table.name)}",
         f"    width_m: {width_m:g}   # nothing has measured this: check that it is free all the way",
     ]
-    if isinstance(
-        base.settings.mission, Corridor
-    ):  # its keys are merged with these, so its road is taken away
+    if "route" in base.settings.mission.__struct_fields__:
+        # Its keys are merged with these, so its road is taken away.
         had = base.document.data["mission"].get("route") or {}
         lines += [
             f"    {key}: null"

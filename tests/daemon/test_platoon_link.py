@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from onboard.platoon.broadcast import PlatoonLink
-from onboard.platoon.pose.leader import Lead
+from onboard.sensors.platoon_link import Lead
 
 KEY, ANYWHERE, MS = b"k" * 32, ("127.0.0.1", 0), 1_000_000
 

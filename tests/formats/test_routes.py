@@ -10,8 +10,8 @@ from benchmarks.scenes import circuit, cone_map, winding, write_run
 from onboard.config.run_file import load_run
 from onboard.formats.errors import InputError
 from onboard.formats.geo import Origin, Plane
-from onboard.missions.offline import plan_offline
-from onboard.missions.validation import survey
+from onboard.missions.kinds import kind_of
+from onboard.missions.kinds import validate
 from onboard.sim.scene import scene_of
 
 ORIGIN = {"latitude_deg": 48.2, "longitude_deg": -11.5}
@@ -26,7 +26,7 @@ def load(tmp_path):
             (tmp_path / name).write_text(text)
         mission = {"kind": "corridor", "speed_kmh": 10, "route": route, **keys}
         run = load_run(write_run(tmp_path, "micro_ev", mission, receiver=receiver))
-        survey(run)
+        validate(run)
         return run.settings
 
     return load
@@ -198,7 +198,7 @@ def test_geojson_gives_edges_and_obstacles_that_the_plan_passes(load):
         obstacles=[[[0, 0], [1, 0], [1, 1]]],
     )
     assert settings.mission.obstacles[1] == tuple((each.real, each.imag) for each in box[:4])
-    plan = plan_offline(settings, scene_of(settings).start)
+    plan = kind_of(settings).plan(scene_of(settings).start)
     assert (plan.reason, np.interp(116, *plan.rows[:, :2].T) < 49.7) == ("", True)
 
 

@@ -15,7 +15,7 @@ from benchmarks.scenes import box, lane, settings_for
 from firmware_bridge import frame
 from onboard.formats.can_frame import EXTENDED
 from onboard.formats.dbc import parse_dbc
-from onboard.platoon.pose.leader import Lead
+from onboard.sensors.platoon_link import Lead
 from onboard.sim.drive import Simulation
 from onboard.vehicle.messages import CanFrame
 from onboard.vehicle.port import Readings

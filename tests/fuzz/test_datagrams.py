@@ -11,7 +11,7 @@ import pytest
 
 from onboard.daemon.sockets import questions
 from onboard.platoon.broadcast import PlatoonLink
-from onboard.platoon.pose.leader import Lead
+from onboard.sensors.platoon_link import Lead
 from tests.fuzz.sessions import mangled
 
 KEY, LOOPBACK = b"k" * 32, ("127.0.0.1", 0)

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from benchmarks.scenes import lane, settings_for, write_run
 from onboard.cli.main import onboardctl
-from onboard.missions.offline import plan_offline
+from onboard.missions.kinds import kind_of
 from onboard.sim.scene import scene_of
 from onboard.sim.score import score
 from tests.judging import Driven
@@ -66,7 +66,7 @@ def test_a_chain_is_planned_whole(tmp_path):
 
 def test_a_chains_plan_takes_its_corner_at_the_creeping_speed():
     settings = settings_for("micro_ev", ROUTE)
-    x, y, *_, speed = plan_offline(settings, scene_of(settings).start).rows.T
+    x, y, *_, speed = kind_of(settings).plan(scene_of(settings).start).rows.T
     assert set(speed[(x > 15) & (y > -1)]) == {2 / 3.6}
 
 

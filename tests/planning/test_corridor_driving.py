@@ -19,7 +19,7 @@ from benchmarks.scenes import (
 )
 from onboard.config.run_file import load_run
 from onboard.formats.errors import InputError
-from onboard.missions.validation import survey
+from onboard.missions.kinds import validate
 from onboard.planning.corridor.boundaries import Boundaries
 from onboard.sim.score import gaps_along
 from tests.judging import Driven, corridor_shapes, least_gap
@@ -310,4 +310,4 @@ def test_suzuka_which_crosses_itself_is_lapped(public_data):
 def test_an_open_road_that_is_called_closed_is_refused(tmp_path):
     run = load_run(write_run(tmp_path, "scooter", lane(0, 10, 1.7, closed=True)))
     with pytest.raises(InputError, match="do not form a lap"):
-        survey(run)
+        validate(run)

@@ -20,7 +20,7 @@ from onboard.planning.corridor.obstacles import Obstacles
 from onboard.planning.corridor.road import Road
 from onboard.planning.corridor.window import STOP_SHORT_M, Window
 from onboard.planning.path import Path
-from onboard.vehicle.geometry import Array, VehicleState
+from onboard.vehicle.geometry import Array, Pose, VehicleState
 
 SETTLE_S = (
     3.0,
@@ -30,6 +30,7 @@ SETTLE_S = (
 SWERVE_MPS2 = 4.5
 IDLE_TICKS = 1  # after each refit, which makes 25 of them a second
 GUIDED_RUNGS = (0, 3)  # tried in turn while the path is stuck; every ladder is longer than this
+SAME_REACH_STATIONS = 1.5  # paths that end this near to each other reach equally far
 SMOOTHER = 0.85  # another tuning must be this much less rough to take over
 
 
@@ -79,8 +80,27 @@ class CorridorPlanner:
             self.goal, self.window.here + 0.85 * (self.window.stop - self.window.here)
         )
 
-    def begin(self, x: float, y: float, heading: float, station: float) -> None:
+    @property
+    def road(self) -> Road:
+        return self.window.road
+
+    def aim_at_end(self, open_ended: bool) -> None:
+        """Nothing is known beyond an open end, so the whole body then stays short of it."""
+        road = self.road
+        last = len(road.stations) - 1.0
+        if open_ended:
+            last -= (self.limits.vehicle.front_m + self.limits.clearance_m) / road.spacing
+        self.goal = min(self.station + road.lap, last)
+
+    def see_edges(self, left: Array, right: Array) -> None:
+        self.window.road = Road(left, right, False, self.limits)
+
+    def see_obstacles(self, names: list[str], corners: Array, sizes: list[int]) -> None:
+        self.window.obstacles.see(names, corners, sizes)
+
+    def begin(self, pose: Pose, station: float) -> None:
         """Forget the path, and start a new one from a vehicle at rest."""
+        x, y, heading = pose
         self._rows[0] = (x, y, heading, 0, 0, 0, station, 0)
         self.path, self._fitted = Path(self._rows[:1]), None
         self._look(station)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from firmware_bridge.frame import Decoder
-from onboard.config.missions import Follow
 from onboard.formats.errors import InputError
 from onboard.logs.read import RunLog
 from onboard.logs.record import Tick
+from onboard.missions.follow import follow_of
 from onboard.platoon.calibration.recording import progress
 from onboard.platoon.calibration.sweeps import grid_steps
 from onboard.platoon.device import SLOTS, Device
@@ -63,8 +63,8 @@ def logged_weights(folders: Sequence[Path], points: Array, warn: Callable[[str],
     total, geometries = np.zeros((SLOTS, len(points))), set()
     for folder in folders:
         log = RunLog(folder)
-        mission = log.settings.mission
-        if not isinstance(mission, Follow) or mission.table is None:
+        mission = follow_of(log.settings)
+        if mission is None or mission.table is None:
             raise InputError(
                 "this run followed no pin", "Name the log of a 'follow' mission", file=folder
             )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
-from onboard.platoon.pose.leader import Lead
+from onboard.sensors.platoon_link import Lead
 from onboard.sim.chassis import Chassis, nominal_build
 from onboard.units import KMH_PER_MPS
 from onboard.vehicle.geometry import clip, steer_for

@@ -11,10 +11,10 @@ from msgspec.structs import replace
 from onboard.config.missions import Follow
 from onboard.config.settings import Settings
 from onboard.controller import Controller
-from onboard.platoon.pose.leader import Lead
 from onboard.platoon.sim.courses import Leader
 from onboard.platoon.sim.ring import Unit, fleet
 from onboard.records import Inputs
+from onboard.sensors.platoon_link import Lead
 from onboard.sim.chassis import Chassis
 from onboard.sim.ecus import Ecus
 from onboard.sim.plant import Plant

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from onboard.config.missions import parts
 from onboard.config.settings import Settings
+from onboard.missions.kinds import kind_of
 from onboard.planning.corridor.road import Road
 from onboard.sim.scene import Scene
 from onboard.sim.score import speed_and_lateral_g
@@ -46,7 +46,7 @@ def _draw(
     along: str,
     profile: tuple[Array, Array, Array],
 ) -> None:
-    budget = max(getattr(part, "max_lateral_g", 0) for part in parts(settings.mission))
+    budget = kind_of(settings).tracking.max_lateral_g or 0
     width, height = np.ptp(
         np.vstack([edge for road in scene.roads for edge in (road.left, road.right)]), axis=0
     )

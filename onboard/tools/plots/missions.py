@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from onboard.config.missions import Follow
 from onboard.config.settings import Settings
-from onboard.missions.offline import Plan, plan_offline
+from onboard.missions.follow import follow_of
+from onboard.missions.kind import Plan
+from onboard.missions.kinds import kind_of
 from onboard.planning.strokes import Strokes
 from onboard.sim.drive import Drive
 from onboard.sim.scene import Scene
@@ -34,11 +35,11 @@ def draw_drive(file: Path, settings: Settings, drive: Drive) -> None:
     from onboard.tools.plots import corridor, strokes
 
     scene, trace = drive.scene, drive.trace
-    if drive.platoon and isinstance(settings.mission, Follow):
-        platoon.draw_platoon(file, drive.platoon, settings.mission.device.room_m)
+    if drive.platoon and (follow := follow_of(settings)):
+        platoon.draw_platoon(file, drive.platoon, follow.device.room_m)
     elif scene.roads:
         corridor.draw_drive(file, settings, scene, trace)
     else:
-        planned = plan_offline(settings, scene.start).strokes or Strokes(scene.start, ())
+        planned = kind_of(settings).plan(scene.start).strokes or Strokes(scene.start, ())
         title = f"Simulated drive: {reversals_of(trace)} reversal(s), beside the plan at full lock"
         strokes.draw_strokes(file, settings.vehicle, scene.solids, planned, title, trace[:, 1:])

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from onboard.config.missions import Corner, Corridor, Manoeuvre, parts
-from onboard.config.settings import TICK_S, Settings
+from onboard.config.settings import TICK_S
+from onboard.missions.kinds import kind_of
 from onboard.sim.scene import scene_of
 from onboard.sim.score import FAR_M, gap_in_words, gaps_along
 from onboard.tools.report import history as h
@@ -53,7 +53,7 @@ def accelerations_g(drive: Array) -> tuple[Array, Array, Array]:
 def nearest_of(history: History) -> Nearest | None:
     """The body at its estimated poses, against the run file's edges, walls and obstacles."""
     settings = history.settings
-    if settings is None or not history.drives or not _is_mapped(settings):
+    if settings is None or not history.drives or not kind_of(settings).is_mapped:
         return None
     scene, found = scene_of(settings), []
     if not (scene.roads or scene.solids):
@@ -67,15 +67,6 @@ def nearest_of(history: History) -> Nearest | None:
             gaps = gaps_along(drive[:, h.X : h.HEADING + 1], scene, settings.vehicle)
             found.append(Nearest(float(gaps.min()), drive[gaps.argmin()]))
     return min(found, key=lambda each: each.gap_m, default=None)
-
-
-def _is_mapped(settings: Settings) -> bool:
-    """Whether the run file says where the surroundings are."""
-    return all(
-        isinstance(mission, Corner | Manoeuvre)
-        or (isinstance(mission, Corridor) and not mission.live_edges)
-        for mission in parts(settings.mission)
-    )
 
 
 def figures_of(history: History, nearest: Nearest | None) -> dict[str, str]:

@@ -9,10 +9,10 @@ import msgspec
 import yaml
 from msgspec.structs import replace
 
-from onboard.config.missions import Tune
 from onboard.config.run_file import Run
 from onboard.config.settings import Settings
 from onboard.config.vehicle import Vehicle
+from onboard.missions.tune import tune_of
 from onboard.tools.tuning.chassis import ChassisFit, fit_chassis
 from onboard.tools.tuning.eps import EpsFit, fit_eps
 from onboard.tools.tuning.series import Series
@@ -29,17 +29,17 @@ class Tuning:
         friction: dict[bool, float] = {}  # by whether the wheels were raised
         self._eps_keys: dict[str, float] = {}
         for settings, series in runs:
-            if isinstance(settings.mission, Tune):
+            if tune := tune_of(settings):
                 fit = fit_eps(series)
                 # Raised, the play does not blur the dynamics.
-                if settings.mission.wheels_raised or True not in friction:
+                if tune.wheels_raised or True not in friction:
                     self.eps = fit
                     self._eps_keys |= {
                         key: getattr(fit, key)
                         for key in ("sign", "rate_deg_s_per_a", "lag_s", "delay_s")
                     }
-                friction[settings.mission.wheels_raised] = fit.friction_a
-                if fit.backlash_deg and not settings.mission.wheels_raised:
+                friction[tune.wheels_raised] = fit.friction_a
+                if fit.backlash_deg and not tune.wheels_raised:
                     self._eps_keys["backlash_deg"] = fit.backlash_deg
             else:
                 self.chassis = fit_chassis(series, vehicle)

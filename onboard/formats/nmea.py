@@ -1,6 +1,5 @@
-"""NMEA 0183: a receiver's bytes in, its reports out. Whatever is not a sound sentence is dropped and counted."""
+"""NMEA 0183: a receiver's bytes in, its reports out. Damaged sentences are dropped and counted."""
 
-import math
 import re
 from collections import Counter
 from typing import Any, NamedTuple
@@ -12,6 +11,9 @@ from onboard.formats.geo import Quality
 MAX_SENTENCE_BYTES = 200  # the standard says 82, which RTK receivers pass
 KNOT_MPS = 1852 / 3600
 DAY_S = 86_400
+MAX_HDOP = 100  # receivers write 99.99 for an unknown one
+MAX_KNOTS = 1000  # the limit at which civil receivers stop reporting
+MAX_LATITUDE_DEG = 89  # nearer to a pole, the flat map has no north
 
 # Any other code is no fix: none, the receiver's own dead reckoning, manual entry or its simulator.
 GGA_QUALITIES: dict[str, Quality] = {
@@ -44,6 +46,8 @@ class Position(NamedTuple):
     longitude_deg: float
     quality: Quality
     hdop: float = 1
+    satellites: int | None = None
+    corrections_age_s: float | None = None
 
 
 class NoFix(NamedTuple):
@@ -67,7 +71,7 @@ Report = Position | NoFix | Course | Heading
 
 
 class Decoder:
-    """A sentence runs from `$` to its checksum, so binary messages and damage between sentences do no harm."""
+    """A sentence runs from `$` to its checksum, so other bytes between sentences do no harm."""
 
     def __init__(self) -> None:
         self.corrupt = 0
@@ -75,7 +79,8 @@ class Decoder:
         self._rest = b""
 
     def feed(self, data: bytes) -> list[Report]:
-        pieces, self._rest = (self._rest + data).split(b"$")[1:], b""
+        pieces = (self._rest + data).split(b"$")[1:]
+        self._rest = b""
         if pieces and len(pieces[-1]) < MAX_SENTENCE_BYTES and not _SENTENCE.match(pieces[-1]):
             self._rest = b"$" + pieces.pop()
         reports: list[Report] = []
@@ -98,7 +103,13 @@ class Decoder:
 def _gga(sentence: Any) -> list[Report]:
     if not (quality := GGA_QUALITIES.get(str(sentence.gps_qual))):
         return [NoFix("GGA")]
-    return [_position(sentence, quality)._replace(hdop=_number(sentence.horizontal_dil or 1, 100))]
+    satellites = _optional_number(sentence.num_sats)
+    position = _position(sentence, quality)._replace(
+        hdop=_number(sentence.horizontal_dil or 1, MAX_HDOP),
+        satellites=None if satellites is None else int(satellites),
+        corrections_age_s=_optional_number(sentence.age_gps_data),
+    )
+    return [position]
 
 
 def _rmc(sentence: Any) -> list[Report]:
@@ -108,11 +119,9 @@ def _rmc(sentence: Any) -> list[Report]:
 
 
 def _vtg(sentence: Any) -> list[Report]:
-    return (
-        _course(sentence.true_track, sentence.spd_over_grnd_kts)
-        if sentence.faa_mode in MODE_QUALITIES
-        else []
-    )
+    if sentence.faa_mode not in MODE_QUALITIES:
+        return []
+    return _course(sentence.true_track, sentence.spd_over_grnd_kts)
 
 
 def _hdt(sentence: Any) -> list[Report]:
@@ -125,50 +134,35 @@ _READERS = {"GGA": _gga, "RMC": _rmc, "VTG": _vtg, "HDT": _hdt}
 def _position(sentence: Any, quality: Quality) -> Position:
     """pynmea2 reads a missing angle or hemisphere as 0, and has no leap second."""
     time = _TIME.fullmatch(sentence.data[0])
-    is_whole = sentence.lat_dir in ("N", "S") and sentence.lon_dir in ("E", "W")
-    if not (
-        time and is_whole and _ANGLE.fullmatch(sentence.lat) and _ANGLE.fullmatch(sentence.lon)
-    ):
+    has_hemispheres = sentence.lat_dir in ("N", "S") and sentence.lon_dir in ("E", "W")
+    has_angles = _ANGLE.fullmatch(sentence.lat) and _ANGLE.fullmatch(sentence.lon)
+    if not (time and has_hemispheres and has_angles):
         raise ValueError("a field is malformed")
     latitude, longitude = sentence.latitude, sentence.longitude
-    if abs(latitude) > 89 or abs(longitude) > 180:
+    if abs(latitude) > MAX_LATITUDE_DEG or abs(longitude) > 180:
         raise ValueError("it is off the map")
-    day_s = int(time[1]) * 3600 + int(time[2]) * 60 + float(time[3])
+    hours, minutes, seconds = time.groups()
+    day_s = int(hours) * 3600 + int(minutes) * 60 + float(seconds)
     return Position(sentence.sentence_type, day_s, latitude, longitude, quality)
 
 
 def _course(bearing: Any, knots: Any) -> list[Report]:
     """At rest, receivers leave the course empty."""
-    return (
-        []
-        if bearing is None or knots is None
-        else [Course(_number(bearing, 360), _number(knots, 1000) * KNOT_MPS)]
-    )
+    if bearing is None or knots is None:
+        return []
+    return [Course(_number(bearing, 360), _number(knots, MAX_KNOTS) * KNOT_MPS)]
+
+
+def _optional_number(field: Any) -> float | None:
+    """For a field that is only shown, so that a bad one does not cost the fix."""
+    try:
+        return _number(field, DAY_S)
+    except (TypeError, ValueError):
+        return None
 
 
 def _number(field: Any, most: float) -> float:
-    if not 0 <= (value := float(field)) <= most:
+    value = float(field)
+    if not 0 <= value <= most:
         raise ValueError("a field is out of range")
     return value
-
-
-class Clock:
-    """Puts a receiver's times of day on our own clock, by the sentence that came soonest after its time.
-
-    Arrival alone will not do: it varies with the loop's phase and with what else is on the wire.
-    """
-
-    DRIFT = 2e-4  # the most that our crystal may run fast
-
-    def __init__(self) -> None:
-        self._soonest: tuple[float, float] | None = None  # its arrival, and its time of day
-
-    def late_s(self, now_s: float, day_s: float) -> float:
-        """How much longer than the soonest this sentence has taken."""
-        if self._soonest:
-            passed_s = now_s - self._soonest[0]
-            late_s = math.remainder(passed_s * (1 - self.DRIFT) - (day_s - self._soonest[1]), DAY_S)
-            if late_s > 0:
-                return late_s
-        self._soonest = now_s, day_s
-        return 0.0

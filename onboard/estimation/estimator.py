@@ -1,0 +1,120 @@
+"""The estimate box: one tick's measurements in, what is known of the vehicle out."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from onboard.config.settings import Settings
+from onboard.estimation.gnss import GnssFusion
+from onboard.estimation.pose import PoseFilter
+from onboard.estimation.states import Weights
+from onboard.estimation.walls import WallMap, WallMatcher
+from onboard.safety.faults import Fault
+from onboard.sensors.messages import Edges, Fix, Obstacles
+from onboard.sensors.state import SensorState
+from onboard.vehicle.geometry import Pose, VehicleState, WallOffsets
+
+# How well a vehicle is placed at its start by hand.
+START_SIGMA_M = 0.05
+START_SIGMA_RAD = math.radians(1)
+
+
+class Prior(NamedTuple):
+    """What the mission knows of the vehicle's whereabouts. It is its only say in the estimate."""
+
+    assumed_start: Pose | None = None  # without fixes, the vehicle is taken to stand here
+    walls: WallMap | None = None  # to match the IR ranges with
+    new_walls: bool = False  # what was learnt of earlier walls does not hold for these
+    detach_scale: bool = False  # the way so far is not to be revised by the odometer's scale
+
+
+class Detection(NamedTuple):
+    """A perception message, and the vehicle's pose when it was measured."""
+
+    message: Edges | Obstacles
+    pose: Pose
+
+
+class Estimate(NamedTuple):
+    vehicle: VehicleState
+    located: bool  # or else the pose is in no map's frame
+    fixed_s: float  # when the last accepted fix was measured
+    outliers: int  # fixes that were dropped, since the start
+    outliers_in_a_row: int
+    odometer_scale: float  # the true speed per reported speed
+    walls: WallOffsets
+    detections: tuple[Detection, ...]  # of this tick: the latest of each kind
+    perceived_s: float  # when the last of any was measured
+    gnss_fault: Fault | None  # what keeps the receiver from locating the vehicle
+    sigma: Callable[[Weights], float]  # the standard deviation of a sum of the filter's states
+
+
+class Estimator:
+    def __init__(self, settings: Settings, use_fixes: bool) -> None:
+        self._ir_sensors = settings.vehicle.ir
+        self._use_fixes = use_fixes
+        self._pose = PoseFilter(settings.vehicle)
+        self._gnss: GnssFusion | None = None
+        if settings.receiver and use_fixes:
+            self._gnss = GnssFusion(settings.receiver, self._pose)
+        self._matcher: WallMatcher | None = None
+        self._perceived_s = -math.inf
+
+    def update(
+        self, sensors: SensorState, prior: Prior, expected_speed: float, engaged: bool
+    ) -> Estimate:
+        """Where the bus has fallen silent, `expected_speed` stands in, to brake by."""
+        pose = self._pose
+        bus = sensors.bus
+        if prior.detach_scale:
+            pose.detach_scale()
+        speed = bus.readings.speed_mps if bus.has_speed else expected_speed / pose.odometer_scale
+        pose.predict(sensors.now_s, sensors.period_s, speed, bus.gyro, bus.steer)
+        gnss_fault = self._use_receiver(sensors, speed, engaged)
+        detections = self._use_messages(sensors, engaged)
+        self._use_prior(sensors, prior)
+        return Estimate(
+            vehicle=pose.state,
+            located=pose.located,
+            fixed_s=pose.fixed_s,
+            outliers=pose.outliers,
+            outliers_in_a_row=pose.outliers_in_a_row,
+            odometer_scale=pose.odometer_scale,
+            walls=pose.walls,
+            detections=detections,
+            perceived_s=self._perceived_s,
+            gnss_fault=gnss_fault,
+            sigma=pose.sigma,
+        )
+
+    def _use_receiver(self, sensors: SensorState, speed: float, engaged: bool) -> Fault | None:
+        if not (self._gnss and sensors.gnss):
+            return None
+        self._gnss.update(sensors.gnss, engaged)
+        if not engaged:
+            self._gnss.watch_for_lifting(speed, sensors.bus.gyro or 0, sensors.period_s)
+        return self._gnss.fault(sensors.gnss)
+
+    def _use_messages(self, sensors: SensorState, engaged: bool) -> tuple[Detection, ...]:
+        pose = self._pose
+        latest: dict[type, Edges | Obstacles] = {}
+        for message in sensors.inbox.messages:
+            if isinstance(message, Fix):
+                if self._use_fixes:
+                    pose.correct(message, may_jump=not engaged)
+            elif pose.located:
+                latest[type(message)] = message
+                self._perceived_s = message.stamp_s
+        return tuple([Detection(each, pose.pose_at(each.stamp_s)) for each in latest.values()])
+
+    def _use_prior(self, sensors: SensorState, prior: Prior) -> None:
+        pose = self._pose
+        is_being_placed = pose.state.speed != 0 or not pose.located
+        if prior.new_walls:
+            pose.forget_walls()
+        elif prior.assumed_start and not pose.has_fix and is_being_placed:
+            pose.place(prior.assumed_start, START_SIGMA_M, START_SIGMA_RAD)
+        elif prior.walls:
+            if self._matcher is None or self._matcher.map is not prior.walls:
+                self._matcher = WallMatcher(self._ir_sensors, prior.walls, pose)
+            self._matcher.correct(sensors.now_s, sensors.ir.ranges_m)

@@ -1,0 +1,158 @@
+"""Drive through an L-shaped corner, with K-turns where it is too narrow for one sweep."""
+
+import math
+
+import numpy as np
+
+from onboard.config import missions
+from onboard.config.run_file import Run
+from onboard.config.vehicle import Vehicle
+from onboard.estimation.estimator import Estimate
+from onboard.estimation.states import FilterState
+from onboard.estimation.walls import WallMap
+from onboard.formats.document import KeyPath
+from onboard.missions.kind import Plan, Summary
+from onboard.missions.strokes_kind import StrokesKind
+from onboard.planning import polygons
+from onboard.planning.corner.under_way import measured_corner, plan_as_asked, through_corner
+from onboard.planning.path import NoPath
+from onboard.planning.requests import PlanRequest, PlanResult, with_least_lock
+from onboard.planning.strokes import Body
+from onboard.vehicle.geometry import (
+    NO_WALL_OFFSETS,
+    Array,
+    Pose,
+    WallOffsets,
+    compose,
+    relative,
+    to_map,
+    wrap,
+)
+
+PAST_M = 0.12  # the tail is this far past the inner corner, so that it truly is past
+ASKEW_RAD = 0.025  # parallel enough to drive on down the exit road
+MATCHED_REACH_M = 500  # the walls that the IR ranges are matched with are as good as endless
+DRAWN_REACH_M = 100  # beyond any start
+CHAINED_REACH_LENGTHS = 4  # in a chain, the walls must leave room for the other missions
+FORWARD_BEAM = 0.7  # the cosine within which a sensor can measure the far wall
+FIXED_WITHIN_S = 1.0  # with fixes, the run file is a survey and is trusted
+FAR_WALL_SIGMAS = 1.2  # the clearance and the check of the walls cover the rest
+FAR_WALL_TOLERANCE_M = 0.02  # no better than this can be had by driving up to the wall
+
+
+class CornerGoal:
+    arrival = "passed the corner"
+
+    def __init__(self, vehicle: Vehicle, mission: missions.Corner, start: Pose) -> None:
+        self.start = start
+        self._vehicle = vehicle
+        self._mission = mission
+        _, self._frame = measured_corner(mission)
+        _, _, self._frame_heading = self._frame
+        self._sees_ahead = any(
+            math.cos(math.radians(sensor.heading_deg)) > FORWARD_BEAM for sensor in vehicle.ir
+        )
+        self.wall_map = WallMap(self.walls(NO_WALL_OFFSETS), movable=True)
+
+    def walls(self, offsets: WallOffsets) -> Array:
+        """The outer, far, inner entry and inner exit walls, each with the road on its left."""
+        inner_x = self._mission.entry_width_m + offsets.inner_entry
+        inner_y = -self._mission.exit_width_m - offsets.inner_exit
+        walls = [
+            (-offsets.outer, offsets.far, -offsets.outer, -MATCHED_REACH_M),
+            (MATCHED_REACH_M, offsets.far, -offsets.outer, offsets.far),
+            (inner_x, -MATCHED_REACH_M, inner_x, inner_y),
+            (inner_x, inner_y, MATCHED_REACH_M, inner_y),
+        ]
+        if self._mission.turn == "left":
+            walls = [(-x1, y1, -x0, y0) for x0, y0, x1, y1 in walls]
+        return to_map(np.array(walls).reshape(-1, 2), *self._frame).reshape(-1, 4)
+
+    def is_reached(self, estimate: Estimate) -> bool:
+        corner, frame = measured_corner(self._mission, estimate.walls)
+        along, across, heading = corner.mirrored(relative(frame, estimate.vehicle.pose))
+        past_m = along - self._vehicle.rear_overhang_m - corner.entry_width
+        in_exit_road = -corner.exit_width < across < 0
+        return past_m >= PAST_M and in_exit_road and abs(wrap(heading)) <= ASKEW_RAD
+
+    def far_wall_uncertainty_m(self, estimate: Estimate, now_s: float) -> float:
+        """Nothing shows the odometer's error on the way in, but fixes and the far wall itself."""
+        if now_s - estimate.fixed_s < FIXED_WITHIN_S or not self._sees_ahead:
+            return 0
+        _, y, _ = relative(self._frame, estimate.vehicle.pose)
+        gap_on_arrival = {
+            FilterState.X: -math.sin(self._frame_heading),
+            FilterState.Y: math.cos(self._frame_heading),
+            FilterState.ODOMETER_SCALE: max(-y - self._vehicle.front_m, 0),
+            FilterState.FAR_WALL: -1,
+        }
+        return max(FAR_WALL_SIGMAS * estimate.sigma(gap_on_arrival) - FAR_WALL_TOLERANCE_M, 0)
+
+    def inner_wall_sigmas_m(self, estimate: Estimate, now_s: float) -> tuple[float, float]:
+        """How well the gaps to the inner entry and exit walls are known."""
+        if now_s - estimate.fixed_s < FIXED_WITHIN_S:
+            return 0, 0
+        cos, sin = math.cos(self._frame_heading), math.sin(self._frame_heading)
+        mirror = 1 if self._mission.turn == "right" else -1
+        entry_gap = {
+            FilterState.X: -mirror * cos,
+            FilterState.Y: -mirror * sin,
+            FilterState.INNER_ENTRY_WALL: 1,
+        }
+        exit_gap = {FilterState.X: -sin, FilterState.Y: cos, FilterState.INNER_EXIT_WALL: 1}
+        return estimate.sigma(entry_gap), estimate.sigma(exit_gap)
+
+
+class CornerKind(StrokesKind[missions.Corner]):
+    def start(self) -> Pose:
+        if self.mission.start:
+            return self.mission.start.si
+        corner, frame = measured_corner(self.mission)
+        return compose(frame, corner.default_start(Body.of(self.vehicle)))
+
+    def solids(self, walls: WallOffsets) -> list[Array]:
+        if len(self.settings.mission.parts) > 1:
+            return self._solids(walls, CHAINED_REACH_LENGTHS * self.vehicle.length_m)
+        return self._solids(walls, DRAWN_REACH_M)
+
+    def _solids(self, walls: WallOffsets, reach_m: float) -> list[Array]:
+        corner, frame = measured_corner(self.mission, walls)
+        return [to_map(polygon, *frame) for polygon in corner.walls(reach_m)]
+
+    def goal(self) -> CornerGoal:
+        return CornerGoal(self.vehicle, self.mission, self.start())
+
+    def answer(self, request: PlanRequest) -> PlanResult:
+        return with_least_lock(
+            self.vehicle, request, lambda body: through_corner(self.mission, body, request)
+        )
+
+    def validate(self, run: Run, at: KeyPath) -> Summary:
+        mission = self.mission
+        error = run.document.error
+        widths = {"entry_width_m": mission.entry_width_m, "exit_width_m": mission.exit_width_m}
+        for key, width_m in widths.items():
+            if width_m <= self.vehicle.width_m:
+                problem = (
+                    f"the road is {width_m:g} m wide, and the body is {self.vehicle.width_m:g} m"
+                )
+                raise error((*at, key), problem, "Check both widths, which are in metres")
+        solids = self._solids(NO_WALL_OFFSETS, DRAWN_REACH_M)
+        if polygons.contact(Body.of(self.vehicle), self.start(), solids):
+            problem = "at the start, the body touches a wall or is off the road"
+            remedy = "The outer corner is at (0, 0), and the entry road runs towards +y"
+            raise error((*at, "start"), problem, remedy)
+        return Summary(
+            f"{mission.turn} corner from {mission.entry_width_m:g} m "
+            f"into {mission.exit_width_m:g} m, {mission.clearance_m:g} m clear"
+        )
+
+    def plan(self, start: Pose) -> Plan:
+        corner, frame = measured_corner(self.mission)
+        from_default_start = self.index == 0 and not self.mission.start
+        local_start = None if from_default_start else relative(frame, start)
+        try:
+            plan = plan_as_asked(self.mission, Body.of(self.vehicle), corner, local_start)
+        except NoPath as error:
+            return Plan.refused(start, str(error))
+        return Plan.of_strokes(plan.strokes._replace(start=start), plan.proven_minimal)

@@ -1,0 +1,77 @@
+"""What the kinds that are driven stroke by stroke have in common."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from onboard.config.missions import Slow
+from onboard.control.tracking import Tracking
+from onboard.missions.base import Mission
+from onboard.missions.kind import Drawing, Kind, Site, as_filed
+from onboard.missions.strokes import Goal, StrokesMission
+from onboard.vehicle.geometry import NO_WALL_OFFSETS, Array, Pose, WallOffsets
+
+SlowT = TypeVar("SlowT", bound=Slow)
+
+NEEDED_LOCK_SHARE = 0.95  # plans keep some lock for the tracker, so a port may lack this little
+LONGEST_S = 3600  # more than a corner of a hundred reversals takes
+
+
+class StrokesKind(Kind[SlowT]):
+    instead_of_planning = ""
+    drives_strokes = True
+
+    def start(self) -> Pose:
+        raise NotImplementedError
+
+    def solids(self, walls: WallOffsets) -> list[Array]:
+        raise NotImplementedError
+
+    def goal(self) -> Goal:
+        raise NotImplementedError
+
+    def create(self) -> Mission:
+        return StrokesMission(self.vehicle, self.mission, self.goal(), self.index)
+
+    @property
+    def tracking(self) -> Tracking:
+        return Tracking("open_loop" if self.mission.open_loop else "lqr")
+
+    @property
+    def uses_fixes(self) -> bool:
+        return self.mission.use_fixes and not self.mission.open_loop
+
+    @property
+    def assisted(self) -> bool:
+        return self.mission.assist
+
+    def shortfalls(self) -> Iterator[str]:
+        port = self.settings.port
+        eps = self.vehicle.eps
+        yield from self._has_drive_or_driver()
+        yield from self._steers_at_rest()
+        lock_deg = self.vehicle.max_steer_deg * self.vehicle.steering_ratio
+        most_deg = port.limits.max_wheel_deg or math.inf
+        if most_deg < NEEDED_LOCK_SHARE * lock_deg:
+            yield (
+                f"this port turns the wheel {most_deg:g}° at most, "
+                f"and the mission needs full lock, {lock_deg:.0f}°"
+            )
+        if (port.limits.max_current_a or math.inf) < eps.friction_a + eps.scrub_a:
+            yield "this port's EPS is too weak to turn the wheels at rest"
+        if not port.senses_reverse:
+            yield "this port cannot tell reversing from driving forwards"
+
+    def site(self, wall_errors: Callable[[], WallOffsets] = as_filed) -> Site:
+        return Site(self.start(), solids=self.solids(wall_errors()), longest_s=LONGEST_S)
+
+    def drawing(self) -> Drawing:
+        return Drawing(solids=self.solids(NO_WALL_OFFSETS))
+
+    @property
+    def is_mapped(self) -> bool:
+        return True
+
+    @property
+    def clearance_m(self) -> float:
+        return self.mission.clearance_m
