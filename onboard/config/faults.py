@@ -8,14 +8,19 @@ from msgspec import Meta
 from onboard.formats.schema import Section
 
 FaultKind = Literal[
-    "can_missing", "can_frozen", "can_replayed", "can_corrupt", "bus_off", "tx_full", "foreign_sender",
+    "can_missing", "can_frozen", "can_replayed", "can_corrupt",
+    "bus_off", "tx_full", "foreign_sender",
     "eps_fault", "eps_jam", "eps_runaway", "steering_reversed",
     "ir_silent", "ir_garbage", "ir_stuck", "ir_reset",
     "fixes_lost", "fixes_jump", "broadcast_lost", "off_path", "overspeed",
-    "non_finite", "mission_exception", "late_tick", "helper_dead", "disk_full", "disk_stalled", "clock_jump",
+    "non_finite", "mission_exception", "late_tick",
+    "helper_dead", "disk_full", "disk_stalled", "clock_jump",
     "sigterm", "sigkill", "sigstop", "driver_torque", "brake", "emergency_stop",
 ]  # fmt: skip
 
+DAY_S = 86_400  # the latest time that a simulated event may name
+
+# How long the faults that pass by themselves last, unless `for_s` is given.
 USUAL_S = {"late_tick": 0.15, "sigstop": 0.8, "sigkill": 2.0, "off_path": 2.0, "overspeed": 3.0}
 
 
@@ -24,11 +29,13 @@ class Fault(Section, frozen=True, kw_only=True):
     at_s: Annotated[
         float,
         Meta(
-            ge=0, le=86_400, description="From the start of the simulation, which arms after 1 s."
+            ge=0,
+            le=DAY_S,
+            description="From the start of the simulation, which arms after 1 s.",
         ),
     ]
     for_s: Annotated[
-        Annotated[float, Meta(ge=0.01, le=86_400)] | None,
+        Annotated[float, Meta(ge=0.01, le=DAY_S)] | None,
         Meta(description="Unset: for good, except for stalls, kills, slides and surges."),
     ] = None
     message: Annotated[

@@ -61,7 +61,8 @@ class Corridor(MissionSettings, frozen=True, kw_only=True, tag="corridor"):
     right: Annotated[
         Edge,
         Meta(
-            description="Likewise. The rear axle stops at the last points, so the nose ends beyond them."
+            description="Likewise. "
+            "The rear axle stops at the last points, so the nose ends beyond them.",
         ),
     ] = ()
     route: Annotated[
@@ -112,8 +113,8 @@ class Corridor(MissionSettings, frozen=True, kw_only=True, tag="corridor"):
         return files.with_edges(block, at)
 
     def __post_init__(self) -> None:
+        fewest = 3 if self.closed else 2  # a triangle, or a line
         for key, edge in (("left", self.left), ("right", self.right)):
-            fewest = 3 if self.closed else 2
             if self.live_edges and edge:
                 raise InputError(
                     "is given, but the edges are live",
@@ -121,7 +122,10 @@ class Corridor(MissionSettings, frozen=True, kw_only=True, tag="corridor"):
                     key=key,
                 )
             if not self.live_edges and len(set(edge)) < fewest:
-                remedy = "List [x, y] points in driving order, name a CSV file, give a route, or set live_edges: true"
+                remedy = (
+                    "List [x, y] points in driving order, name a CSV file, give a route, "
+                    "or set live_edges: true"
+                )
                 raise InputError(f"needs at least {fewest} different points", remedy, key=key)
         if self.live_edges and self.closed:
             raise InputError(
@@ -140,9 +144,10 @@ class Slow(MissionSettings, frozen=True, kw_only=True):
         Meta(description="Refuse a plan with more reverse strokes."),
     ] = None
     speed_kmh: Annotated[float, Meta(ge=0.2, le=6, description="The creeping speed.")] = 2
-    use_fixes: Annotated[bool, Meta(description="Use pose fixes if any come. None are needed.")] = (
-        True
-    )
+    use_fixes: Annotated[
+        bool,
+        Meta(description="Use pose fixes if any come. None are needed."),
+    ] = True
     assist: Annotated[
         bool, Meta(description="A driver works the pedals and the gear, and is prompted.")
     ] = False
@@ -165,7 +170,8 @@ class Corner(Slow, frozen=True, kw_only=True, tag="corner"):
     start: Annotated[
         Pose | None,
         Meta(
-            description="Unset: the middle of the entry road, three lengths before the inner corner."
+            description="Unset: the middle of the entry road, three lengths before "
+            "the inner corner.",
         ),
     ] = None
     most_clearance: Annotated[
@@ -199,7 +205,8 @@ class Follow(MissionSettings, frozen=True, kw_only=True, tag="follow"):
     leader_broadcast: Annotated[
         bool,
         Meta(
-            description="Feed the leader's demand forward. It needs the platoon keys under hardware."
+            description="Feed the leader's demand forward. "
+            "It needs the platoon keys under hardware.",
         ),
     ] = False
     speed_kmh: Annotated[
@@ -222,7 +229,7 @@ class Follow(MissionSettings, frozen=True, kw_only=True, tag="follow"):
 
 
 class Record(MissionSettings, frozen=True, kw_only=True, tag="record"):
-    """For driving by hand before any route exists. The pose is logged, and it can never be armed."""
+    """For driving by hand before any route exists. It logs the pose, and cannot be armed."""
 
     needs_origin: ClassVar[bool] = False
     speed_kmh: ClassVar[float] = 0
@@ -249,10 +256,9 @@ class Chain(MissionSettings, frozen=True, kw_only=True, tag="chain"):
     def read_files(cls, block: Block, at: KeyPath, files: NamedFiles) -> Block:
         if not isinstance(block.get("missions"), list):
             return block
-        parts = enumerate(block["missions"])
-        return block | {
-            "missions": [files.mission(part, (*at, "missions", i)) for i, part in parts]
-        }
+        numbered = enumerate(block["missions"])
+        missions = [files.mission(part, (*at, "missions", i)) for i, part in numbered]
+        return block | {"missions": missions}
 
     @property
     def parts(self) -> tuple[MissionSettings, ...]:

@@ -148,6 +148,11 @@ class _MissionFiles:
 
 
 def _anchored(document: Document, hardware: Hardware) -> Hardware:
-    paths = {key: path for key in PATHS if (path := getattr(hardware, key)) is not None}
-    folders = {key: document.source(("hardware", key))[0].parent.absolute() for key in paths}
-    return replace(hardware, **{key: str(folders[key] / path) for key, path in paths.items()})
+    """Makes each path absolute, from the folder of the file that gave it."""
+    absolute = {}
+    for key in PATHS:
+        path = getattr(hardware, key)
+        if path is not None:
+            source_file = document.source(("hardware", key))[0]
+            absolute[key] = str(source_file.parent.absolute() / path)
+    return replace(hardware, **absolute)

@@ -1,30 +1,36 @@
-"""A whole run file. `Settings` decides what the controller does; `Hardware` only says where the bytes go."""
+"""A whole run file.
+
+`Settings` decides what the controller does. `Hardware` only says where the bytes go.
+"""
 
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from onboard.config.faults import Fault
+from onboard.config.faults import DAY_S, Fault
 from onboard.config.missions import Mission
 from onboard.config.port import Port
 from onboard.config.vehicle import Vehicle
 from onboard.formats.geo import GnssReceiver, Quality
 from onboard.formats.schema import Polygon, Pose, Section
+from onboard.units import NS_PER_S
 
-TICK_NS = 10_000_000
-TICK_S = TICK_NS / 1e9
+TICK_NS = 10_000_000  # the loop runs at 100 Hz
+TICK_S = TICK_NS / NS_PER_S
 
 Timeout = Annotated[float, Meta(ge=0.05, le=10)]
 
 
 class Safety(Section, frozen=True, kw_only=True):
-    ir_timeout_s: Annotated[Timeout, Meta(description="The longest silence of the IR board.")] = (
-        0.15
-    )
+    ir_timeout_s: Annotated[
+        Timeout,
+        Meta(description="The longest silence of the IR board."),
+    ] = 0.15
     ir_stuck_s: Annotated[
         Timeout | None,
         Meta(
-            description="The longest that one sensor's reading may stay exactly the same. null turns the check off."
+            description="The longest that one sensor's reading may stay exactly the same. "
+            "null turns the check off.",
         ),
     ] = 1.0
     fix_timeout_s: Annotated[
@@ -32,13 +38,15 @@ class Safety(Section, frozen=True, kw_only=True):
         Meta(
             ge=0.05,
             le=120,
-            description="The longest dropout of pose fixes. The position's uncertainty may stop the vehicle sooner.",
+            description="The longest dropout of pose fixes. "
+            "The position's uncertainty may stop the vehicle sooner.",
         ),
     ] = 10
     perception_timeout_s: Annotated[
         Timeout | None,
         Meta(
-            description="Unset: 1 s with live edges, else none. Set it if you rely on live obstacles."
+            description="Unset: 1 s with live edges, else none. "
+            "Set it if you rely on live obstacles.",
         ),
     ] = None
     max_path_error_m: Annotated[
@@ -55,7 +63,8 @@ class Surprise(Section, frozen=True, kw_only=True):
         Meta(
             ge=0,
             le=500,
-            description="Perception reports it from this distance. At 0 only the IR sensors see it.",
+            description="Perception reports it from this distance. "
+            "At 0 only the IR sensors see it.",
         ),
     ] = 0
 
@@ -63,7 +72,7 @@ class Surprise(Section, frozen=True, kw_only=True):
 class FixQuality(Section, frozen=True, kw_only=True):
     """A change in the simulated receiver's fix, which starts as RTK fixed."""
 
-    at_s: Annotated[float, Meta(ge=0, le=86_400, description="From the start of the simulation.")]
+    at_s: Annotated[float, Meta(ge=0, le=DAY_S, description="From the start of the simulation.")]
     quality: Annotated[Quality, Meta(description="From then on.")]
 
 
@@ -78,7 +87,9 @@ class Sim(Section, frozen=True, kw_only=True):
     plant_spread: Annotated[
         float,
         Meta(
-            ge=0, le=0.5, description="How far the true vehicle's dynamics may be off the settings."
+            ge=0,
+            le=0.5,
+            description="How far the true vehicle's dynamics may be off the settings.",
         ),
     ] = 0.15
     course: Annotated[
@@ -97,7 +108,8 @@ class Sim(Section, frozen=True, kw_only=True):
     odometer_error: Annotated[
         Annotated[float, Meta(ge=0, le=0.2)] | None,
         Meta(
-            description="Exactly this share, with a sign that the seed picks. Unset: drawn by the seed."
+            description="Exactly this share, with a sign that the seed picks. "
+            "Unset: drawn by the seed.",
         ),
     ] = None
     steer_offset_deg: Annotated[
@@ -119,7 +131,9 @@ class Sim(Section, frozen=True, kw_only=True):
     driver_error_m: Annotated[
         float,
         Meta(
-            ge=0, le=0.5, description="In assist mode, the driver stops at most this early or late."
+            ge=0,
+            le=0.5,
+            description="In assist mode, the driver stops at most this early or late.",
         ),
     ] = 0.04
     faults: Annotated[tuple[Fault, ...], Meta(max_length=100, description="To inject.")] = ()
@@ -161,12 +175,14 @@ class Hardware(Section, frozen=True, kw_only=True):
     ir_port: Annotated[
         str | None,
         Meta(
-            description="The IR board's serial port. A name in /dev/serial/by-id survives replugging."
+            description="The IR board's serial port. "
+            "A name in /dev/serial/by-id survives replugging.",
         ),
     ] = None
-    nmea_port: Annotated[str | None, Meta(description="The satellite receiver's serial port.")] = (
-        None
-    )
+    nmea_port: Annotated[
+        str | None,
+        Meta(description="The satellite receiver's serial port."),
+    ] = None
     nmea_baud: Annotated[
         int, Meta(ge=4800, le=921_600, description="Its baud rate. USB ignores it.")
     ] = 115_200
@@ -178,7 +194,7 @@ class Hardware(Section, frozen=True, kw_only=True):
         str | None, Meta(description="Unset: systemd's LogsDirectory, else logs.")
     ] = None
     log_quota_mb: Annotated[
-        int, Meta(ge=10, le=100000000, description="The oldest logs are deleted beyond this.")
+        int, Meta(ge=10, le=100_000_000, description="The oldest logs are deleted beyond this.")
     ] = 2000
     platoon_listen: Annotated[
         str | None, Meta(description="This vehicle's IPv4 address:port for the broadcast.")
@@ -199,7 +215,8 @@ class Hardware(Section, frozen=True, kw_only=True):
         Meta(
             ge=1,
             le=99,
-            description="The loop's real-time priority. Keep it below the kernel's interrupt threads, at 50.",
+            description="The loop's real-time priority. "
+            "Keep it below the kernel's interrupt threads, at 50.",
         ),
     ] = 45
 

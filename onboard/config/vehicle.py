@@ -8,6 +8,15 @@ from msgspec import Meta
 from onboard.formats.schema import Section
 from onboard.units import G
 
+# The defaults that depend on size are interpolated between these two vehicles.
+SCOOTER_WHEELBASE_M = 0.85
+CAR_WHEELBASE_M = 2.7
+
+# The default IR sensors sit near the body's corners, which meet a wall first.
+END_SENSOR_SHARE = 0.8  # of the half width, from the centre line
+SIDE_SENSOR_SETBACK_SHARE = 0.25  # of the front overhang, behind the nose
+MOUNT_DECIMALS = 4  # a tenth of a millimetre, so that the resolved settings print tidily
+
 
 class Eps(Section, frozen=True, kw_only=True):
     """The power steering, seen from its current command. Angles are the steering wheel's."""
@@ -102,7 +111,8 @@ class Vehicle(Section, frozen=True, kw_only=True):
         tuple[IrSensor, ...],
         Meta(
             max_length=8,
-            description="The body's range sensors, in the order of the board's channels. With [] no board is needed.",
+            description="The body's range sensors, in the order of the board's channels. "
+            "With [] no board is needed.",
         ),
     ]
 
@@ -137,29 +147,44 @@ class Vehicle(Section, frozen=True, kw_only=True):
 def defaults_for_size(
     wheelbase_m: float, front_overhang_m: float, rear_overhang_m: float, width_m: float
 ) -> dict[str, Any]:
-    """The keys of `Vehicle` whose defaults go from a scooter's (wheelbase 0.85 m) to a car's (2.7 m)."""
-    size = min(max((wheelbase_m - 0.85) / (2.7 - 0.85), 0), 1)
+    """The keys of `Vehicle` whose defaults go from a scooter's to a car's."""
+    size = (wheelbase_m - SCOOTER_WHEELBASE_M) / (CAR_WHEELBASE_M - SCOOTER_WHEELBASE_M)
+    size = min(max(size, 0), 1)
 
     def between(scooter: float, car: float) -> float:
         return round(scooter + size * (car - scooter), 2)
 
-    nose, tail, side = wheelbase_m + front_overhang_m, -rear_overhang_m, width_m / 2
-    # Near the corners, which meet a wall first, and at the rear axle, which passes nearest to an inner corner.
-    ends = [
-        (x, y * 0.8 * side, heading) for x, heading in ((nose, 0), (tail, 180)) for y in (1, -1)
-    ]
-    mounts = ends + [
-        (x, y * side, y * 90) for x in (nose - front_overhang_m / 4, 0) for y in (1, -1)
-    ]
     return {
-        "steering_ratio": between(10, 16),
-        "max_steer_rate_deg_s": between(45, 27),
-        "understeer_deg_per_g": between(1, 2),
-        "accel_mps2": between(0.8, 1.5),
-        "brake_mps2": between(0.8, 1.5),
-        "hard_brake_mps2": between(2, 5),
-        "ir": [
-            {"x_m": round(x, 4), "y_m": round(y, 4), "heading_deg": heading}
-            for x, y, heading in mounts
-        ],
+        "steering_ratio": between(scooter=10, car=16),
+        "max_steer_rate_deg_s": between(scooter=45, car=27),
+        "understeer_deg_per_g": between(scooter=1, car=2),
+        "accel_mps2": between(scooter=0.8, car=1.5),
+        "brake_mps2": between(scooter=0.8, car=1.5),
+        "hard_brake_mps2": between(scooter=2, car=5),
+        "ir": _default_ir(wheelbase_m, front_overhang_m, rear_overhang_m, width_m),
     }
+
+
+def _default_ir(
+    wheelbase_m: float, front_overhang_m: float, rear_overhang_m: float, width_m: float
+) -> list[dict[str, float]]:
+    nose_x = wheelbase_m + front_overhang_m
+    tail_x = -rear_overhang_m
+    front_side_x = nose_x - front_overhang_m * SIDE_SENSOR_SETBACK_SHARE
+    side_y = width_m / 2
+    end_y = END_SENSOR_SHARE * side_y
+    mounts = [
+        (nose_x, end_y, 0),
+        (nose_x, -end_y, 0),
+        (tail_x, end_y, 180),
+        (tail_x, -end_y, 180),
+        (front_side_x, side_y, 90),
+        (front_side_x, -side_y, -90),
+        # The rear axle passes nearest to an inner corner.
+        (0, side_y, 90),
+        (0, -side_y, -90),
+    ]
+    return [
+        {"x_m": round(x, MOUNT_DECIMALS), "y_m": round(y, MOUNT_DECIMALS), "heading_deg": heading}
+        for x, y, heading in mounts
+    ]
