@@ -12,16 +12,29 @@ from benchmarks.corridors import drive
 from benchmarks.figure import Figure
 from benchmarks.scenes import parked_car, settings_for
 from onboard.config.settings import Settings
+from onboard.config.vehicle import Eps
 from onboard.sim.world import World
 from onboard.tools.tuning.overlay import Tuning
 from onboard.tools.tuning.response import step_response
 from onboard.tools.tuning.series import simulated_test
 
 VEHICLES = 50
-OFF = ("rate_deg_s_per_a", "lag_s", "friction_a", "scrub_a", "aligning_a_per_g", "backlash_deg")
-
-SHARES = ("rate_deg_s_per_a", "friction_a", "scrub_a")
-FITTED = dict.fromkeys(SHARES, "%") | {"delay_s": "s", "lag_s": "s", "backlash_deg": "°"}
+VARIED = ("rate_deg_s_per_a", "lag_s", "friction_a", "scrub_a", "aligning_a_per_g", "backlash_deg")
+DELAYS_S = (0.01, 0.15)
+BACKWARDS_EVERY = 5
+LAST_SECOND = slice(-100, None)
+# What passing the parked car at 50 km/h means.
+MOST_LATERAL_G = 0.05
+LEAST_GAP_M = 0.2
+SLOWEST_KMH = 48
+FITTED = {  # with the unit of each one's error
+    "rate_deg_s_per_a": "%",
+    "friction_a": "%",
+    "scrub_a": "%",
+    "delay_s": "s",
+    "lag_s": "s",
+    "backlash_deg": "°",
+}
 
 
 class Tuned(NamedTuple):
@@ -33,49 +46,51 @@ class Tuned(NamedTuple):
 
 
 def untuned(seed: int) -> Settings:
-    """Each value is 0.5 to 2 times the default, before the seed's own 15%. Every fifth motor is wired backwards."""
-    random, settings = Random(seed), settings_for("sedan", parked_car())
+    """Each value is 0.5 to 2 times the default, before the seed's own 15%."""
+    random = Random(seed)
+    settings = settings_for("sedan", parked_car())
     eps = settings.vehicle.eps
-    eps = replace(eps, **{key: getattr(eps, key) * 2 ** random.uniform(-1, 1) for key in OFF})
-    eps = replace(eps, delay_s=random.uniform(0.01, 0.15), sign=-1 if seed % 5 == 0 else 1)
+    eps = replace(eps, **{key: getattr(eps, key) * 2 ** random.uniform(-1, 1) for key in VARIED})
+    sign = -1 if seed % BACKWARDS_EVERY == 0 else 1
+    eps = replace(eps, delay_s=random.uniform(*DELAYS_S), sign=sign)
     return replace(settings, sim=replace(settings.sim, vehicle=replace(settings.vehicle, eps=eps)))
 
 
 def tuned(seed: int) -> Tuned:
     settings = untuned(seed)
     assert settings.sim.vehicle is not None
-    after = Tuning(
-        settings.vehicle, [simulated_test(settings, raised, seed) for raised in (True, False)]
-    ).after
+    tests = [simulated_test(settings, raised, seed) for raised in (True, False)]
+    after = Tuning(settings.vehicle, tests).after
     truth = replace(settings.sim.vehicle, eps=World(settings, seed).plant.column.eps)
     steps = np.array([step_response(after, truth, rolling) for rolling in (False, True)])
     driven = drive(replace(settings, vehicle=after), seed)
     figures = driven.score
     passed = (
         driven.completed
-        and figures.peak_lateral_g <= 0.05
-        and figures.least_gap_m >= 0.2
-        and driven.slowest_kmh >= 48
+        and figures.peak_lateral_g <= MOST_LATERAL_G
+        and figures.least_gap_m >= LEAST_GAP_M
+        and driven.slowest_kmh >= SLOWEST_KMH
     )
-    misses = [
-        abs(getattr(after.eps, key) - getattr(truth.eps, key))
-        * (100 / getattr(truth.eps, key) if unit == "%" else 1)
-        for key, unit in FITTED.items()
-    ]
     return Tuned(
-        max(steps.max() - 1, 0),
-        abs(steps[:, -100:] - 1).max(),
-        passed,
-        figures.peak_lateral_g,
-        misses,
+        overshoot=max(steps.max() - 1, 0),
+        unrest=abs(steps[:, LAST_SECOND] - 1).max(),
+        passed=passed,
+        peak_g=figures.peak_lateral_g,
+        misses=[_miss(after.eps, truth.eps, key) for key in FITTED],
     )
+
+
+def _miss(found: Eps, truth: Eps, key: str) -> float:
+    miss: float = abs(getattr(found, key) - getattr(truth, key))
+    if FITTED[key] == "%":
+        miss *= 100 / getattr(truth, key)
+    return miss
 
 
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor() as pool:
-        overshoot, unrest, passed, peak_g, misses = map(
-            np.array, zip(*pool.map(tuned, range(VEHICLES)), strict=True)
-        )
+        results = list(pool.map(tuned, range(VEHICLES)))
+    overshoot, unrest, passed, peak_g, misses = map(np.array, zip(*results, strict=True))
     yield Figure(
         f"of {VEHICLES} simulated vehicles, tuned: worst overshoot of a 3° step",
         100 * overshoot.max(),
@@ -89,6 +104,6 @@ def measure() -> Iterator[Figure]:
         at_most=5,
     )
     yield Figure("vehicles that then pass the parked car", passed.sum(), "", at_least=VEHICLES)
-    yield Figure("their worst lateral acceleration", peak_g.max(), "g", at_most=0.05)
+    yield Figure("their worst lateral acceleration", peak_g.max(), "g", at_most=MOST_LATERAL_G)
     for (key, unit), worst in zip(FITTED.items(), misses.max(axis=0), strict=True):
         yield Figure(f"worst error of the fitted {key}", worst, unit)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -16,9 +16,14 @@ if TYPE_CHECKING:
     from onboard.config.run_file import Run
     from onboard.config.settings import Settings
     from onboard.logs.read import RunLog
+    from onboard.tools.tuning.overlay import Tuning
     from onboard.tools.tuning.series import Series
 
-ON_DISK_WITHIN_S, STOPPED_WITHIN_S = 1.5, 3
+ON_DISK_WITHIN_S = 1.5  # the log's writer flushes more often than this
+STOPPED_WITHIN_S = 3  # a vehicle at rest disengages well within this
+STATUS_PERIOD_S = 0.2  # quick enough for a person to follow
+STOPPING_PERIOD_S = 0.1
+READY = "Keep hands off the wheel, and arm: 'onboardctl arm' in another terminal, or the switch."
 
 
 @click.command()
@@ -59,7 +64,8 @@ def tune(
 ) -> Result:
     """Measure the steering, and write a run file that extends RUN.yaml with the result.
 
-    Without --from-log or --sim, it gives the running daemon the steering test and waits for you to arm it.
+    Without --from-log or --sim, it gives the running daemon the steering test and waits for you to
+    arm it.
     """
     from onboard.config.run_file import load_run
     from onboard.logs.read import RunLog
@@ -67,41 +73,53 @@ def tune(
     from onboard.tools.tuning.overlay import Tuning
     from onboard.tools.tuning.series import PoorData
 
-    run, picture = load_run(run_file, overrides), out.with_suffix(".png")
-    picture_file(picture)
-    if out == picture or out.resolve() in run.document.files:
-        raise InputError("the overlay cannot have this name", "Give another with --out", file=out)
-    if not force and (taken := next((file for file in (out, picture) if file.exists()), None)):
-        raise InputError(
-            "it exists already", "Give another name with --out, or add --force", file=taken
-        )
+    run = load_run(run_file, overrides)
+    picture = out.with_suffix(".png")
+    _check_names(run, out, picture, force)
     try:
         if not (logs or simulated):
             logs = (_test_on_the_vehicle(run, wheels_raised, socket_dir),)
         opened = [RunLog(folder) for folder in logs]
-        tuning = Tuning(
-            run.settings.vehicle, [*(_simulated(run) if simulated else ()), *map(_logged, opened)]
-        )
+        runs = list(_simulated(run)) if simulated else []
+        runs += [_logged(log) for log in opened]
+        tuning = Tuning(run.settings.vehicle, runs)
     except PoorData as why:
         return Result({}, [], str(why))
     simulated |= any(log.about.simulated for log in opened)
     tuning.write(out, run, simulated)
     draw_tuning(picture, tuning)
+    lines = ["Fitted to the simulated vehicle:"] if simulated else []
+    lines += _changes(tuning)
+    lines += [f"  note: {note}" for note in tuning.notes]
+    lines.append(f"Wrote {out} and {picture}.")
+    fields = {
+        "vehicle": tuning.keys,
+        "notes": tuning.notes,
+        "overlay": str(out),
+        "picture": str(picture),
+    }
+    return Result(fields, lines)
+
+
+def _check_names(run: "Run", out: Path, picture: Path, force: bool) -> None:
+    picture_file(picture)
+    if out == picture or out.resolve() in run.document.files:
+        raise InputError("the overlay cannot have this name", "Give another with --out", file=out)
+    for file in (out, picture):
+        if file.exists() and not force:
+            advice = "Give another name with --out, or add --force"
+            raise InputError("it exists already", advice, file=file)
+
+
+def _changes(tuning: "Tuning") -> Iterator[str]:
+    def line(name: str, before: float, after: float) -> str:
+        return f"  {name:<24}{before:>8g} -> {after:g}"
+
     keys = tuning.keys
-    changes = [
-        (f"eps.{key}", getattr(tuning.before.eps, key), value)
-        for key, value in keys.get("eps", {}).items()
-    ]
-    changes += [
-        (key, getattr(tuning.before, key), value) for key, value in keys.items() if key != "eps"
-    ]
-    lines = ["Fitted to the simulated vehicle:"] * simulated
-    lines += [f"  {key:<24}{before:>8g} -> {after:g}" for key, before, after in changes]
-    lines += [*(f"  note: {note}" for note in tuning.notes), f"Wrote {out} and {picture}."]
-    return Result(
-        {"vehicle": keys, "notes": tuning.notes, "overlay": str(out), "picture": str(picture)},
-        lines,
-    )
+    for key, value in keys.pop("eps", {}).items():
+        yield line(f"eps.{key}", getattr(tuning.before.eps, key), value)
+    for key, value in keys.items():
+        yield line(key, getattr(tuning.before, key), value)
 
 
 def _test_on_the_vehicle(run: "Run", wheels_raised: bool, socket_dir: Path | None) -> Path:
@@ -109,25 +127,12 @@ def _test_on_the_vehicle(run: "Run", wheels_raised: bool, socket_dir: Path | Non
     from onboard.config.run_file import load_run
     from onboard.tools.tuning.series import PoorData
 
-    test = load_run(
-        run.path,
-        [*run.overrides, "mission=null", f"mission={{kind: tune, wheels_raised: {wheels_raised}}}"],
-    )
+    mission = f"mission={{kind: tune, wheels_raised: {wheels_raised}}}"
+    test = load_run(run.path, [*run.overrides, "mission=null", mission])
     if refused := hand_over(test, socket_dir)["refused"]:
         raise PoorData(f"the daemon did not take the test: {refused}")
-    shown = None
     try:
-        while (reply := ask("status", socket_dir))["state"] not in (
-            "standby",
-            "fault",
-        ) or not reply["outcome"]:
-            ready = "Keep hands off the wheel, and arm: 'onboardctl arm' in another terminal, or the switch."
-            words = "; ".join(reply["blockers"]) or (
-                ready if reply["state"] == "standby" else "Trying the steering."
-            )
-            if words != shown:
-                click.echo(shown := words, err=True)
-            time.sleep(0.2)
+        reply = _follow_the_test(socket_dir)
     except KeyboardInterrupt:
         ask("stop", socket_dir)
         _take_the_test_back(run, socket_dir)
@@ -140,23 +145,42 @@ def _test_on_the_vehicle(run: "Run", wheels_raised: bool, socket_dir: Path | Non
     return Path(reply["log"])
 
 
+def _follow_the_test(socket_dir: Path | None) -> dict[str, Any]:
+    """Tells the operator what the daemon waits for, and returns its status at the test's end."""
+    shown = None
+    while True:
+        status = ask("status", socket_dir)
+        if status["state"] in ("standby", "fault") and status["outcome"]:
+            return status
+        if status["blockers"]:
+            words = "; ".join(status["blockers"])
+        elif status["state"] == "standby":
+            words = READY
+        else:
+            words = "Trying the steering."
+        if words != shown:
+            click.echo(words, err=True)
+            shown = words
+        time.sleep(STATUS_PERIOD_S)
+
+
 def _take_the_test_back(run: "Run", socket_dir: Path | None) -> None:
     """Or the next 'arm' would start the test again."""
     give_up = time.monotonic() + STOPPED_WITHIN_S
     while ask("status", socket_dir)["state"] == "stopping" and time.monotonic() < give_up:
-        time.sleep(0.1)
+        time.sleep(STOPPING_PERIOD_S)
     if refused := hand_over(run, socket_dir)["refused"]:
         warn(
-            f"the daemon still has the steering test ({refused}); give it a run file with 'onboardctl load'"
+            f"the daemon still has the steering test ({refused}); "
+            "give it a run file with 'onboardctl load'"
         )
 
 
 def _logged(log: "RunLog") -> tuple["Settings", "Series"]:
     from onboard.tools.tuning.series import series_of
 
-    series = series_of(
-        log.settings, ((tick.time_ns, tick.inputs, tick.outputs) for tick in log.ticks())
-    )
+    ticks = ((tick.time_ns, tick.inputs, tick.outputs) for tick in log.ticks())
+    series = series_of(log.settings, ticks)
     for warning in log.warnings:
         warn(warning)
     return log.settings, series

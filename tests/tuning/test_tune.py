@@ -36,9 +36,8 @@ BENDS = [
 def test_the_steering_test_recovers_the_true_eps(seed):
     settings = untuned(seed)
     truth = World(settings, seed).plant.column.eps
-    found = Tuning(
-        settings.vehicle, [simulated_test(settings, raised, seed) for raised in (True, False)]
-    ).after.eps
+    tests = [simulated_test(settings, raised, seed) for raised in (True, False)]
+    found = Tuning(settings.vehicle, tests).after.eps
     assert found.sign == truth.sign
     assert (found.delay_s, found.lag_s) == pytest.approx((truth.delay_s, truth.lag_s), abs=0.006)
     assert (found.rate_deg_s_per_a, found.friction_a, found.scrub_a) == pytest.approx(
@@ -50,7 +49,9 @@ def test_the_steering_test_recovers_the_true_eps(seed):
 def test_a_slow_eps_wired_backwards_fails_the_parked_car_until_it_is_tuned():
     assert not drive(untuned(0), 0).completed
     result = tuned(0)
-    assert (result.passed, result.overshoot <= 0.1, result.unrest <= 0.05) == (True, True, True)
+    assert result.passed
+    assert result.overshoot <= 0.1
+    assert result.unrest <= 0.05
 
 
 @pytest.mark.parametrize("more_scrub", [0.87, 1, 1.15])
@@ -59,9 +60,8 @@ def test_a_strong_slow_eps_settles_at_rest_against_heavy_scrub(more_scrub):
     vehicle = replace(
         vehicle, eps=replace(vehicle.eps, rate_deg_s_per_a=35, delay_s=0.15, scrub_a=13)
     )
-    shares = step_response(
-        vehicle, replace(vehicle, eps=replace(vehicle.eps, scrub_a=13 * more_scrub)), rolling=False
-    )
+    truth = replace(vehicle, eps=replace(vehicle.eps, scrub_a=13 * more_scrub))
+    shares = step_response(vehicle, truth, rolling=False)
     assert shares.max() <= 1.1
     assert abs(shares[-100:] - 1).max() <= 0.05
 
@@ -131,13 +131,12 @@ def test_the_overlay_extends_the_run_file_and_replaces_nothing_unasked(tmp_path,
     result = json.loads(
         CliRunner().invoke(onboardctl, ["tune", str(file), "--sim", "--json"]).stdout
     )
-    before, after = load_run(file).settings, load_run(Path("tuned.yaml")).settings
+    before = load_run(file).settings
+    after = load_run(Path("tuned.yaml")).settings
     assert after.vehicle.eps.scrub_a == result["vehicle"]["eps"]["scrub_a"]
-    assert (after.mission, after.sim.vehicle, Path("tuned.png").exists()) == (
-        before.mission,
-        before.vehicle,
-        True,
-    )
+    assert after.mission == before.mission
+    assert after.sim.vehicle == before.vehicle
+    assert Path("tuned.png").exists()
     for words in (["--sim"], ["--sim", "--force", "--out", str(file)]):
         assert CliRunner().invoke(onboardctl, ["tune", str(file), *words]).exit_code == 2
 
@@ -146,7 +145,9 @@ def test_pulses_are_found_on_a_port_that_limits_the_rise(public_data):
     settings = settings_for(
         "sedan", {"kind": "tune"}, port={"name": "toyota", "dbc": str(public_data / DBC["toyota"])}
     )
-    truth, fit = World(settings, 0).plant.column.eps, fit_eps(simulated_test(settings, True, 0)[1])
+    truth = World(settings, 0).plant.column.eps
+    _, series = simulated_test(settings, True, 0)
+    fit = fit_eps(series)
     assert (fit.rate_deg_s_per_a, fit.friction_a) == pytest.approx(
         (truth.rate_deg_s_per_a, truth.friction_a), rel=0.1
     )

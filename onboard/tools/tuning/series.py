@@ -10,8 +10,11 @@ from onboard.config.missions import Tune
 from onboard.config.settings import Settings
 from onboard.records import Inputs, Outputs
 from onboard.sim.drive import Simulation
+from onboard.units import NS_PER_S
 from onboard.vehicle.geometry import Array
 from onboard.vehicle.port import CanParser
+
+FEWEST_TICKS = 200  # the two seconds that one window of a drive needs
 
 
 class PoorData(Exception):
@@ -19,7 +22,7 @@ class PoorData(Exception):
 
 
 class Series(NamedTuple):
-    """Angles, speeds and currents are the bus's own, so they do not depend on the settings that the run had."""
+    """Angles, speeds and currents are the bus's own, whatever settings the run had."""
 
     time_s: Array
     wheel_deg: Array
@@ -32,36 +35,42 @@ class Series(NamedTuple):
 
 
 def series_of(settings: Settings, ticks: Iterable[tuple[int, Inputs, Outputs]]) -> Series:
-    heard, sent, rows = (
-        CanParser(settings.port, settings.port.reads),
-        CanParser(settings.port, settings.port.commands),
-        [],
-    )
+    heard = CanParser(settings.port, settings.port.reads)
+    sent = CanParser(settings.port, settings.port.commands)
+    rows = []
     for now_ns, inputs, outputs in ticks:
         heard.take(now_ns, inputs.can)
         sent.take(now_ns, outputs.can)
-        if not {"steering_wheel_deg", "speed_mps"} & heard.missing:
-            status, commanding = outputs.status, outputs.can and sent.values.get("eps_enable", 1)
-            current_a = sent.values.get("eps_current_a", np.nan) if commanding else np.nan
-            fixed = bool(inputs.nmea) or any(b'"fix"' in each for each in inputs.datagrams)
-            rows.append(
-                (
-                    now_ns / 1e9,
-                    heard.values["steering_wheel_deg"],
-                    heard.values["speed_mps"],
-                    current_a,
-                    status.x_m,
-                    status.y_m,
-                    status.heading_rad,
-                    fixed,
-                )
-            )
-    if len(rows) < 200:
+        if {"steering_wheel_deg", "speed_mps"} & heard.missing:
+            continue
+        row = {
+            "time_s": now_ns / NS_PER_S,
+            "wheel_deg": heard.values["steering_wheel_deg"],
+            "odometer_mps": heard.values["speed_mps"],
+            "current_a": _commanded_a(sent, outputs),
+            "x_m": outputs.status.x_m,
+            "y_m": outputs.status.y_m,
+            "heading": outputs.status.heading_rad,
+            "fixed": _brings_a_fix(inputs),
+        }
+        rows.append([row[field] for field in Series._fields])
+    if len(rows) < FEWEST_TICKS:
         raise PoorData(
-            "the run holds under 2 s of steering angle and speed; check the bus with 'onboardctl doctor'"
+            "the run holds under 2 s of steering angle and speed; "
+            "check the bus with 'onboardctl doctor'"
         )
     series = Series(*np.array(rows, dtype=float).T)
     return series._replace(heading=np.unwrap(series.heading))
+
+
+def _commanded_a(sent: CanParser, outputs: Outputs) -> float:
+    if outputs.can and sent.values.get("eps_enable", 1):
+        return sent.values.get("eps_current_a", np.nan)
+    return np.nan
+
+
+def _brings_a_fix(inputs: Inputs) -> bool:
+    return bool(inputs.nmea) or any(b'"fix"' in datagram for datagram in inputs.datagrams)
 
 
 def simulated_test(settings: Settings, wheels_raised: bool, seed: int) -> tuple[Settings, Series]:
