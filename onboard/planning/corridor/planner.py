@@ -1,37 +1,58 @@
 """The corridor planner: refits the SVM in a moving window and keeps the best checked path.
 
-The path in force has always been checked against the swept body and ends at rest. A new boundary replaces it only
-from a point just ahead of the vehicle, and only if the result is checked too, so a refit that fails changes nothing.
+The path in force has always been checked against the swept body, and ends at rest. A new boundary
+replaces it only from a point just ahead of the vehicle, and only if the result is checked too. So a
+refit that fails changes nothing.
 """
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from cython_kernels.corridor import paths
 from onboard.formats.schema import Point
-from onboard.planning.columns import CURVATURE, GAP, PATH_COLUMNS, SPEED, STATION, S
+from onboard.planning.columns import CURVE_COLUMNS, PATH_COLUMNS, POSE, POSITION, STATION, S
+from onboard.planning.corridor import trials
 from onboard.planning.corridor.boundaries import Boundaries, Tuning
 from onboard.planning.corridor.limits import Limits
 from onboard.planning.corridor.obstacles import Obstacles
 from onboard.planning.corridor.road import Road
-from onboard.planning.corridor.window import STOP_SHORT_M, Window
+from onboard.planning.corridor.window import Window
 from onboard.planning.path import Path
 from onboard.vehicle.geometry import Array, Pose, VehicleState
 
-SETTLE_S = (
-    3.0,
-    1.5,
-    0.75,
-)  # how long a new path takes to merge into its boundary; shorter only if it must
-SWERVE_MPS2 = 4.5
 IDLE_TICKS = 1  # after each refit, which makes 25 of them a second
-GUIDED_RUNGS = (0, 3)  # tried in turn while the path is stuck; every ladder is longer than this
 SAME_REACH_STATIONS = 1.5  # paths that end this near to each other reach equally far
-SMOOTHER = 0.85  # another tuning must be this much less rough to take over
+SMOOTHER = 0.85  # another tuning takes over below this share of the cost, so they do not alternate
+
+# The last of the window comes and goes with each refit, so a path need not reach all the way.
+SHORT_SHARE = 0.7  # of the horizon; with a shorter path the planner does not idle
+STUCK_SHARE = 0.85  # of the open road; with a shorter path it tries guided fits too
+
+# A path in force may keep less clearance than a new one, or perception's jitter would cut it again
+# and again.
+RECHECK_CLEARANCE_SHARE = 0.6
+
+# The tracker reads the path early by the vehicle's lags, so the path may not change there.
+COMMITTED_S = 0.1  # for the refit's own ticks and the servo, beyond the delay of the steering
+TYRE_LAGS = 2  # allowed for, each being the rear slip gradient times the speed
+ROWS_BEHIND = 2  # are kept, so that the vehicle is still beside the path if its estimate moves back
+
+NEIGHBOUR_STEPS = (-1, 1, -2, 2)  # on the ladder of gammas, from the tuning in force
+GUIDED_RUNGS = (0, 3)  # tried in turn while the path is stuck; every ladder is longer than this
+SWEEP_PARTS = 3  # the sweep strides over a third of the tunings, so it soon tries unlike ones
+
+
+class _Step(Enum):
+    """A refit is spread over three ticks, which keeps each of them short."""
+
+    LOOK = auto()  # move the window
+    FIT = auto()  # fit the SVM, and trace its boundary
+    ADOPT = auto()  # join that to the path, check it, and keep it if it is better
 
 
 class _Fitted(NamedTuple):
@@ -45,19 +66,23 @@ class CorridorPlanner:
         self.limits = limits
         self.window = Window(road, Obstacles(obstacles, limits), limits)
         self.goal = math.inf  # the station at which to stop
-        self.tuning = Tuning(len(limits.gammas) // 2, not limits.plain)
+        self.tunings = _all_tunings(limits)
+        self.tuning = Tuning(rung=len(limits.gammas) // 2, stretched=not limits.plain)
         self.refits = 0
-        self.tunings = [
-            Tuning(rung, stretched)
-            for rung in range(len(limits.gammas))
-            for stretched in ((False,) if limits.plain else (True, False))
-        ]
-        self._rows, self._trial = np.zeros((2, limits.max_rows, PATH_COLUMNS))
-        self.path = Path(self._rows[:1])
-        self._current, self._other = Boundaries(limits), Boundaries(limits)
+        # The path is a view of one buffer, and a trial is built in the other.
+        self._path_buffer = np.zeros((limits.max_rows, PATH_COLUMNS))
+        self._trial_buffer = np.zeros((limits.max_rows, PATH_COLUMNS))
+        self.path = Path(self._path_buffer[:1])
+        self._boundaries = Boundaries(limits)  # for the tuning in force
+        self._probe_boundaries = Boundaries(limits)
         self._probes = self._probe_order()
-        self._looked, self._idle = False, 0
-        self._fitted: _Fitted | None = None
+        self._next_step = _Step.LOOK
+        self._idle_ticks = 0
+        self._fitted = _Fitted(self.tuning, join=0, curve=np.empty((0, CURVE_COLUMNS)))
+
+    @property
+    def road(self) -> Road:
+        return self.window.road
 
     @property
     def station(self) -> float:
@@ -71,18 +96,14 @@ class CorridorPlanner:
     @property
     def short(self) -> bool:
         """Whether the path ends well before both the goal and the window's end."""
-        return self.reach < min(self.goal, self.station + 0.7 * self.limits.ahead) - 1
+        wanted = min(self.goal, self.station + SHORT_SHARE * self.limits.ahead)
+        return self.reach < wanted - 1
 
     @property
     def _stuck(self) -> bool:
         """Whether the path ends well before the stretch that is known to be open."""
-        return self.reach < min(
-            self.goal, self.window.here + 0.85 * (self.window.stop - self.window.here)
-        )
-
-    @property
-    def road(self) -> Road:
-        return self.window.road
+        open_stations = self.window.stop - self.window.here
+        return self.reach < min(self.goal, self.window.here + STUCK_SHARE * open_stations)
 
     def aim_at_end(self, open_ended: bool) -> None:
         """Nothing is known beyond an open end, so the whole body then stays short of it."""
@@ -93,174 +114,145 @@ class CorridorPlanner:
         self.goal = min(self.station + road.lap, last)
 
     def see_edges(self, left: Array, right: Array) -> None:
-        self.window.road = Road(left, right, False, self.limits)
+        self.window.road = Road(left, right, closed=False, limits=self.limits)
 
     def see_obstacles(self, names: list[str], corners: Array, sizes: list[int]) -> None:
         self.window.obstacles.see(names, corners, sizes)
 
     def begin(self, pose: Pose, station: float) -> None:
         """Forget the path, and start a new one from a vehicle at rest."""
-        x, y, heading = pose
-        self._rows[0] = (x, y, heading, 0, 0, 0, station, 0)
-        self.path, self._fitted = Path(self._rows[:1]), None
+        rows = self._path_buffer[:1]
+        rows[0] = 0
+        rows[0, POSE] = pose
+        rows[0, STATION] = station
+        self.path = Path(rows)
         self._look(station)
+        self._next_step = _Step.FIT
         self.window.measure(self.path.rows, station)
 
     def recheck(self, station: float) -> None:
-        """The road or the obstacles have changed: cut the path short of anything that it now comes too near."""
+        """Cut the path short of whatever a changed road or obstacle now brings too near."""
         self._look(station)
-        rows, row = self.path.rows, self.path.row
+        if self._next_step is _Step.LOOK:
+            self._next_step = _Step.FIT
+        rows = self.path.rows
+        row = self.path.row
         self.window.measure(rows[row:], station)
-        # Less than a new path must keep, or perception's jitter would cut the path again and again.
-        count = row + paths.drivable(rows[row:], 0, 0.6 * self.limits.clearance_m, math.inf)
-        if count < len(rows):
-            self.path.rows = self._timed(rows[: max(self._short_of(rows, count), row + 1)])
+        clearance_m = RECHECK_CLEARANCE_SHARE * self.limits.clearance_m
+        drivable = row + paths.drivable(rows[row:], 0, clearance_m, math.inf)
+        if drivable < len(rows):
+            rows = trials.cut_short_of(rows, drivable, keep_row=row)
+            self.path.rows = trials.with_speeds(rows, self.limits)
 
-    def work(self, motion: VehicleState) -> None:
-        """One tick's share of a refit, which takes three: look, fit, adopt. Every other refit tries another tuning."""
-        s, speed = self.path.locate(motion.x, motion.y).s, abs(motion.speed)
-        if self._fitted:
-            fitted, self._fitted, self._looked = self._fitted, None, False
-            self._adopt(fitted, s, speed)
-            self._idle = 0 if self.short else IDLE_TICKS
-        elif self._looked:
-            self._looked = False
+    def work(self, state: VehicleState) -> None:
+        """One tick's share of a refit."""
+        s = self.path.locate(state.x, state.y).s
+        speed = abs(state.speed)
+        if self._next_step is _Step.ADOPT:
+            self._next_step = _Step.LOOK
+            self._adopt(self._fitted, s, speed)
+            self._idle_ticks = 0 if self.short else IDLE_TICKS
+        elif self._next_step is _Step.FIT:
+            self._next_step = _Step.LOOK  # a fit that raises an error leaves nothing to adopt
             self._fitted = self._fit(s, speed)
-        elif self._idle:
-            self._idle -= 1
+            self._next_step = _Step.ADOPT
+        elif self._idle_ticks > 0:
+            self._idle_ticks -= 1
         else:
             self._look(self.station)
+            self._next_step = _Step.FIT
+
+    def _look(self, station: float) -> None:
+        x, y = self.path.rows[self.path.row, POSITION].tolist()
+        stations = self.road.stations
+        middle_x, middle_y, heading = stations[min(int(station), len(stations) - 1), POSE].tolist()
+        offset = math.cos(heading) * (y - middle_y) - math.sin(heading) * (x - middle_x)
+        self.window.move(station, offset)
+        self._keep_back_from_blockage()
+
+    def _keep_back_from_blockage(self) -> None:
+        """A path may have been planned right up to one before the window reached it."""
+        window = self.window
+        if not window.shut:
+            return
+        is_distant = window.stop - window.here > self.limits.ahead / 2  # so it can brake gently
+        ends_at_blockage = window.stop - 0.5 < self.reach <= window.shut + 1
+        if is_distant and ends_at_blockage:
+            count = paths.row_at(self.path.rows, STATION, window.stop - 1)
+            self.path.rows = trials.with_speeds(self.path.rows[:count], self.limits)
+
+    def _fit(self, s: float, speed: float) -> _Fitted:
+        """Every other refit tries another tuning."""
+        self.refits += 1
+        tuning = next(self._probes) if self.refits % 2 == 0 else self.tuning
+        vehicle = self.limits.vehicle
+        rows = self.path.rows
+        committed_s = COMMITTED_S + vehicle.eps.delay_s + TYRE_LAGS * vehicle.rear_slip * speed
+        first_free_row = paths.row_at(rows, S, s + speed * committed_s)
+        join = min(max(first_free_row, self.path.row), len(rows) - 1)
+        boundaries = self._boundaries if tuning == self.tuning else self._probe_boundaries
+        return _Fitted(tuning, join, boundaries.follow(self.window, tuning, rows[join]))
 
     def _probe_order(self) -> Iterator[Tuning]:
         """Neighbours of the tuning in force, with a slow sweep of all the others in between."""
-        stride = next(
-            n
-            for n in itertools.count(len(self.tunings) // 3 + 1)
-            if math.gcd(n, len(self.tunings)) == 1
-        )
-        guided = itertools.cycle(Tuning(rung, False, True) for rung in GUIDED_RUNGS)
-        for index, step in zip(itertools.count(0, stride), itertools.cycle((-1, 1, -2, 2))):
+        guided_rungs = itertools.cycle(GUIDED_RUNGS)
+        stride = _sweep_stride(len(self.tunings))
+        swept = 0
+        for step in itertools.cycle(NEIGHBOUR_STEPS):
             if self._stuck and not self.limits.plain:
-                yield next(guided)
+                yield Tuning(next(guided_rungs), stretched=False, guided=True)
             rung = self.tuning.rung + step
             if 0 <= rung < len(self.limits.gammas):
                 yield self.tuning._replace(rung=rung)
-            yield self.tunings[index % len(self.tunings)]
-
-    def _look(self, station: float) -> None:
-        x, y, *_ = self.path.rows[self.path.row].tolist()
-        stations = self.window.road.stations
-        middle_x, middle_y, heading, _ = stations[min(int(station), len(stations) - 1)].tolist()
-        self.window.move(
-            station, math.cos(heading) * (y - middle_y) - math.sin(heading) * (x - middle_x)
-        )
-        self._looked = True
-        self._keep_back()
-
-    def _keep_back(self) -> None:
-        """A path may have been planned right up to a blockage, before the window reached far enough to show it."""
-        window, rows = self.window, self.path.rows
-        distant = window.stop - window.here > self.limits.ahead / 2
-        if window.shut and distant and window.stop - 0.5 < self.reach <= window.shut + 1:
-            self.path.rows = self._timed(rows[: paths.row_at(rows, STATION, window.stop - 1)])
-
-    def _fit(self, s: float, speed: float) -> _Fitted:
-        self.refits += 1
-        tuning = self.tuning if self.refits % 2 else next(self._probes)
-        # The tracker reads the path early by the vehicle's lags, so it may not change there.
-        vehicle, rows = self.limits.vehicle, self.path.rows
-        committed_s = 0.1 + vehicle.eps.delay_s + 2 * vehicle.rear_slip * speed
-        join = min(
-            max(paths.row_at(rows, S, s + speed * committed_s), self.path.row), len(rows) - 1
-        )
-        boundaries = self._current if tuning == self.tuning else self._other
-        return _Fitted(tuning, join, boundaries.follow(self.window, tuning, rows[join]))
+            yield self.tunings[swept]
+            swept = (swept + stride) % len(self.tunings)
 
     def _adopt(self, fitted: _Fitted, s: float, speed: float) -> None:
-        path, challenger = self.path, fitted.tuning != self.tuning
+        path = self.path
         if len(fitted.curve) < 2 or not path.row <= fitted.join < len(path.rows):
             return
-        dropped = max(path.row - 2, 0)
-        rows, join = path.rows[dropped:], fitted.join - dropped
-        self._trial[: join + 1] = rows[: join + 1]
-        trial = self._joined(join, fitted.curve, speed)
-        if self._better(trial[join:], rows[join:], challenger) and self._in_time(trial, s, speed):
-            self._rows, self._trial, self.path = (
-                self._trial,
-                self._rows,
-                Path(trial, path.row - dropped),
-            )
-            if challenger:
-                self.tuning, self._current, self._other = fitted.tuning, self._other, self._current
+        dropped = max(path.row - ROWS_BEHIND, 0)
+        present = path.rows[dropped:]
+        join = fitted.join - dropped
+        self._trial_buffer[: join + 1] = present[: join + 1]
+        trial = trials.join_curve(self.window, self._trial_buffer, join, fitted.curve, speed)
+        trial = trials.cut_at_goal(trial, join, self.goal)
+        trial = trials.with_speeds(trial, self.limits)
 
-    def _joined(self, join: int, curve: Array, speed: float) -> Array:
-        """The trial path, cut where it stops being drivable, with its speeds."""
-        limits = self.limits
-        for settle_s in SETTLE_S:
-            length = settle_s * max(speed, limits.cruise / 2, limits.vehicle.length_m)
-            rows = self._trial[: paths.join(self._trial, join, curve, length)]
-            self.window.measure(rows[join:], rows.item(join, STATION))
-            count = paths.drivable(rows, join, limits.clearance_m, limits.max_curvature)
-            if count == len(rows) or rows.item(count, S) > rows.item(join, S) + length:
-                break
-        if count < len(rows):
-            rows = rows[: max(self._short_of(rows, count), join + 1)]
-        return self._timed(self._until_goal(rows, join))
+        is_probe = fitted.tuning != self.tuning
+        if not self._is_better(trial[join:], present[join:], is_probe):
+            return
+        if not trials.can_slow_for(trial, path, s, speed, self.limits):
+            return
+        self._path_buffer, self._trial_buffer = self._trial_buffer, self._path_buffer
+        self.path = Path(trial, path.row - dropped)
+        if is_probe:
+            self.tuning = fitted.tuning
+            self._boundaries, self._probe_boundaries = self._probe_boundaries, self._boundaries
 
-    def _short_of(self, rows: Array, row: int) -> int:
-        return paths.row_at(rows, S, rows.item(row, S) - STOP_SHORT_M)
-
-    def _until_goal(self, rows: Array, join: int) -> Array:
-        past = join + paths.row_at(rows[join:], STATION, self.goal)
-        if past in (len(rows), join):
-            return rows[: past + 1]
-        before, after = rows.item(past - 1, STATION), rows.item(past, STATION)
-        part = max((self.goal - before) / (after - before), 0.05)
-        rows[past] = rows[past - 1] + part * (rows[past] - rows[past - 1])
-        return rows[: past + 1]
-
-    def _timed(self, rows: Array) -> Array:
-        limits, vehicle = self.limits, self.limits.vehicle
-        paths.set_speeds(
-            rows,
-            limits.cruise,
-            limits.lateral,
-            vehicle.brake_mps2,
-            vehicle.wheelbase_m,
-            limits.steer_rate,
-        )
-        return rows
-
-    def _in_time(self, trial: Array, s: float, speed: float) -> bool:
-        """Whether the vehicle can slow down for the trial's bends, or at least needs no more braking than now."""
-        if paths.sample(trial, SPEED, s) >= min(speed, self.path.speed_at(s)) - 0.01:
-            return True
-        vehicle = self.limits.vehicle
-        brake, lateral = 1.5 * vehicle.brake_mps2, 1.02 * self.limits.lateral
-        braking_from = s + speed * vehicle.drive_lag_s
-        if speed**2 > 2 * vehicle.hard_brake_mps2 * (self.path.end_s - braking_from):
-            brake, lateral = (
-                vehicle.hard_brake_mps2,
-                max(lateral, SWERVE_MPS2),
-            )  # too late to stop: comfort gives way
-        ahead = trial[trial[:, S] > s]
-        slowest2 = speed**2 - 2 * brake * (ahead[:, S] - braking_from).clip(0)
-        return len(ahead) > 0 and bool(
-            slowest2[-1] <= 0 and (slowest2 * abs(ahead[:, CURVATURE]) <= lateral).all()
-        )
-
-    def _better(self, trial: Array, present: Array, challenger: bool) -> bool:
-        further = trial.item(-1, STATION) - present.item(-1, STATION)
-        if len(trial) < 2 or further < -1.5:
+    def _is_better(self, trial: Array, present: Array, is_probe: bool) -> bool:
+        """No trial may lose reach. A probe must also free a stuck path, or be smoother."""
+        present_reach = present.item(-1, STATION)
+        gained = trial.item(-1, STATION) - present_reach
+        if len(trial) < 2 or gained < -SAME_REACH_STATIONS:
             return False
-        if not challenger or (further > 1.5 and self._stuck):
+        if not is_probe:
             return True
-        common = paths.row_at(trial, STATION, present.item(-1, STATION)) + 1
-        return self._cost(trial[:common]) < SMOOTHER * self._cost(present)
+        if gained > SAME_REACH_STATIONS and self._stuck:
+            return True
+        same_stretch = trial[: paths.row_at(trial, STATION, present_reach) + 1]
+        return trials.cost(same_stretch, self.limits) < SMOOTHER * trials.cost(present, self.limits)
 
-    def _cost(self, rows: Array) -> float:
-        """Roughness, raised where the path leaves the tracker less than its spare room."""
-        limits = self.limits
-        unfelt = (0.02 / limits.cruise**2) ** 2 * limits.horizon_m  # 0.002 g all the way
-        tight = (limits.clearance_m + limits.spare_m - paths.span(rows, GAP)[0]) / limits.spare_m
-        return (paths.roughness(rows, 0.5 * limits.cruise) + unfelt) * math.exp(5 * tight)
+
+def _all_tunings(limits: Limits) -> list[Tuning]:
+    stretches = (False,) if limits.plain else (True, False)
+    rungs = range(len(limits.gammas))
+    return [Tuning(rung, stretched) for rung in rungs for stretched in stretches]
+
+
+def _sweep_stride(count: int) -> int:
+    """A stride that shares no factor with `count`, and so visits every one of that many."""
+    stride = count // SWEEP_PARTS + 1
+    while math.gcd(stride, count) != 1:
+        stride += 1
+    return stride
