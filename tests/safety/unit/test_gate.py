@@ -6,23 +6,43 @@ from pytest import approx  # noqa: PT013
 from onboard.control.tracking import SteerTarget
 from onboard.safety.gate import Gate
 from onboard.vehicle.port import Command
-from tests.safety.unit.stubs import SensorState, settings
+from tests.safety.unit.builders import UNDERSTEER, bus_state, settings, vehicle_state
 
-UNDERSTEER = {"understeer_deg_per_g": math.degrees(0.005) * 9.81}  # 0.005 rad per m/s²
 BOTH_WAYS = pytest.mark.parametrize("sign", [1, -1])
+# 1.5 times the currents for turning, friction, scrub and the aligning torque at 7 m/s².
+MOST_AT_REST_A = 1.5 * (math.degrees(5) / 20 + 2 + 8 / 1.01 + 25 * 7 / 9.81)
+MOST_AT_20_MPS_A = 1.5 * (math.degrees(10 * 2 / 400) * 10 / 20 + 2 + 8 / 401 + 25 * 7 / 9.81)
 
 
-def gate_at(speed=0, steer=0, **changes):
-    senses = SensorState(speed=speed, steer=steer)
-    return Gate(settings(**changes), senses), senses
+class Rig:
+    """A gate, with the vehicle's state and the bus that it is shown."""
+
+    def __init__(self, speed=0, steer=0, **changes):
+        self.gate = Gate(settings(**changes))
+        self.state = vehicle_state(speed=speed, steer=steer)
+        self.bus = bus_state()
+
+    def target(self, wanted):
+        return self.gate.limit_target(wanted, self.state, self.bus)
+
+    def settled_target(self, wanted):
+        for _ in range(130):
+            target = self.target(wanted)
+        return target
+
+    def admit(self, wanted, may_steer=True):
+        return self.gate.admit(wanted, self.state, self.bus, may_steer)
+
+    def currents(self, wanted_a, ticks):
+        return [self.admit(steering(wanted_a)).eps_current_a for _ in range(ticks)]
 
 
-def currents(gate, wanted, ticks):
-    return [gate.admit(Command(True, wanted), True).eps_current_a for _ in range(ticks)]
+def steering(current_a, **fields):
+    return Command(eps_enable=True, eps_current_a=current_a, **fields)
 
 
-def settled(gate, wanted):
-    return [gate.target(wanted) for _ in range(130)][-1]
+def driving(speed, accel, **fields):
+    return Command(drive_enable=True, speed_mps=speed, accel_mps2=accel)._replace(**fields)
 
 
 @BOTH_WAYS
@@ -38,7 +58,7 @@ def settled(gate, wanted):
 def test_the_target_angle_stays_within_the_lock_the_port_and_the_tyres_grip(
     speed, changes, most, sign
 ):
-    assert settled(gate_at(speed, **changes)[0], SteerTarget(sign)).angle == approx(sign * most)
+    assert Rig(speed, **changes).settled_target(SteerTarget(sign)).angle == approx(sign * most)
 
 
 @BOTH_WAYS
@@ -46,52 +66,50 @@ def test_the_target_angle_stays_within_the_lock_the_port_and_the_tyres_grip(
     ("speed", "changes", "rate"), [(0, {}, 0.5), (10, {}, 0.2), (10, UNDERSTEER, 0.25)]
 )
 def test_the_target_turns_more_slowly_at_speed(speed, changes, rate, sign):
-    gate, _ = gate_at(speed, **changes)
-    targets = [gate.target(SteerTarget(sign, 9 * sign))[:2] for _ in range(2)]
-    assert targets == [approx((sign * rate * time_s, sign * rate)) for time_s in (0.01, 0.02)]
+    rig = Rig(speed, **changes)
+    for time_s in (0.01, 0.02):
+        target = rig.target(SteerTarget(sign, rate=9 * sign))
+        assert target.angle == approx(sign * rate * time_s)
+        assert target.rate == approx(sign * rate)
 
 
 def test_a_modest_target_passes_unchanged():
-    assert gate_at(10)[0].target(SteerTarget(0.001, 0.1, 0.5)) == approx((0.001, 0.1, 0.5))
+    modest = SteerTarget(0.001, rate=0.1, lateral_accel=0.5)
+    assert Rig(speed=10).target(modest) == approx(modest)
 
 
 @BOTH_WAYS
 def test_the_feed_forward_cannot_ask_for_more_than_the_target_angle_gives(sign):
-    gate, _ = gate_at(-10, **UNDERSTEER)
-    assert settled(gate, SteerTarget(math.atan(0.075), 0, 99 * sign)).lateral_accel == approx(
-        3 + 2 * sign
-    )
+    wanted = SteerTarget(math.atan(0.075), lateral_accel=99 * sign)
+    target = Rig(speed=-10, **UNDERSTEER).settled_target(wanted)
+    assert target.lateral_accel == approx(3 + 2 * sign)
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
 @pytest.mark.parametrize("field", SteerTarget._fields)
 def test_a_target_that_is_not_finite_holds_the_last_angle(field, bad):
-    gate, _ = gate_at()
-    gate.target(SteerTarget(0.004))
-    assert gate.target(SteerTarget(0.3, 0.1)._replace(**{field: bad})) == (0.004, 0, 0)
+    rig = Rig()
+    rig.target(SteerTarget(0.004))
+    assert rig.target(SteerTarget(0.3, 0.1)._replace(**{field: bad})) == SteerTarget(0.004)
 
 
-@pytest.mark.parametrize("command", [None, Command(True, 5)])
+@pytest.mark.parametrize("command", [None, steering(5)])
 def test_steering_sets_off_from_where_the_wheel_is(command):
-    gate, _ = gate_at(steer=0.2)
-    gate.admit(command, False)
-    assert gate.target(SteerTarget(0)).angle == approx(0.195)
+    rig = Rig(steer=0.2)
+    rig.admit(command, may_steer=False)
+    assert rig.target(SteerTarget(0)).angle == approx(0.195)
 
 
 def test_an_angle_port_is_sent_the_gated_angle_and_not_the_one_asked_for():
-    gate, _ = gate_at()
-    gate.target(SteerTarget(0.3))
-    assert gate.admit(Command(True, steering_wheel_deg=400), True).steering_wheel_deg == approx(
-        math.degrees(0.05)
-    )
+    rig = Rig()
+    rig.target(SteerTarget(0.3))
+    sent = rig.admit(steering(0, steering_wheel_deg=400))
+    assert sent.steering_wheel_deg == approx(math.degrees(0.05))
 
 
 def test_even_a_release_names_no_angle_beyond_the_ports():
-    gate, _ = gate_at(steer=0.5, limits={"max_wheel_deg": 90})
-    assert gate.admit(Command(), True).steering_wheel_deg == approx(90)
-
-
-AT_20_MPS_A = 1.5 * (math.degrees(10 * 2 / 400) * 10 / 20 + 2 + 8 / 401 + 25 * 7 / 9.81)
+    rig = Rig(steer=0.5, limits={"max_wheel_deg": 90})
+    assert rig.admit(Command()).steering_wheel_deg == approx(90)
 
 
 @BOTH_WAYS
@@ -100,34 +118,36 @@ AT_20_MPS_A = 1.5 * (math.degrees(10 * 2 / 400) * 10 / 20 + 2 + 8 / 401 + 25 * 7
     [
         (0, {}, 40),
         (0, {"limits": {"max_current_a": 12}}, 12),
-        (
-            0,
-            {"eps": {"max_current_a": 300}},
-            1.5 * (math.degrees(5) / 20 + 2 + 8 / 1.01 + 25 * 7 / 9.81),
-        ),
-        (20, {}, AT_20_MPS_A),
+        (0, {"eps": {"max_current_a": 300}}, MOST_AT_REST_A),
+        (20, {}, MOST_AT_20_MPS_A),
     ],
 )
 def test_the_current_stays_within_the_eps_the_port_and_what_the_speed_calls_for(
     speed, changes, most, sign
 ):
-    assert currents(gate_at(speed, **changes)[0], 999 * sign, 20)[-1] == approx(sign * most)
+    assert Rig(speed, **changes).currents(999 * sign, ticks=20)[-1] == approx(sign * most)
+
+
+def test_the_gate_tells_the_current_that_it_last_sent():
+    rig = Rig()
+    assert rig.gate.current_a == 0
+    assert rig.currents(999, ticks=1) == [rig.gate.current_a]
 
 
 def test_the_limits_do_not_widen_when_the_speed_reading_is_lost():
-    gate, senses = gate_at(20)
-    currents(gate, 0, 1)
-    senses.bus.missing = {"speed_mps"}
-    senses.move(speed=0)
-    assert currents(gate, 999, 20)[-1] == approx(AT_20_MPS_A)
-    assert settled(gate, SteerTarget(1)) == approx((math.atan(14 / 400), 0, 0))
+    rig = Rig(speed=20)
+    rig.currents(0, ticks=1)
+    rig.bus = bus_state(missing={"speed_mps"})
+    rig.state = vehicle_state(speed=0)
+    assert rig.currents(999, ticks=20)[-1] == approx(MOST_AT_20_MPS_A)
+    assert rig.settled_target(SteerTarget(1)) == approx(SteerTarget(math.atan(14 / 400)))
 
 
 @BOTH_WAYS
 @pytest.mark.parametrize(("speed", "step"), [(0, 0.4 / 0.0505), (10, 4)])
 def test_the_current_changes_more_slowly_at_speed(speed, step, sign):
-    gate, _ = gate_at(speed)
-    seen = currents(gate, 99 * sign, 2) + currents(gate, -99 * sign, 3)
+    rig = Rig(speed)
+    seen = rig.currents(99 * sign, ticks=2) + rig.currents(-99 * sign, ticks=3)
     assert seen == approx([sign * step * count for count in (1, 2, 1, 0, -1)])
 
 
@@ -142,70 +162,73 @@ def test_the_current_changes_more_slowly_at_speed(speed, step, sign):
     ],
 )
 def test_through_zero_the_current_keeps_both_of_the_ports_rates(rise, fall, start, expected, sign):
-    gate, _ = gate_at(limits={"rise_a_per_s": rise, "fall_a_per_s": fall})
-    currents(gate, start * sign, 5)
-    assert currents(gate, -30 * sign, 3) == approx([sign * each for each in expected])
+    rig = Rig(limits={"rise_a_per_s": rise, "fall_a_per_s": fall})
+    rig.currents(start * sign, ticks=5)
+    assert rig.currents(-30 * sign, ticks=3) == approx([sign * each for each in expected])
 
 
 def test_a_current_that_its_limit_pushes_down_keeps_the_ports_rate_of_fall():
-    gate, senses = gate_at(limits={"fall_a_per_s": 40})
-    currents(gate, 40, 6)
-    senses.move(speed=20)
-    assert currents(gate, 99, 1) == approx([39.6])
+    rig = Rig(limits={"fall_a_per_s": 40})
+    rig.currents(40, ticks=6)
+    rig.state = vehicle_state(speed=20)
+    assert rig.currents(99, ticks=1) == approx([39.6])
 
 
 @BOTH_WAYS
 @pytest.mark.parametrize(("steer", "wanted", "sent"), [(0.61, 1, 0), (0.61, -1, -1), (0.6, 1, 1)])
 def test_past_its_limit_the_wheel_is_only_pushed_back(steer, wanted, sent, sign):
-    assert currents(gate_at(steer=steer * sign)[0], wanted * sign, 1) == [sent * sign]
+    assert Rig(steer=steer * sign).currents(wanted * sign, ticks=1) == [sent * sign]
 
 
-@pytest.mark.parametrize(("asked", "works"), [(True, False), (False, True)])
-def test_steering_is_let_go_at_once_while_braking_goes_on(asked, works):
-    gate, _ = gate_at()
-    currents(gate, 30, 5)
-    assert gate.admit(Command(asked, 30, True, 2, -5), works) == Command(False, 0, True, 2, -5)
+@pytest.mark.parametrize(("eps_enable", "may_steer"), [(True, False), (False, True)])
+def test_steering_is_let_go_at_once_while_braking_goes_on(eps_enable, may_steer):
+    rig = Rig()
+    rig.currents(30, ticks=5)
+    wanted = driving(2, -5, eps_enable=eps_enable, eps_current_a=30)
+    assert rig.admit(wanted, may_steer) == driving(2, -5)
 
 
 def test_nothing_is_sent_before_the_first_drive():
-    assert gate_at()[0].admit(None, True) is None
+    assert Rig().admit(None) is None
 
 
 def test_after_a_drive_it_lets_go_five_times_and_falls_silent():
-    gate, _ = gate_at()
-    gate.admit(Command(True, 5, True, 1, 1, 1), True)
-    assert [gate.admit(None, True) for _ in range(8)] == [Command()] * 5 + [None] * 3
+    rig = Rig()
+    rig.admit(driving(1, 1, gear=1, eps_enable=True, eps_current_a=5))
+    assert [rig.admit(None) for _ in range(8)] == [Command()] * 5 + [None] * 3
 
 
 @pytest.mark.parametrize(
-    ("wanted", "sent"),
+    ("wanted", "expected"),
     [((3, 1), (3, 1)), ((3, 9), (3, 1.5)), ((-1, -9), (0, -5)), ((99, 1), (11, 0))],
 )
-def test_speed_and_acceleration_stay_within_the_mission_and_the_vehicle(wanted, sent):
-    assert gate_at()[0].admit(Command(True, 0, True, *wanted), True)[3:5] == approx(sent)
+def test_speed_and_acceleration_stay_within_the_mission_and_the_vehicle(wanted, expected):
+    sent = Rig().admit(driving(*wanted, eps_enable=True))
+    assert (sent.speed_mps, sent.accel_mps2) == approx(expected)
 
 
 @pytest.mark.parametrize(
-    ("speed", "gear", "accel", "sent"),
+    ("speed", "wanted", "sent"),
     [
-        (0.03, -1, 1, (2, 1, -1)),
-        (0.031, -1, 1, (0, -2, 1)),
-        (-0.031, 0, -4, (0, -4, 1)),
-        (5, 1, 1, (2, 1, 1)),
+        (0.03, driving(2, 1, gear=-1), driving(2, 1, gear=-1)),
+        (0.031, driving(2, 1, gear=-1), driving(0, -2, gear=1)),
+        (-0.031, driving(2, -4, gear=0), driving(0, -4, gear=1)),
+        (5, driving(2, 1, gear=1), driving(2, 1, gear=1)),
     ],
 )
-def test_the_gear_changes_at_rest_only_and_until_then_the_vehicle_brakes(speed, gear, accel, sent):
-    gate, senses = gate_at()
-    gate.admit(Command(gear=1), True)
-    senses.move(speed=speed)
-    assert gate.admit(Command(True, 0, True, 2, accel, gear), True)[3:6] == sent
+def test_the_gear_changes_at_rest_only_and_until_then_the_vehicle_brakes(speed, wanted, sent):
+    rig = Rig()
+    rig.admit(Command(gear=1))
+    rig.state = vehicle_state(speed=speed)
+    assert rig.admit(wanted._replace(eps_enable=True)) == sent._replace(eps_enable=True)
 
 
 @pytest.mark.parametrize("drives", [True, False])
 @pytest.mark.parametrize("field", ["eps_current_a", "speed_mps", "accel_mps2", "prompt_m"])
 def test_a_command_that_is_not_finite_becomes_a_hard_stop(field, drives):
-    gate, senses = gate_at()
-    gate.admit(Command(gear=1), True)
-    senses.move(speed=5)
-    sent = gate.admit(Command(True, 5, drives, 5, 1, 1, 1)._replace(**{field: math.nan}), True)
-    assert sent == Command(False, 0, drives, 0, -5, 1)
+    rig = Rig()
+    rig.admit(Command(gear=1))
+    rig.state = vehicle_state(speed=5)
+    sound = steering(5, drive_enable=drives, speed_mps=5, accel_mps2=1, gear=1, prompt=1)
+    sent = rig.admit(sound._replace(**{field: math.nan}))
+    assert sent == driving(0, -5, drive_enable=drives, gear=1)

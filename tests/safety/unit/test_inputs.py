@@ -2,164 +2,178 @@ import math
 
 import pytest
 
+from onboard.estimation.states import FilterState
 from onboard.missions.base import Requirements
 from onboard.safety.inputs import InputMonitor
-from tests.safety.unit.stubs import SensorState, settings
+from onboard.sensors.messages import InboxState
+from tests.safety.unit.builders import (
+    NOW_S,
+    bus_state,
+    estimate,
+    ir_state,
+    readings,
+    sensor_state,
+    settings,
+    texts,
+    vehicle_state,
+)
 
-ALL, NONE = Requirements(ir=True, fixes_within_m=0.25, perception=True), Requirements(ir=False)
+ALL = Requirements(ir=True, fixes_within_m=0.25, perception=True)
+NONE = Requirements(ir=False)
+LONG_AGO_S = NOW_S - 11  # beyond every default timeout
+
+STALLED = "the loop stalled for 900 ms"
+FOREIGN = "another device is sending on the id of our commands"
+NO_IR = "no valid frame from the IR board"
+NO_FIX = "no usable pose fix"
+NO_PERCEPTION = "no message from perception"
+JUMPED = "the pose fixes have jumped away from where the vehicle was"
+OLD_FIX = "the last pose fix is too old to start on"
+HANDS_ON = "the driver is turning the wheel"
 
 
-def faults(senses, needs=ALL, **safety):
-    return InputMonitor(settings(safety=safety)).faults(needs, senses)
+def faults(sensors=None, estimated=None, needs=ALL, **safety):
+    monitor = InputMonitor(settings(safety=safety))
+    return texts(monitor.faults(needs, sensors or sensor_state(), estimated or estimate()))
+
+
+def blockers(sensors, estimated, needs=ALL):
+    return texts(InputMonitor(settings()).arming_blockers(needs, sensors, estimated))
 
 
 @pytest.mark.parametrize("now_s", [0, 100])
 def test_healthy_inputs_raise_nothing(now_s):
-    monitor, senses = InputMonitor(settings()), SensorState(now_s)
-    assert (monitor.faults(ALL, senses), list(monitor.arming_blockers(ALL, senses))) == ([], [])
+    assert faults(sensor_state(now_s), estimate(now_s)) == []
+    assert blockers(sensor_state(now_s), estimate(now_s)) == []
 
 
 def test_what_a_mission_does_not_need_may_be_silent():
-    senses = SensorState()
-    senses.now_s += 5
-    monitor = InputMonitor(settings())
-    assert (monitor.faults(NONE, senses), list(monitor.arming_blockers(NONE, senses))) == ([], [])
+    sensors = sensor_state(ir=ir_state(NOW_S - 5))
+    estimated = estimate(NOW_S - 5)
+    assert faults(sensors, estimated, NONE) == []
+    assert blockers(sensors, estimated, NONE) == []
 
 
 def test_every_fault_is_listed_at_once():
-    senses = SensorState()
-    senses.bus.stale, senses.bus.replayed, senses.bus.missing = (
-        ["A", "B"],
-        {"D", "C"},
-        {"steering_wheel_deg"},
+    bus = bus_state(
+        readings=readings(eps_fault=1),
+        stale={"A": "A is silent", "B": "B is silent"},
+        replayed={"D", "C"},
+        missing={"steering_wheel_deg"},
     )
-    senses.now_s += 11
-    senses.read(eps_fault=1)
-    assert faults(senses) == [
+    assert faults(sensor_state(bus=bus, ir=ir_state(LONG_AGO_S)), estimate(LONG_AGO_S)) == [
         "no valid A message on CAN: A is silent",
         "no valid B message on CAN: B is silent",
         "old C frames are being replayed on CAN",
         "old D frames are being replayed on CAN",
         "the EPS reports a fault",
-        "no valid frame from the IR board",
-        "no usable pose fix",
-        "no message from perception",
+        NO_IR,
+        NO_FIX,
+        NO_PERCEPTION,
     ]
 
 
 def test_one_invalid_steering_angle_is_a_fault():
-    senses = SensorState()
-    senses.bus.missing = {"steering_wheel_deg"}
-    assert faults(senses) == ["the steering angle on CAN is invalid"]
+    sensors = sensor_state(bus=bus_state(missing={"steering_wheel_deg"}))
+    assert faults(sensors) == ["the steering angle on CAN is invalid"]
 
 
 @pytest.mark.parametrize("bad", [{"x": math.nan}, {"heading": math.inf}, {"speed": math.nan}])
 def test_a_pose_that_is_not_finite_is_a_fault(bad):
-    senses = SensorState()
-    senses.move(**bad)
-    assert faults(senses) == ["the pose estimate is not finite"]
+    estimated = estimate(vehicle=vehicle_state(**bad))
+    assert faults(estimated=estimated) == ["the pose estimate is not finite"]
+
+
+def after_a_stall(now_s):
+    return sensor_state(now_s, period_s=0.9 if now_s == NOW_S else 0.01)
+
+
+def after_a_foreign_frame(now_s):
+    return sensor_state(now_s, bus=bus_state(foreign_frames=1))
+
+
+def after_an_ir_restart(now_s):
+    return sensor_state(now_s, ir=ir_state(now_s, restarted_s=NOW_S))
 
 
 @pytest.mark.parametrize(
-    ("part", "name", "value", "words"),
+    ("sensors_at", "words"),
     [
-        (None, "period_s", 0.9, "the loop stalled for 900 ms"),
-        ("bus", "foreign", 1, "another device is sending on the id of our commands"),
-        ("ir", "restarted_s", 100, "the IR board has restarted"),
+        (after_a_stall, STALLED),
+        (after_a_foreign_frame, FOREIGN),
+        (after_an_ir_restart, "the IR board has restarted"),
     ],
 )
-def test_a_one_off_event_blocks_for_a_second(part, name, value, words):
-    monitor, senses = InputMonitor(settings()), SensorState()
-    setattr(getattr(senses, part) if part else senses, name, value)
-    seen = []
-    for now_s in (100, 100.99, 101):
-        senses.at(now_s)
-        seen.append(monitor.faults(ALL, senses))
-        senses.period_s = 0.01
-    assert seen == [[words], [words], []]
+def test_a_one_off_event_blocks_for_a_second(sensors_at, words):
+    monitor = InputMonitor(settings())
+    for now_s, found in ((NOW_S, [words]), (NOW_S + 0.99, [words]), (NOW_S + 1, [])):
+        assert texts(monitor.faults(ALL, sensors_at(now_s), estimate(now_s))) == found
 
 
 @pytest.mark.parametrize(("period_s", "count"), [(0.1, 0), (0.101, 1)])
 def test_a_tick_may_be_up_to_100_ms_after_the_last(period_s, count):
-    senses = SensorState()
-    senses.period_s = period_s
-    assert len(faults(senses)) == count
+    assert len(faults(sensor_state(period_s=period_s))) == count
 
 
-@pytest.mark.parametrize("past", [False, True])
+@pytest.mark.parametrize(("age_s", "found"), [(0.25, []), (0.251, [NO_IR])])
+def test_the_ir_board_is_at_fault_just_after_its_timeout(age_s, found):
+    sensors = sensor_state(ir=ir_state(heard_s=NOW_S - age_s))
+    assert faults(sensors, ir_timeout_s=0.25) == found
+
+
+@pytest.mark.parametrize(("age_s", "found"), [(1, []), (1.001, ["IR sensor 1 is stuck at 400 mV"])])
+def test_an_ir_reading_is_stuck_after_a_second_without_noise(age_s, found):
+    assert faults(sensor_state(ir=ir_state(changed_s=(NOW_S, NOW_S - age_s)))) == found
+
+
+@pytest.mark.parametrize(("age_s", "found"), [(10, []), (10.001, [NO_FIX])])
+def test_the_fixes_are_at_fault_just_after_their_timeout(age_s, found):
+    assert faults(estimated=estimate(fixed_s=NOW_S - age_s)) == found
+
+
+@pytest.mark.parametrize(("late_s", "found"), [(0, []), (0.001, [NO_PERCEPTION])])
 @pytest.mark.parametrize(
-    ("age", "timeout_s", "needs", "safety", "words"),
-    [
-        (
-            lambda s, t: setattr(s.ir, "heard_s", t),
-            0.25,
-            ALL,
-            {"ir_timeout_s": 0.25},
-            "no valid frame from the IR board",
-        ),
-        (
-            lambda s, t: setattr(s.ir, "changed_s", [100, t]),
-            1,
-            ALL,
-            {},
-            "IR sensor 1 is stuck at 400 mV",
-        ),
-        (lambda s, t: setattr(s.pose, "fixed_s", t), 10, ALL, {}, "no usable pose fix"),
-        (lambda s, t: setattr(s, "perceived_s", t), 1, ALL, {}, "no message from perception"),
-        (
-            lambda s, t: setattr(s, "perceived_s", t),
-            3,
-            NONE,
-            {"perception_timeout_s": 3},
-            "no message from perception",
-        ),
-    ],
+    ("needs", "safety", "timeout_s"), [(ALL, {}, 1), (NONE, {"perception_timeout_s": 3}, 3)]
 )
-def test_an_input_is_at_fault_just_after_its_timeout(age, timeout_s, needs, safety, words, past):
-    senses = SensorState()
-    age(senses, 100 - timeout_s - 0.001 * past)
-    assert faults(senses, needs, **safety) == [words] * past
+def test_perception_is_at_fault_just_after_its_timeout(needs, safety, timeout_s, late_s, found):
+    estimated = estimate(perceived_s=NOW_S - timeout_s - late_s)
+    assert faults(estimated=estimated, needs=needs, **safety) == found
 
 
 @pytest.mark.parametrize(
     ("needs", "stuck_s"), [(ALL, None), (ALL._replace(every_ir_channel=False), 1)]
 )
 def test_a_stuck_sensor_is_borne_where_the_settings_or_the_mission_allow(needs, stuck_s):
-    senses = SensorState()
-    senses.ir.changed_s = [0, 0]
-    assert faults(senses, needs, ir_stuck_s=stuck_s) == []
+    sensors = sensor_state(ir=ir_state(changed_s=(0, 0)))
+    assert faults(sensors, needs=needs, ir_stuck_s=stuck_s) == []
 
 
 def test_a_silence_comes_with_its_likely_cause():
-    senses = SensorState()
-    senses.now_s += 11
-    senses.ir.decoder.wrong_version, senses.inbox.last_problem = 3, "too old"
-    assert faults(senses) == [
-        "no valid frame from the IR board; its firmware is of another version",
-        "no usable pose fix (last message refused: too old)",
-        "no message from perception (last message refused: too old)",
+    sensors = sensor_state(
+        ir=ir_state(LONG_AGO_S, wrong_version=True), inbox=InboxState(last_problem="too old")
+    )
+    assert faults(sensors, estimate(LONG_AGO_S)) == [
+        f"{NO_IR}; its firmware is of another version",
+        f"{NO_FIX} (last message refused: too old)",
+        f"{NO_PERCEPTION} (last message refused: too old)",
     ]
 
 
-@pytest.mark.parametrize("count", [3, 4])
-def test_four_wild_fixes_in_a_row_are_a_jump(count):
-    senses = SensorState()
-    senses.pose.outliers_in_a_row = count
-    assert faults(senses) == ["the pose fixes have jumped away from where the vehicle was"] * (
-        count == 4
-    )
+@pytest.mark.parametrize(("count", "found"), [(3, []), (4, [JUMPED])])
+def test_four_wild_fixes_in_a_row_are_a_jump(count, found):
+    assert faults(estimated=estimate(outliers_in_a_row=count)) == found
 
 
-def doubting(senses, along_m, across_m, heading=0.5):
+def uncertain(now_s, along_m, across_m, heading=0.5):
+    """An estimate with these standard deviations along and across its heading."""
+    cos, sin = math.cos(heading), math.sin(heading)
+
     def sigma(weights):
-        x, y, *others = weights
-        assert others == [0] * 7
-        cos, sin = math.cos(heading), math.sin(heading)
+        assert set(weights) == {FilterState.X, FilterState.Y}
+        x, y = weights[FilterState.X], weights[FilterState.Y]
         return math.hypot(along_m * (x * cos + y * sin), across_m * (y * cos - x * sin))
 
-    senses.move(heading=heading)
-    senses.pose.sigma = sigma
-    return senses
+    return estimate(now_s, vehicle=vehicle_state(heading=heading), sigma=sigma)
 
 
 def adrift(metres):
@@ -178,38 +192,38 @@ def adrift(metres):
         (0, math.nan, 0.5, 0.25, [adrift("nan")]),
     ],
 )
-def test_the_positions_doubt_must_fit_in_the_clearance(
+def test_the_positions_uncertainty_must_fit_in_the_clearance(
     along_m, across_m, heading, clearance_m, found
 ):
-    senses = doubting(SensorState(0), along_m, across_m, heading)
-    assert faults(senses, ALL._replace(fixes_within_m=clearance_m)) == found
+    needs = ALL._replace(fixes_within_m=clearance_m)
+    assert faults(sensor_state(0), uncertain(0, along_m, across_m, heading), needs) == found
 
 
-def test_the_doubt_is_worked_out_ten_times_a_second():
-    monitor, senses, seen = InputMonitor(settings()), SensorState(), []
-    for now_s in (0, 0.09, 0.1):
-        senses.at(now_s)
-        seen.append(monitor.faults(ALL, senses))
-        doubting(senses, 0, 1)
-    assert seen == [[], [], [adrift("3.00")]]
+def test_the_uncertainty_is_worked_out_ten_times_a_second():
+    monitor = InputMonitor(settings())
+    assert monitor.faults(ALL, sensor_state(0), estimate(0)) == []
+    for now_s, found in ((0.09, []), (0.1, [adrift("3.00")])):
+        estimated = uncertain(now_s, along_m=0, across_m=1)
+        assert texts(monitor.faults(ALL, sensor_state(now_s), estimated)) == found
 
 
 @pytest.mark.parametrize(
-    ("readings", "needs", "limits", "words"),
+    ("read", "needs", "limits", "found"),
     [
-        ({"emergency_stop": 1}, NONE._replace(drive=False), {}, "the emergency stop is pressed"),
-        ({"driver_torque_nm": 2}, NONE, {}, ""),
-        ({"driver_torque_nm": -2.1}, NONE, {}, "the driver is turning the wheel"),
-        ({"driver_torque_nm": 1.1}, NONE, {"hands_on_nm": 1}, "the driver is turning the wheel"),
-        ({"brake": 1}, NONE, {}, "the driver is braking"),
-        ({"brake": 1}, NONE._replace(drive=False), {}, ""),
+        ({"emergency_stop": 1}, NONE._replace(drive=False), {}, ["the emergency stop is pressed"]),
+        ({"driver_torque_nm": 2}, NONE, {}, []),
+        ({"driver_torque_nm": -2.1}, NONE, {}, [HANDS_ON]),
+        ({"driver_torque_nm": 1.1}, NONE, {"hands_on_nm": 1}, [HANDS_ON]),
+        ({"brake": 1}, NONE, {}, ["the driver is braking"]),
+        ({"brake": 1}, NONE._replace(drive=False), {}, []),
     ],
 )
-def test_what_takes_over_also_blocks_arming(readings, needs, limits, words):
-    monitor, senses = InputMonitor(settings(limits)), SensorState()
-    senses.read(**readings)
-    assert monitor.takeover(needs, senses) == words
-    assert list(monitor.arming_blockers(needs, senses)) == [words] * bool(words)
+def test_what_takes_over_also_blocks_arming(read, needs, limits, found):
+    monitor = InputMonitor(settings(limits))
+    sensors = sensor_state(bus=bus_state(readings=readings(**read)))
+    takeover = monitor.takeover(needs, sensors)
+    assert texts([takeover] if takeover else []) == found
+    assert texts(monitor.arming_blockers(needs, sensors, estimate())) == found
 
 
 @pytest.mark.parametrize(
@@ -217,12 +231,11 @@ def test_what_takes_over_also_blocks_arming(readings, needs, limits, words):
     [
         (0.03, 1.2, []),
         (-0.031, 0, ["the vehicle is moving"]),
-        (0, 1.21, ["the last pose fix is too old to start on"]),
-        (0, 10, ["the last pose fix is too old to start on"]),
+        (0, 1.21, [OLD_FIX]),
+        (0, 10, [OLD_FIX]),
         (0, 10.01, []),  # a fault by then, which is listed already
     ],
 )
 def test_a_drive_starts_at_rest_and_on_a_fresh_fix(speed, fix_age_s, found):
-    senses = SensorState(fix_age_s / 2, speed=speed)
-    senses.pose.fixed_s = -fix_age_s / 2
-    assert list(InputMonitor(settings()).arming_blockers(ALL, senses)) == found
+    estimated = estimate(vehicle=vehicle_state(speed=speed), fixed_s=-fix_age_s / 2)
+    assert blockers(sensor_state(fix_age_s / 2), estimated) == found

@@ -3,47 +3,84 @@ import math
 import pytest
 from msgspec.structs import replace
 
-from onboard.control.motion import Setpoint
-from onboard.missions.base import Disengagement, MissionOutput, Requirements
-from onboard.safety.monitor import SafetyMonitor
-from tests.safety.unit.stubs import SensorState, settings
+from onboard.control.motion import ControlState, Mode, Permit, Setpoint
+from onboard.control.tracking import SteerTarget
+from onboard.missions.base import MissionOutput, Requirements, blocked, not_ready
+from onboard.safety.disengagement import Disengagement, Outcome
+from onboard.safety.faults import FAULTS, Code, Reaction, Severity, fault
+from onboard.safety.monitor import Observations, SafetyMonitor, Verdict
+from onboard.safety.states import State
+from tests.safety.unit.builders import (
+    NOSE,
+    NOW_S,
+    PERIOD_S,
+    any_fault,
+    bus_state,
+    estimate,
+    external,
+    guidance,
+    ir_state,
+    readings,
+    sensor_state,
+    settings,
+    texts,
+    vehicle_state,
+)
 
-READY, NEEDS = MissionOutput(direct=Setpoint(0, 0)), Requirements(ir=True)
-NOTHING = {"offset_m": 0, "current_a": 0, "wanted_speed": 0}
+READY = MissionOutput(setpoint=Setpoint(0, 0))
 OBSTACLE = "IR sensor 0 sees an obstacle 0.70 m ahead"
+JAMMED = fault(Code.STEERING_JAMMED)
+NO_GNSS = fault(Code.GNSS_UNUSABLE, problem="no fix", remedy="wait")
+NO_ANGLE = bus_state(missing={"steering_wheel_deg"})
 
 
-class Bench:
-    def __init__(self, armed=False, chosen=None):
-        self.senses = SensorState()
-        self.guard = SafetyMonitor(chosen or settings(), self.senses)
+class Rig:
+    """A monitor, and what it sees. Each attribute holds until a test changes it."""
+
+    def __init__(self, armed=False, shortfalls=(), **changes):
+        self.monitor = SafetyMonitor(settings(**changes), shortfalls)
+        self.now_s = NOW_S
+        self.bus = bus_state()
+        self.ranges_m = (None, None)
+        self.vehicle = vehicle_state()
+        self.gnss_fault = None
+        self.guidance = guidance(READY)
+        self.control = ControlState()
+        self.current_a = 0
         if armed:
             self.tick("arm")
 
-    def tick(self, *asked, demand=READY, trouble=(), times=1, **told):
+    def tick(self, *asked, reported=(), times=1):
+        """Returns the last verdict."""
         for _ in range(times):
-            self.senses.tick()
-            told = {"direction": 1, "target": self.senses.pose.motion.steer} | NOTHING | told
-            self.ending = self.guard.watch(NEEDS, demand, trouble, **told)
-            events = self.guard.decide(asked, self.ending)
-        return events
+            self.now_s += PERIOD_S
+            ir = ir_state(self.now_s, ranges_m=self.ranges_m)
+            seen = Observations(
+                sensors=sensor_state(self.now_s, bus=self.bus, ir=ir),
+                estimate=estimate(self.now_s, vehicle=self.vehicle, gnss_fault=self.gnss_fault),
+                guidance=self.guidance,
+                control=self.control,
+                current_a=self.current_a,
+                reported=reported,
+            )
+            verdict = self.monitor.step(seen, asked)
+        return verdict
 
 
 def test_only_a_change_or_a_refusal_is_logged():
-    bench = Bench()
-    assert [bench.tick(*asked) for asked in ([], ["arm"], ["arm"], ["stop"], [])] == [
-        (),
-        ("driving: armed",),
-        (),
-        ("stopping: stopped by the operator",),
-        (),
-    ]
+    rig = Rig()
+    assert rig.tick().events == ()
+    assert rig.tick("arm").events == ("driving: armed",)
+    assert rig.tick("arm").events == ()
+    assert rig.tick("stop").events == ("stopping: stopped by the operator",)
+    assert rig.tick().events == ()
 
 
 def test_arming_is_refused_for_every_kind_of_reason_at_once():
-    bench = Bench(chosen=settings({"min_speed_kmh": 40}))
-    bench.senses.read(eps_fault=1, brake=1)
-    bench.senses.ir.ranges_m[0] = 0.7
+    rig = Rig(shortfalls=["this port cannot steer below 40 km/h"])
+    rig.bus = bus_state(readings=readings(eps_fault=1, brake=1))
+    rig.ranges_m = (0.7, None)
+    rig.guidance = guidance(not_ready("no path"))
     reasons = [
         "this port cannot steer below 40 km/h",
         "the disk is full",
@@ -52,61 +89,99 @@ def test_arming_is_refused_for_every_kind_of_reason_at_once():
         OBSTACLE,
         "no path",
     ]
-    events = bench.tick(
-        "arm", demand=MissionOutput(note="no path"), trouble=["the disk is full"], times=5
-    )
-    assert (events, bench.guard.blockers, bench.ending) == (
-        (f"not armed: {'; '.join(reasons)}",),
-        reasons,
-        None,
-    )
+    verdict = rig.tick("arm", reported=[external("the disk is full")], times=5)
+    assert verdict.events == (f"not armed: {'; '.join(reasons)}",)
+    assert texts(verdict.faults) == reasons
+    assert verdict.ending is None
 
 
 @pytest.mark.parametrize(
-    ("demand", "trouble", "blockers"),
+    ("output", "reported", "blockers", "state"),
     [
-        (MissionOutput(), [], ["the mission has nothing to drive"]),
-        (MissionOutput(), ["no fix"], ["no fix"]),
-        (READY._replace(note="for your information"), [], []),
+        (MissionOutput(), [], ["the mission has nothing to drive"], State.STANDBY),
+        (MissionOutput(), [external("no fix")], ["no fix"], State.STANDBY),
+        (READY._replace(note="for your information"), [], [], State.DRIVING),
     ],
 )
 def test_a_mission_that_is_not_ready_blocks_arming_even_if_it_does_not_say_why(
-    demand, trouble, blockers
+    output, reported, blockers, state
 ):
-    bench = Bench()
-    bench.tick("arm", demand=demand, trouble=trouble)
-    assert (bench.guard.blockers, bench.guard.supervisor.engaged) == (blockers, not blockers)
+    rig = Rig()
+    rig.guidance = guidance(output)
+    verdict = rig.tick("arm", reported=reported)
+    assert texts(verdict.faults) == blockers
+    assert verdict.state is state
 
 
 @pytest.mark.parametrize(
-    ("brake", "trouble", "range_m", "own", "found"),
+    ("armed", "fixes_within_m", "found"),
+    [(False, 0.25, (NO_GNSS,)), (False, None, ()), (True, 0.25, ())],
+)
+def test_an_unusable_receiver_only_blocks_arming_and_only_where_fixes_are_needed(
+    armed, fixes_within_m, found
+):
+    rig = Rig(armed)
+    rig.gnss_fault = NO_GNSS
+    rig.guidance = guidance(READY, needs=Requirements(ir=True, fixes_within_m=fixes_within_m))
+    assert rig.tick().faults == found
+
+
+DONE = Disengagement.completed("done")
+NEAR_RING = Disengagement.caused_by(fault(Code.PIN_NEAR_RING))
+LOST = Disengagement.caused_by(external("lost"))
+LETTING_GO = Disengagement.caused_by(fault(Code.DRIVER_BRAKING))
+UNTYPED = Disengagement(Outcome.FAULT, "oops")
+
+
+@pytest.mark.parametrize(
+    ("brake", "reported", "range_m", "own", "outcome", "reason"),
     [
-        (0, [], None, None, None),
-        (0, [], None, ("completed", "done"), ("completed", "done")),
-        (0, [], None, ("blocked", "shut"), ("blocked", "shut")),
-        (0, [], None, ("obstacle", "near"), ("obstacle", "near")),
-        (0, [], None, ("takeover", "let go"), ("fault", "let go")),
-        (0, [], 0.7, ("completed", "done"), ("obstacle", OBSTACLE)),
-        (0, [], 0.7, ("fault", "lost"), ("fault", "lost")),
-        (0, ["a"], 0.7, ("fault", "b"), ("fault", "a; b")),
-        (1, ["a"], 0.7, None, ("takeover", "the driver is braking; a")),
+        (0, [], None, DONE, "completed", "done"),
+        (0, [], None, blocked("shut"), "blocked", "shut"),
+        (0, [], None, NEAR_RING, "obstacle", NEAR_RING.reason),
+        (0, [], None, LETTING_GO, "fault", "the mission failed: the driver is braking"),
+        (0, [], None, UNTYPED, "fault", "the mission failed: oops"),
+        (0, [], 0.7, DONE, "obstacle", OBSTACLE),
+        (0, [], 0.7, LOST, "fault", "lost"),
+        (0, [external("a")], 0.7, LOST, "fault", "a; lost"),
+        (1, [external("a")], 0.7, None, "takeover", "the driver is braking; a"),
     ],
 )
-def test_the_most_urgent_finding_ends_the_drive(brake, trouble, range_m, own, found):
-    bench = Bench(armed=True)
-    bench.senses.ir.ranges_m[0] = range_m
-    bench.tick(times=4)
-    bench.senses.read(brake=brake)
-    bench.tick(demand=READY._replace(ending=own and Disengagement(*own)), trouble=trouble)
-    assert bench.ending == found
+def test_the_most_urgent_finding_ends_the_drive(brake, reported, range_m, own, outcome, reason):
+    rig = Rig(armed=True)
+    rig.ranges_m = (range_m, None)
+    assert rig.tick(times=4).ending is None
+    rig.bus = bus_state(readings=readings(brake=brake))
+    rig.guidance = guidance(READY._replace(ending=own))
+    ending = rig.tick(reported=reported).ending
+    assert ending.outcome == outcome
+    assert ending.reason == reason
+
+
+@pytest.mark.parametrize("armed", [False, True])
+def test_a_failure_of_the_control_law_is_a_fault(armed):
+    failure = fault(Code.CONTROL_FAILED, error="oops")
+    rig = Rig(armed)
+    rig.control = ControlState(faults=(failure,))
+    assert rig.tick().faults == (failure,)
+
+
+@pytest.mark.parametrize("armed", [False, True])
+def test_what_follows_from_another_fault_is_not_listed(armed):
+    rig = Rig(armed)
+    rig.bus = bus_state(stale={"MOTION": "it is silent"})
+    bus_off = fault(Code.CAN_BUS_OFF)
+    assert rig.tick(reported=[bus_off]).faults == (bus_off,)
 
 
 def test_a_later_fault_is_shown_while_stopping():
-    bench = Bench(armed=True)
-    bench.tick(trouble=["first"])
-    bench.tick(trouble=["second"], offset_m=0.7)
-    assert bench.guard.supervisor.summary == "stopping: first"
-    assert bench.guard.blockers == ["second", "the vehicle is 0.70 m off its path"]
+    rig = Rig(armed=True)
+    rig.tick(reported=[external("first")])
+    rig.guidance = guidance(READY, offset_m=0.7)
+    verdict = rig.tick(reported=[external("second")])
+    assert verdict.state is State.STOPPING
+    assert verdict.ending.reason == "first"
+    assert texts(verdict.faults) == ["second", "the vehicle is 0.70 m off its path"]
 
 
 @pytest.mark.parametrize(
@@ -121,54 +196,136 @@ def test_a_later_fault_is_shown_while_stopping():
 def test_obstacles_are_judged_by_the_present_turn_direction_and_lookout(
     steer, direction, lookout_m, stops
 ):
-    bench = Bench(armed=True, chosen=settings(ir=(replace(settings().vehicle.ir[0], y_m=-0.7),)))
-    bench.senses.move(steer=steer)
-    bench.senses.ir.ranges_m = [0.7]
-    bench.tick(demand=READY._replace(lookout_m=lookout_m), direction=direction, times=5)
-    assert bool(bench.ending) == stops
+    rig = Rig(armed=True, ir=(replace(NOSE, y_m=-0.7),))
+    rig.vehicle = vehicle_state(steer=steer)
+    rig.ranges_m = (0.7,)
+    rig.guidance = guidance(READY._replace(lookout_m=lookout_m))
+    rig.control = ControlState(target=SteerTarget(steer), direction=direction)
+    assert bool(rig.tick(times=5).ending) == stops
 
 
 def test_failed_steering_is_trusted_again_only_on_the_next_drive():
-    bench = Bench(armed=True)
-    bench.tick(target=0.2, times=55)
-    assert (bench.guard.supervisor.state, bench.guard.steering_works) == ("stopping", False)
-    bench.tick(times=20)
-    assert (bench.guard.supervisor.state, bench.guard.steering_works) == ("fault", False)
-    bench.tick("arm")
-    assert (bench.guard.supervisor.state, bench.guard.steering_works) == ("driving", True)
+    rig = Rig(armed=True)
+    rig.control = ControlState(target=SteerTarget(0.2))
+    verdict = rig.tick(times=55)
+    assert (verdict.state, verdict.may_steer) == (State.STOPPING, False)
+    rig.control = ControlState()
+    verdict = rig.tick(times=20)
+    assert (verdict.state, verdict.may_steer) == (State.FAULT, False)
+    verdict = rig.tick("arm")
+    assert (verdict.state, verdict.may_steer) == (State.DRIVING, True)
+    assert rig.tick().faults == ()
+
+
+def test_a_steering_fault_stays_though_the_wheel_recovers():
+    rig = Rig(armed=True)
+    rig.current_a = 30
+    rig.tick(times=55)
+    rig.current_a = 0
+    verdict = rig.tick(times=5)
+    assert verdict.faults == (JAMMED,)
+    assert not verdict.may_steer
+
+
+def test_an_eps_that_has_reported_a_fault_is_not_trusted_again():
+    rig = Rig(armed=True)
+    rig.bus = bus_state(readings=readings(eps_fault=1))
+    assert not rig.tick().may_steer
+    rig.bus = bus_state()
+    assert not rig.tick().may_steer
+
+
+def test_steering_pauses_without_its_angle():
+    rig = Rig(armed=True)
+    rig.bus = NO_ANGLE
+    assert not rig.tick().may_steer
+    rig.bus = bus_state()
+    assert rig.tick().may_steer
+
+
+@pytest.mark.parametrize("offset_m", [-0.51, math.nan])
+def test_leaving_the_path_is_a_fault_that_keeps_the_steering(offset_m):
+    rig = Rig(armed=True)
+    rig.guidance = guidance(READY, offset_m)
+    verdict = rig.tick()
+    assert [each.code for each in verdict.faults] == [Code.OFF_PATH]
+    assert verdict.may_steer
 
 
 @pytest.mark.parametrize(
     ("speed", "wanted_speed", "at_rest"), [(0.03, 0, True), (-0.031, 0, False), (0, 0.01, False)]
 )
 def test_it_lets_go_only_when_the_vehicle_stands_and_is_meant_to(speed, wanted_speed, at_rest):
-    bench = Bench(armed=True)
-    bench.senses.move(speed=speed)
-    bench.tick("stop", wanted_speed=wanted_speed, times=21)
-    assert (bench.guard.at_rest, bench.guard.supervisor.engaged) == (at_rest, not at_rest)
+    rig = Rig(armed=True)
+    rig.vehicle = vehicle_state(speed=speed)
+    rig.control = ControlState(speed=wanted_speed)
+    verdict = rig.tick("stop", times=21)
+    assert verdict.permit.at_rest is at_rest
+    assert verdict.state.engaged is not at_rest
 
 
 def test_without_a_speed_reading_the_brake_is_held_a_second_longer():
-    bench = Bench(armed=True)
-    bench.senses.bus.missing = {"speed_mps"}
-    bench.tick(wanted_speed=1)
-    bench.tick(times=99)
-    assert not bench.guard.at_rest
-    bench.tick(times=2)
-    assert bench.guard.at_rest
+    rig = Rig(armed=True)
+    rig.bus = bus_state(missing={"speed_mps"})
+    rig.control = ControlState(speed=1)
+    rig.tick()
+    rig.control = ControlState()
+    assert not rig.tick(times=99).at_rest
+    assert rig.tick(times=2).at_rest
 
 
-@pytest.mark.parametrize(("missing", "state"), [(set(), "driving"), ({"arm_switch"}, "standby")])
+@pytest.mark.parametrize(
+    ("missing", "state"), [(set(), State.DRIVING), ({"arm_switch"}, State.STANDBY)]
+)
 def test_the_switch_arms_only_if_it_was_really_seen_off(missing, state):
-    bench = Bench()
-    bench.senses.bus.missing = missing
-    bench.tick()
-    bench.senses.bus.missing = set()
-    bench.senses.read(arm_switch=1)
-    bench.tick()
-    assert bench.guard.supervisor.state == state
+    rig = Rig()
+    rig.bus = bus_state(missing=missing)
+    rig.tick()
+    rig.bus = bus_state(readings=readings(arm_switch=1))
+    assert rig.tick().state is state
 
 
-def test_a_new_guard_takes_the_vehicle_to_stand_with_working_steering():
-    guard = Bench().guard
-    assert (guard.at_rest, guard.steering_works, guard.blockers) == (True, True, [])
+def test_at_first_the_vehicle_is_taken_to_stand_released_with_working_steering():
+    verdict = Rig().tick()
+    assert verdict == Verdict()
+    assert verdict.permit == Permit(Mode.RELEASED, at_rest=True)
+    assert verdict.may_steer
+    assert verdict.faults == ()
+
+
+def test_an_armed_vehicle_may_drive_and_stops_gently_for_the_operator():
+    rig = Rig()
+    assert rig.tick("arm").mode is Mode.DRIVE
+    assert rig.tick("stop").mode is Mode.STOP_GENTLY
+
+
+@pytest.mark.parametrize("code", Code)
+def test_every_fault_blocks_arming(code):
+    assert Rig().tick("arm", reported=[any_fault(code)]).state is State.STANDBY
+
+
+# The mode, and whether the EPS may still be driven in it.
+REACTIONS = {
+    Reaction.STOP_GENTLY: (Mode.STOP_GENTLY, True),
+    Reaction.BRAKE: (Mode.STOP_HARD, True),
+    Reaction.RELEASE_AND_BRAKE: (Mode.STOP_HARD, False),
+    Reaction.LET_GO: (Mode.RELEASED, True),
+    Reaction.REFUSE_ARMING: (Mode.STOP_HARD, True),  # should one turn up during a drive
+}
+# The drive's outcome, and the state after it.
+SEVERITIES = {
+    Severity.BLOCKED: (Outcome.BLOCKED, State.STANDBY),
+    Severity.OBSTACLE: (Outcome.OBSTACLE, State.STANDBY),
+    Severity.FAULT: (Outcome.FAULT, State.FAULT),
+    Severity.TAKEOVER: (Outcome.TAKEOVER, State.STANDBY),
+    Severity.NOT_READY: (Outcome.FAULT, State.FAULT),
+}
+
+
+@pytest.mark.parametrize("code", Code)
+def test_every_fault_ends_a_drive_as_its_row_says(code):
+    rig = Rig(armed=True)
+    verdict = rig.tick(reported=[any_fault(code)])
+    assert (verdict.mode, verdict.may_steer) == REACTIONS[FAULTS[code].reaction]
+    verdict = rig.tick(times=20)
+    assert (verdict.ending.outcome, verdict.state) == SEVERITIES[FAULTS[code].severity]

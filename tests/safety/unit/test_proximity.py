@@ -3,19 +3,23 @@ import math
 import pytest
 
 from onboard.config.vehicle import IrSensor
+from onboard.safety.faults import Code, Fault
 from onboard.safety.proximity import Proximity
-from tests.safety.unit.stubs import settings
+from tests.safety.unit.builders import settings
 
 
 def stops_for(x, y, direction=1, curvature=0, travel_m=math.inf, beam_deg=None):
     """Whether a point stops the vehicle, whose body is from -0.5 to 3 m long and 1.6 m wide."""
-    beam_deg = (30 if direction > 0 else 150) if beam_deg is None else beam_deg
+    if beam_deg is None:
+        beam_deg = 30 if direction > 0 else 150
     beam = math.radians(beam_deg)
     sensor = IrSensor(
         x_m=x - 0.5 * math.cos(beam), y_m=y - 0.5 * math.sin(beam), heading_deg=beam_deg
     )
     proximity = Proximity(settings(ir=(sensor,)).vehicle)
-    return bool([proximity.obstacle([0.5], direction, curvature, travel_m) for _ in range(5)][-1])
+    for _ in range(5):
+        obstacle = proximity.obstacle([0.5], direction, curvature, travel_m)
+    return obstacle is not None
 
 
 @pytest.mark.parametrize(
@@ -28,9 +32,8 @@ def stops_for(x, y, direction=1, curvature=0, travel_m=math.inf, beam_deg=None):
 def test_an_obstacle_counts_after_five_readings_in_a_row(direction, words):
     proximity = Proximity(settings().vehicle)
     readings = [[0.4, 0.6]] * 4 + [[None, None]] + [[0.4, 0.6]] * 6
-    assert [proximity.obstacle(each, direction, 0, math.inf) for each in readings] == [""] * 9 + [
-        words
-    ] * 2
+    found = [proximity.obstacle(each, direction, 0, math.inf) for each in readings]
+    assert found == [None] * 9 + [Fault(Code.IR_OBSTACLE, words)] * 2
 
 
 @pytest.mark.parametrize(
@@ -77,7 +80,8 @@ def test_on_the_inside_of_a_turn_the_body_travels_less_far(x, y, curvature, stop
     ],
 )
 def test_in_a_turn_the_ring_that_the_body_sweeps_counts(radius_m, direction, stops, side):
-    x, y = direction * radius_m * math.sin(0.9), side * (5 - radius_m * math.cos(0.9))
+    x = direction * radius_m * math.sin(0.9)
+    y = side * (5 - radius_m * math.cos(0.9))
     assert stops_for(x, y, direction, side * 0.2) == stops
 
 

@@ -1,0 +1,139 @@
+"""A vehicle of round numbers, and the records that the safety layer reads.
+
+By default all is well: the vehicle stands, and every input has just been heard. A keyword replaces
+the record's field of that name, so a new field needs its default here and nowhere else.
+"""
+
+import math
+
+from msgspec.structs import replace
+
+from benchmarks.scenes import lane, settings_for
+from onboard.config.port import Limits
+from onboard.config.settings import Safety
+from onboard.config.vehicle import IrSensor
+from onboard.estimation.estimator import Estimate
+from onboard.missions.base import Requirements
+from onboard.missions.runner import Guidance
+from onboard.planning.path import FrenetPoint
+from onboard.safety.faults import Code, Fault, fault
+from onboard.sensors.bus import BusState
+from onboard.sensors.ir import IrState
+from onboard.sensors.messages import InboxState
+from onboard.sensors.platoon_link import LeaderLink
+from onboard.sensors.state import SensorState
+from onboard.units import G
+from onboard.vehicle.geometry import VehicleState, WallOffsets
+from onboard.vehicle.port import Readings
+
+NOW_S = 100.0
+PERIOD_S = 0.01
+NOSE = IrSensor(x_m=3, y_m=0, heading_deg=0)
+TAIL = IrSensor(x_m=-0.5, y_m=0, heading_deg=180)
+UNDERSTEER = {"understeer_deg_per_g": math.degrees(0.005) * G}  # 0.005 rad per m/s²
+
+_BASE = settings_for("sedan", lane(0, 9, speed_kmh=36))
+_VEHICLE = {
+    "wheelbase_m": 2,
+    "front_overhang_m": 1,
+    "rear_overhang_m": 0.5,
+    "width_m": 1.6,
+    "max_steer_deg": math.degrees(0.6),
+    "max_steer_rate_deg_s": math.degrees(0.5),
+    "steering_ratio": 10,
+    "understeer_deg_per_g": 0,
+    "accel_mps2": 1.5,
+    "brake_mps2": 2,
+    "hard_brake_mps2": 5,
+    "ir": (NOSE, TAIL),
+}
+
+
+def settings(limits=None, safety=None, eps=None, **vehicle):
+    changed_eps = replace(_BASE.vehicle.eps, **(eps or {}))
+    return replace(
+        _BASE,
+        vehicle=replace(_BASE.vehicle, eps=changed_eps, **(_VEHICLE | vehicle)),
+        port=replace(_BASE.port, limits=Limits(**(limits or {}))),
+        safety=Safety(**(safety or {})),
+    )
+
+
+def vehicle_state(**fields):
+    return VehicleState(x=0, y=0, heading=0)._replace(**fields)
+
+
+def readings(**fields):
+    return Readings(arm_switch=0)._replace(**fields)
+
+
+def bus_state(**fields):
+    return BusState(
+        readings=readings(),
+        steer=0,
+        missing=frozenset(),
+        stale={},
+        replayed=frozenset(),
+        foreign_frames=0,
+        corrupt_frames=0,
+    )._replace(**fields)
+
+
+def ir_state(now_s=NOW_S, **fields):
+    return IrState(
+        ranges_m=(None, None),
+        changed_s=(now_s, now_s),
+        millivolts=(300, 400),
+        heard_s=now_s,
+    )._replace(**fields)
+
+
+def sensor_state(now_s=NOW_S, **fields):
+    return SensorState(
+        now_s=now_s,
+        period_s=PERIOD_S,
+        bus=bus_state(),
+        ir=ir_state(now_s),
+        gnss=None,
+        inbox=InboxState(),
+        leader=LeaderLink().read(now_s, None),
+    )._replace(**fields)
+
+
+def estimate(now_s=NOW_S, **fields):
+    return Estimate(
+        vehicle=vehicle_state(),
+        located=True,
+        fixed_s=now_s,
+        outliers=0,
+        outliers_in_a_row=0,
+        odometer_scale=1,
+        walls=WallOffsets(),
+        detections=(),
+        perceived_s=now_s,
+        gnss_fault=None,
+        sigma=lambda _: 0.01,
+    )._replace(**fields)
+
+
+def guidance(output, offset_m=0, **fields):
+    return Guidance(
+        output=output,
+        needs=Requirements(ir=True),
+        path=None,
+        place=FrenetPoint(s=0, offset=offset_m, heading=0),
+    )._replace(**fields)
+
+
+def external(problem):
+    """A fault in the test's own words."""
+    return fault(Code.EXTERNAL_FAULT, problem=problem)
+
+
+def any_fault(code):
+    """The fault of that code, whatever fields its message has."""
+    return Fault(code, text=code.value)
+
+
+def texts(faults):
+    return [each.text for each in faults]
