@@ -1,1 +1,4 @@
-"""Argument parsing and printing. Commands import what they need when they run, so that each starts quickly."""
+"""Argument parsing and printing.
+
+Commands import what they need when they run, so that each starts quickly.
+"""

@@ -13,48 +13,66 @@ from onboard.formats.errors import InputError
 
 PATH = click.Path(path_type=Path, readable=False)
 
+EXIT_DONE = 0
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+
 
 def run_file_argument(command: Callable[..., None]) -> Callable[..., None]:
-    words = "Override one value of the run file, as in mission.speed_kmh=5. May be repeated."
-    command = click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help=words)(
-        command
+    add_overrides = click.option(
+        "--set",
+        "overrides",
+        multiple=True,
+        metavar="KEY=VALUE",
+        help="Override one value of the run file, as in mission.speed_kmh=5. May be repeated.",
     )
-    return click.argument("run_file", metavar="RUN.yaml", type=PATH)(command)
+    add_run_file = click.argument("run_file", metavar="RUN.yaml", type=PATH)
+    return add_run_file(add_overrides(command))
 
 
 class Result(NamedTuple):
-    fields: dict[str, Any]
-    lines: list[str]
-    failure: str = ""  # why valid input did not get the job done
+    fields: dict[str, Any]  # for programs
+    lines: list[str]  # for people
+    failure: str = ""  # why the command failed, though its input was valid
 
 
-def reporting(job: Callable[..., Result]) -> Callable[..., None]:
+def reporting(action: Callable[..., Result]) -> Callable[..., None]:
+    """Gives a command `--json`, prints its result or its error, and sets the exit status."""
+
     @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for programs.")
-    @functools.wraps(job)
+    @functools.wraps(action)
     def command(as_json: bool, **arguments: Any) -> None:
         try:
-            result = job(**arguments)
+            result = action(**arguments)
         except InputError as error:
             click.echo(f"error: {error}", err=True)
             if as_json:
                 click.echo(json.dumps({"reason": str(error)}))
-            sys.exit(2)
+            sys.exit(EXIT_BAD_INPUT)
         except OSError as error:
-            result = Result(
-                {}, [], f"{error.filename}: {error.strerror}" if error.filename else str(error)
-            )
+            failure = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+            result = Result({}, [], failure)
         if as_json:
-            click.echo(
-                json.dumps(result.fields | ({"reason": result.failure} if result.failure else {}))
-            )
+            _print_json(result)
         else:
-            for line in result.lines:
-                click.echo(line)
-            if result.failure:
-                click.echo(f"failed: {result.failure}", err=True)
-        sys.exit(bool(result.failure))
+            _print_lines(result)
+        sys.exit(EXIT_FAILED if result.failure else EXIT_DONE)
 
     return command
+
+
+def _print_json(result: Result) -> None:
+    fields = dict(result.fields)
+    if result.failure:
+        fields["reason"] = result.failure
+    click.echo(json.dumps(fields))
+
+
+def _print_lines(result: Result) -> None:
+    for line in result.lines:
+        click.echo(line)
+    if result.failure:
+        click.echo(f"failed: {result.failure}", err=True)
 
 
 class Commands(click.Group):
@@ -74,12 +92,18 @@ def warn(message: str) -> None:
     click.echo(f"warning: {message}", err=True)
 
 
-def picture_file(path: Path | None, animated: bool = False) -> None:
-    """Refuse a picture that could not be written before the work is done, not after."""
-    suffixes = (".png", ".svg", ".pdf", *[".gif"] * animated)
-    if path and path.suffix.lower() not in suffixes:
-        raise InputError(
-            "this is not a picture's name", f"End it in {' or '.join(suffixes)}", file=path
-        )
-    if path and not path.parent.is_dir():
+def check_plot_file(path: Path | None, animated: bool = False) -> None:
+    """Refuses a plot that could not be written before the work is done, not after."""
+    if path is None:
+        return
+    suffixes = [".png", ".svg", ".pdf"]
+    if animated:
+        suffixes.append(".gif")
+    if path.suffix.lower() not in suffixes:
+        remedy = f"End it in {' or '.join(suffixes)}"
+        raise InputError("this is not a picture's name", remedy, file=path)
+    if not path.parent.is_dir():
         raise InputError("its folder does not exist", "Make the folder first", file=path)
+
+
+picture_file = check_plot_file  # the name that sensors.py and tune.py import

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +10,14 @@ import click
 
 from onboard.cli.common import PATH, Result, reporting, run_file_argument, warn
 from onboard.daemon.sockets import ask
-
-LOAD_WITHIN_S = 60
+from onboard.units import KMH_PER_MPS
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
+
+LOAD_WITHIN_S = 60  # setting up a controller for a long route is slow on a small computer
+
+Row = tuple[str, str]  # a label and its text
 
 socket_option = click.option(
     "--socket-dir", type=PATH, help="Where the daemon's sockets are, if not the usual place."
@@ -30,7 +34,7 @@ def run(run_file: Path, overrides: tuple[str, ...], listen_only: bool) -> Result
     from onboard.daemon.loop import run_daemon
 
     daemon = run_daemon(load_run(run_file, overrides), listen_only)
-    log = daemon.job.folder
+    log = daemon.session.folder
     return Result({"ticks": daemon.ticks, "log": str(log)}, [f"Stopped. The log is in {log}"])
 
 
@@ -49,9 +53,8 @@ def load(run_file: Path, overrides: tuple[str, ...], socket_dir: Path | None) ->
     reply = hand_over(loaded, socket_dir)
     fields = {key: reply[key] for key in ("run_file", "log", "warnings")}
     if reply["refused"]:
-        return Result(
-            fields, [f"{reply['run_file']} stays in force."], f"not loaded: {reply['refused']}"
-        )
+        lines = [f"{reply['run_file']} stays in force."]
+        return Result(fields, lines, f"not loaded: {reply['refused']}")
     if loaded.hardware and loaded.hardware != msgspec.convert(reply["hardware"], Hardware):
         fields["warnings"].append(
             "this file's 'hardware' differs from the daemon's, which only a restart changes"
@@ -67,7 +70,7 @@ def load(run_file: Path, overrides: tuple[str, ...], socket_dir: Path | None) ->
 def status(socket_dir: Path | None) -> Result:
     """Show the daemon's state, and why it is in it."""
     reply = ask("status", socket_dir)
-    return Result(reply, _described(reply))
+    return Result(reply, _status_lines(reply))
 
 
 @click.command()
@@ -78,9 +81,8 @@ def arm(socket_dir: Path | None) -> Result:
     reply = ask("arm", socket_dir)
     if reply["state"] == "driving":
         return Result(reply, ["Armed. 'onboardctl stop' stops the vehicle."])
-    return Result(
-        reply, [], f"not armed: {'; '.join(reply['blockers']) or 'the vehicle is stopping'}"
-    )
+    reason = "; ".join(reply["blockers"]) or "the vehicle is stopping"
+    return Result(reply, [], f"not armed: {reason}")
 
 
 @click.command()
@@ -89,57 +91,62 @@ def arm(socket_dir: Path | None) -> Result:
 def stop(socket_dir: Path | None) -> Result:
     """Brake to rest along the path, and return to standby."""
     reply = ask("stop", socket_dir)
-    return Result(
-        reply,
-        ["Stopping." if reply["state"] == "stopping" else "The vehicle was not being driven."],
-    )
+    if reply["state"] == "stopping":
+        return Result(reply, ["Stopping."])
+    return Result(reply, ["The vehicle was not being driven."])
 
 
 def hand_over(loaded: "Run", socket_dir: Path | None) -> dict[str, Any]:
+    """Sends a run to the daemon, in a file in memory, and returns the daemon's reply."""
     import msgspec
 
-    from onboard.daemon.session import order_for
+    from onboard.daemon.session import spec_of
 
-    with open(os.memfd_create("order"), "wb") as order:
-        order.write(msgspec.json.encode(order_for(loaded)))
-        order.flush()
-        return ask("load", socket_dir, LOAD_WITHIN_S, [order.fileno()])
+    with open(os.memfd_create("spec"), "wb") as spec_file:
+        spec_file.write(msgspec.json.encode(spec_of(loaded)))
+        spec_file.flush()
+        return ask("load", socket_dir, LOAD_WITHIN_S, [spec_file.fileno()])
 
 
-def _described(reply: dict[str, Any]) -> list[str]:
-    rows = [("state", ": ".join(filter(None, (reply["state"], reply["reason"]))))]
-    if reply["state"] in ("standby", "fault"):
-        rows += [("cannot arm", blocker) for blocker in reply["blockers"]] or [
-            ("ready", "'onboardctl arm' starts it")
-        ]
-    rows += [("driver", reply["prompt"].upper())] if reply["prompt"] else []
-    rows += [
-        (
-            "pose",
-            f"{reply['x_m']:.2f}, {reply['y_m']:.2f} m, heading {math.degrees(reply['heading_rad']):.1f}°",
-        ),
-        (
-            "speed",
-            f"{reply['speed_mps'] * 3.6:.1f} km/h, wanted {reply['target_speed_mps'] * 3.6:.1f}",
-        ),
-        (
-            "steering",
-            f"{math.degrees(reply['steer_rad']):.1f}°, wanted {math.degrees(reply['target_steer_rad']):.1f}°",
-        ),
-        (
-            "IR, m",
-            " ".join("-" if each is None else f"{each:.2f}" for each in reply["ranges_m"])
-            or "no sensors",
-        ),
-        (
-            "dropped",
-            ", ".join(
-                f"{count} {name.replace('_', ' ')}" for name, count in reply["dropped"].items()
-            ),
-        ),
-        ("loop", f"{reply['ticks']} ticks, at worst {reply['worst_late_ms']:.1f} ms late"),
-        ("run file", reply["run_file"]),
-        ("log", reply["log"]),
-        *(("warning", warning) for warning in reply["warnings"]),
-    ]
+def _status_lines(reply: dict[str, Any]) -> list[str]:
+    rows = [*_state_rows(reply), *_vehicle_rows(reply), *_daemon_rows(reply)]
     return [f"{name:<11}{text}" for name, text in rows]
+
+
+def _state_rows(reply: dict[str, Any]) -> Iterator[Row]:
+    state = reply["state"]
+    reason = reply["reason"]
+    yield "state", f"{state}: {reason}" if reason else state
+    if state in ("standby", "fault"):
+        for blocker in reply["blockers"]:
+            yield "cannot arm", blocker
+        if not reply["blockers"]:
+            yield "ready", "'onboardctl arm' starts it"
+    if reply["prompt"]:
+        yield "driver", reply["prompt"].upper()
+
+
+def _vehicle_rows(reply: dict[str, Any]) -> Iterator[Row]:
+    heading_deg = math.degrees(reply["heading_rad"])
+    yield "pose", f"{reply['x_m']:.2f}, {reply['y_m']:.2f} m, heading {heading_deg:.1f}°"
+
+    speed_kmh = reply["speed_mps"] * KMH_PER_MPS
+    target_kmh = reply["target_speed_mps"] * KMH_PER_MPS
+    yield "speed", f"{speed_kmh:.1f} km/h, wanted {target_kmh:.1f}"
+
+    steer_deg = math.degrees(reply["steer_rad"])
+    target_deg = math.degrees(reply["target_steer_rad"])
+    yield "steering", f"{steer_deg:.1f}°, wanted {target_deg:.1f}°"
+
+    ranges = ["-" if range_m is None else f"{range_m:.2f}" for range_m in reply["ranges_m"]]
+    yield "IR, m", " ".join(ranges) or "no sensors"
+
+
+def _daemon_rows(reply: dict[str, Any]) -> Iterator[Row]:
+    dropped = [f"{count} {name.replace('_', ' ')}" for name, count in reply["dropped"].items()]
+    yield "dropped", ", ".join(dropped)
+    yield "loop", f"{reply['ticks']} ticks, at worst {reply['worst_late_ms']:.1f} ms late"
+    yield "run file", reply["run_file"]
+    yield "log", reply["log"]
+    for warning in reply["warnings"]:
+        yield "warning", warning

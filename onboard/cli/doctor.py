@@ -1,10 +1,14 @@
-"""`doctor`."""
+"""`doctor`: checks of the hardware, each failure with its remedy."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from onboard.cli.common import Result, reporting, run_file_argument
+
+if TYPE_CHECKING:
+    from onboard.daemon.doctor.findings import Finding
 
 
 @click.command()
@@ -20,21 +24,29 @@ from onboard.cli.common import Result, reporting, run_file_argument
 def doctor(run_file: Path, overrides: tuple[str, ...], seconds: int) -> Result:
     """Try the hardware, and say how to mend what fails. It only listens, so nothing moves."""
     from onboard.config.run_file import load_run
-    from onboard.daemon.devices import hardware_of, log_dir_of
-    from onboard.daemon.doctor import examine
+    from onboard.daemon.doctor.examine import examine
+    from onboard.daemon.hardware import hardware_of, log_dir_of
     from onboard.tools.install.service import LOG_DIR, RUN_FILE
 
     run = load_run(run_file, overrides)
     hardware = hardware_of(run)
-    of_the_service = run_file.absolute() == Path(RUN_FILE) and not hardware.log_dir
-    findings = examine(run, seconds, Path(LOG_DIR) if of_the_service else log_dir_of(hardware))
-    width, lines = max(len(each.name) for each in findings), []
+    if run_file.absolute() == Path(RUN_FILE) and not hardware.log_dir:
+        log_dir = Path(LOG_DIR)  # systemd tells the service of it, but not this command
+    else:
+        log_dir = log_dir_of(hardware)
+    findings = examine(run, seconds, log_dir)
+    checks = [{"ok": not finding.remedy} | finding._asdict() for finding in findings]
+    failed = dict.fromkeys(finding.name for finding in findings if finding.remedy)
+    return Result({"checks": checks}, _table(findings), ", ".join(failed))
+
+
+def _table(findings: list["Finding"]) -> list[str]:
+    name_width = max(len(finding.name) for finding in findings)
+    lines = []
     for name, detail, remedy in findings:
-        lines.append(f"{'FAILED' if remedy else 'ok':<8}{name:<{width}}  {detail}")
-        lines += [f"{'':<{width + 10}}{remedy}."] * bool(remedy)
-    failed = dict.fromkeys(each.name for each in findings if each.remedy)
-    return Result(
-        {"checks": [{"ok": not each.remedy} | each._asdict() for each in findings]},
-        lines,
-        ", ".join(failed),
-    )
+        verdict = "FAILED" if remedy else "ok"
+        label = f"{verdict:<8}{name:<{name_width}}  "
+        lines.append(label + detail)
+        if remedy:
+            lines.append(" " * len(label) + f"{remedy}.")
+    return lines

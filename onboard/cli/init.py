@@ -1,13 +1,21 @@
-"""`init` and `schema`: starting a working folder."""
+"""`init`, `schema` and `completion`: starting a working folder."""
 
 import json
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from onboard.cli.common import PATH, Result, reporting
 from onboard.formats.errors import InputError
+
+if TYPE_CHECKING:
+    from onboard.tools.starter import Sizes
+
+# A turning radius that needs a road-wheel angle outside these is a mistake, such as a diameter.
+MIN_STEER_DEG = 5
+MAX_STEER_DEG = 70
 
 
 @click.command()
@@ -47,45 +55,47 @@ def init(
     """Write a commented, working folder for a vehicle and a mission. No file is overwritten."""
     from onboard.config.run_file import load_vehicle, vehicle_from
     from onboard.formats.document import Document
-    from onboard.tools.starter import Sizes, starter_files, steer_for_turning_radius
+    from onboard.tools.starter import Sizes, starter_files
 
-    sizes = Sizes.of(load_vehicle(vehicle))._replace(
-        **{key: value for key, value in given.items() if value is not None}
-    )
+    changes = {key: value for key, value in given.items() if value is not None}
+    sizes = Sizes.of(load_vehicle(vehicle))._replace(**changes)
     options = Document.of(Path("the options"), None)
-    vehicle_from(options, sizes._asdict(), ())
+    vehicle_from(options, sizes._asdict(), ())  # raises InputError for sizes that make no sense
     if turning_radius_m is not None:
-        if given["max_steer_deg"] is not None:
-            raise InputError(
-                "it is given beside --max-steer-deg",
-                "Give one of the two",
-                key="--turning-radius-m",
-            )
-        steer_deg = (
-            steer_for_turning_radius(sizes, turning_radius_m, wall_to_wall)
-            if math.isfinite(turning_radius_m)
-            else None
-        )
-        if steer_deg is None or turning_radius_m < 0 or not 5 <= steer_deg <= 70:
-            remedy = "Check that it is a radius in metres, not a diameter, and check the wheelbase"
-            raise InputError(
-                "no steering angle gives this vehicle that radius", remedy, key="--turning-radius-m"
-            )
-        sizes = sizes._replace(max_steer_deg=steer_deg)
+        if "max_steer_deg" in changes:
+            problem = "it is given beside --max-steer-deg"
+            raise InputError(problem, "Give one of the two", key="--turning-radius-m")
+        sizes = sizes._replace(max_steer_deg=_steer_deg(sizes, turning_radius_m, wall_to_wall))
     files = starter_files(sizes, mission)
-    if taken := [name for name in files if (folder / name).exists()]:
+    _write_new(folder, files)
+    steer_deg = sizes.max_steer_deg
+    lines = [
+        f"Wrote {', '.join(files)} in {folder}, with a steering angle of {steer_deg:g}°.",
+        f"Next: onboardctl sim {folder / 'run.yaml'} --plot drive.png",
+    ]
+    paths = [str(folder / name) for name in files]
+    return Result({"files": paths, "max_steer_deg": steer_deg}, lines)
+
+
+def _steer_deg(sizes: "Sizes", turning_radius_m: float, wall_to_wall: bool) -> float:
+    from onboard.tools.starter import steer_for_turning_radius
+
+    if 0 <= turning_radius_m < math.inf:
+        steer_deg = steer_for_turning_radius(sizes, turning_radius_m, wall_to_wall)
+        if steer_deg is not None and MIN_STEER_DEG <= steer_deg <= MAX_STEER_DEG:
+            return steer_deg
+    problem = "no steering angle gives this vehicle that radius"
+    remedy = "Check that it is a radius in metres, not a diameter, and check the wheelbase"
+    raise InputError(problem, remedy, key="--turning-radius-m")
+
+
+def _write_new(folder: Path, files: dict[str, str]) -> None:
+    taken = [name for name in files if (folder / name).exists()]
+    if taken:
         raise InputError(f"it already holds {', '.join(taken)}", "Name a new folder", file=folder)
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (folder / name).write_text(text, encoding="utf-8")
-    lines = [
-        f"Wrote {', '.join(files)} in {folder}, with a steering angle of {sizes.max_steer_deg:g}°.",
-        f"Next: onboardctl sim {folder / 'run.yaml'} --plot drive.png",
-    ]
-    return Result(
-        {"files": [str(folder / name) for name in files], "max_steer_deg": sizes.max_steer_deg},
-        lines,
-    )
 
 
 @click.command()
@@ -97,10 +107,10 @@ def schema(as_markdown: bool, as_json: bool) -> None:
     """Print the JSON Schema of run files, for an editor."""
     from onboard.tools.settings_reference import json_schema, markdown
 
-    click.echo(
-        markdown() if as_markdown and not as_json else json.dumps(json_schema(), indent=1) + "\n",
-        nl=False,
-    )
+    if as_markdown and not as_json:
+        click.echo(markdown(), nl=False)
+    else:
+        click.echo(json.dumps(json_schema(), indent=1))
 
 
 @click.command()
@@ -110,6 +120,5 @@ def completion(context: click.Context, shell: str) -> None:
     """Print the script that gives a shell tab completion."""
     from click.shell_completion import shell_complete
 
-    shell_complete(
-        context.find_root().command, {}, "onboardctl", "_ONBOARDCTL_COMPLETE", f"{shell}_source"
-    )
+    root = context.find_root().command
+    shell_complete(root, {}, "onboardctl", "_ONBOARDCTL_COMPLETE", f"{shell}_source")

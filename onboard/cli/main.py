@@ -13,19 +13,20 @@ from onboard.cli import (
     init,
     install,
     logs,
+    offline,
     record,
     sensors,
     serve,
     simulate,
     tune,
 )
-from onboard.cli import offline as desk
 from onboard.cli.common import Commands
 from onboard.cli.examples import add_examples
+from onboard.version import version
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="onboard-controller")
+@click.version_option(version())
 def onboardctl() -> None:
     """An onboard controller for small automated vehicles.
 
@@ -40,9 +41,9 @@ for command in (
     simulate.demo,
     simulate.sim,
     cosim.cosim,
-    desk.check,
-    desk.plan,
-    desk.streets,
+    offline.check,
+    offline.plan,
+    offline.streets,
     daemon.run,
     daemon.status,
     daemon.arm,

@@ -1,18 +1,27 @@
 """`check`, `plan` and `streets`: what can be done with a run file and no vehicle."""
 
+import math
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from onboard.cli.common import PATH, Result, picture_file, reporting, run_file_argument, warn
+from onboard.cli.common import PATH, Result, check_plot_file, reporting, run_file_argument, warn
+from onboard.units import G
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
     from onboard.missions.kind import Plan
+    from onboard.planning.strokes import Arc
+    from onboard.vehicle.geometry import Array
 
 GAP_STEP_M = 0.002  # a gap is understated by about half the body's motion between two poses
+MAX_GAP_POSES = 1e5  # a very long path is swept in longer steps, to bound the time
+# The planners and this check sample the path differently, so a small shortfall means nothing.
+CLEARANCE_TOLERANCE_M = 0.015
+STRAIGHT_CURVATURE = 1e-3  # 1/m; an arc of over 1 km radius is called straight
+MS_PER_S = 1e3
 
 
 @click.command()
@@ -24,15 +33,18 @@ def check(run_file: Path, overrides: tuple[str, ...]) -> Result:
 
     run = load_run(run_file, overrides)
     vehicle = run.settings.vehicle
-    return Result(
-        without_paths(run),
-        [
-            f"{run_file} is valid.",
-            f"vehicle   {vehicle.length_m:.2f} x {vehicle.width_m:.2f} m, {len(vehicle.ir)} IR sensors",
-            f"mission   {surveyed(run)}",
-            f"hardware  {run.hardware.can.interface if run.hardware else 'none, so plan and sim work but not run'}",
-        ],
-    )
+    settings = without_paths(run)
+    size = f"{vehicle.length_m:.2f} x {vehicle.width_m:.2f} m"
+    hardware = "none, so plan and sim work but not run"
+    if run.hardware:
+        hardware = run.hardware.can.interface
+    lines = [
+        f"{run_file} is valid.",
+        f"vehicle   {size}, {len(vehicle.ir)} IR sensors",
+        f"mission   {_validate(run)}",
+        f"hardware  {hardware}",
+    ]
+    return Result(settings, lines)
 
 
 @click.command()
@@ -54,28 +66,28 @@ def plan(run_file: Path, overrides: tuple[str, ...], plot: Path | None) -> Resul
     run = load_run(run_file, overrides)
     settings = run.settings
     kind = kind_of(settings)
-    picture_file(plot, animated=kind.drives_strokes)
+    check_plot_file(plot, animated=kind.drives_strokes)
     if kind.instead_of_planning:
         problem = "this kind of mission has no path to plan"
         raise run.document.error(("mission", "kind"), problem, kind.instead_of_planning)
     require_a_site(run)
-    scene, began = scene_of(settings), time.perf_counter()
+    scene = scene_of(settings)
+    began_s = time.perf_counter()
     planned = kind.plan(scene.start)
-    fields = {"plan_ms": (time.perf_counter() - began) * 1e3} | _figures(planned)
-    rows = planned.rows
-    swept = (
-        planned.strokes.rows(max(GAP_STEP_M, planned.strokes.length / 1e5))
-        if planned.strokes
-        else rows
-    )
-    gap_m = fields["least_gap_m"] = float(gaps_along(swept[:, :3], scene, settings.vehicle).min())
-    if gap_m < kind.clearance_m - 0.015:
+    fields = {"plan_ms": (time.perf_counter() - began_s) * MS_PER_S} | _figures(planned)
+
+    gap_m = float(gaps_along(_swept_poses(planned), scene, settings.vehicle).min())
+    fields["least_gap_m"] = gap_m
+    if gap_m < kind.clearance_m - CLEARANCE_TOLERANCE_M:
         warn(f"the body comes within {gap_m:.2f} m of an edge or obstacle, nearer than clearance_m")
-    lines = _described(planned, fields) if len(rows) > 1 or not planned.reason else []
+
+    poses = _poses(planned.rows)
+    refused = planned.reason and len(poses) <= 1
+    lines = [] if refused else _plan_lines(planned, fields)
     if plot:
         draw_plan(plot, settings, scene, planned)
         lines.append(f"Picture: {plot}")
-    return Result(fields | {"path": rows[:, :3].tolist()}, lines, planned.reason)
+    return Result(fields | {"path": poses.tolist()}, lines, planned.reason)
 
 
 @click.command()
@@ -91,20 +103,17 @@ def streets(vehicle: str, clearance_m: float, max_reversals: int, plot: Path | N
     from onboard.planning.corner.streets import survey_streets
     from onboard.planning.strokes import Body
 
-    picture_file(plot)
-    if not clearance_m >= 0:
+    check_plot_file(plot)
+    if math.isnan(clearance_m):  # which passes click's range check
         raise InputError("it is not a number", key="--clearance-m")
     chart = survey_streets(Body.of(load_vehicle(vehicle)), clearance_m, max_reversals)
-    narrowest = {
-        chart.reversals[index][index]: width
-        for index, width in reversed(list(enumerate(chart.widths_m)))
-    }
+    narrowest_m: dict[int | None, float] = {}  # by the number of reversals
+    for index, width_m in enumerate(chart.widths_m):
+        narrowest_m.setdefault(chart.reversals[index][index], width_m)
     lines = [f"With both roads equally wide, and {clearance_m:g} m of clearance:"]
-    lines += [
-        f"  {count:2} reversal(s) from {narrowest[count]:.2f} m"
-        for count in range(max_reversals + 1)
-        if count in narrowest
-    ]
+    for reversals in range(max_reversals + 1):
+        if reversals in narrowest_m:
+            lines.append(f"  {reversals:2} reversal(s) from {narrowest_m[reversals]:.2f} m")
     if plot:
         from onboard.tools.plots.streets import draw_streets
 
@@ -113,25 +122,38 @@ def streets(vehicle: str, clearance_m: float, max_reversals: int, plot: Path | N
     return Result(chart._asdict(), lines)
 
 
-def surveyed(run: "Run") -> str:
+def _validate(run: "Run") -> str:
+    """Prints the mission's warnings, and returns its summary."""
     from onboard.missions.kinds import validate
 
-    found = validate(run)
-    for warning in found.warnings:
+    summary = validate(run)
+    for warning in summary.warnings:
         warn(warning)
-    return found.text
+    return summary.text
 
 
 def require_a_site(run: "Run") -> None:
     from onboard.missions.kinds import kind_of
 
     kind_of(run.settings).require_site(run)
-    surveyed(run)
+    _validate(run)
+
+
+def _poses(rows: "Array") -> "Array":
+    from onboard.missions.kind import PLAN_COLUMNS
+
+    return rows[:, : PLAN_COLUMNS.index("heading") + 1]
+
+
+def _swept_poses(planned: "Plan") -> "Array":
+    """Poses that are close enough together to measure the body's gaps."""
+    if strokes := planned.strokes:
+        step_m = max(GAP_STEP_M, strokes.length / MAX_GAP_POSES)
+        return _poses(strokes.rows(step_m))
+    return _poses(planned.rows)
 
 
 def _figures(planned: "Plan") -> dict[str, Any]:
-    from onboard.units import G
-
     if strokes := planned.strokes:
         arcs = [{"length_m": arc.length, "curvature": arc.curvature} for arc in strokes.arcs]
         return {
@@ -140,30 +162,36 @@ def _figures(planned: "Plan") -> dict[str, Any]:
             "length_m": strokes.length,
             "arcs": arcs,
         }
-    rows = planned.rows
+    x, y, _, curvature, speed = planned.rows.T
+    points = x + 1j * y
     return {
         "reversals": planned.reversals,
-        "length_m": float(abs((rows[1:, :2] - rows[:-1, :2]) @ [1, 1j]).sum()),
-        "peak_lateral_g": float(abs(rows[:, 3] * rows[:, 4] ** 2).max() / G),
+        "length_m": float(abs(points[1:] - points[:-1]).sum()),
+        "peak_lateral_g": float(abs(curvature * speed**2).max() / G),
     }
 
 
-def _described(planned: "Plan", fields: dict[str, Any]) -> list[str]:
+def _plan_lines(planned: "Plan", fields: dict[str, Any]) -> list[str]:
     from onboard.sim.score import gap_in_words
 
     if planned.strokes is None:
         effort = f"peak {fields['peak_lateral_g']:.3f} g"
     else:
-        effort = f"{fields['reversals']} reversal(s), {'proven minimal' if planned.proven_minimal else 'the fewest found'}"
+        proof = "proven minimal" if planned.proven_minimal else "the fewest found"
+        effort = f"{fields['reversals']} reversal(s), {proof}"
     lines = [
         f"Planned {fields['length_m']:.1f} m in {fields['plan_ms']:.1f} ms: {effort}; "
         f"least gap {gap_in_words(fields['least_gap_m'])}."
     ]
-    for length, curvature in planned.strokes.arcs if planned.strokes else ():
-        wheels = (
-            f"{'left' if curvature > 0 else 'right'}, radius {1 / abs(curvature):.2f} m"
-            if abs(curvature) > 1e-3
-            else "straight"
-        )
-        lines.append(f"  {'forward' if length > 0 else 'reverse'} {abs(length):5.2f} m  {wheels}")
+    if planned.strokes:
+        lines += [_arc_line(arc) for arc in planned.strokes.arcs]
     return lines
+
+
+def _arc_line(arc: "Arc") -> str:
+    direction = "forward" if arc.length > 0 else "reverse"
+    steering = "straight"
+    if abs(arc.curvature) > STRAIGHT_CURVATURE:
+        side = "left" if arc.curvature > 0 else "right"
+        steering = f"{side}, radius {1 / abs(arc.curvature):.2f} m"
+    return f"  {direction} {abs(arc.length):5.2f} m  {steering}"

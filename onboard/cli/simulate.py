@@ -10,15 +10,24 @@ from typing import TYPE_CHECKING
 
 import click
 
-from onboard.cli.common import PATH, Result, picture_file, reporting, run_file_argument
+from onboard.cli.common import PATH, Result, check_plot_file, reporting, run_file_argument
 from onboard.cli.offline import require_a_site
+from onboard.units import KMH_PER_MPS
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
     from onboard.records import Status
     from onboard.sim.drive import Drive
+    from onboard.sim.score import Score
 
 DEMO_RUNS = ("parked_car", "k_turn", "platoon")
+DEMO_SEED = 0
+MM_PER_M = 1000
+
+CLEAR_TO_END_OF_LINE = "\x1b[K"
+# Without a terminal the status line cannot be redrawn, so one is printed now and then.
+PRINT_EVERY_S = 5
+STATUS_PERIOD_S = 0.1  # between the rig's calls of `_status_line`
 
 
 @click.command()
@@ -48,15 +57,17 @@ def sim(
     from onboard.config.run_file import load_run
     from onboard.missions.kinds import kind_of
 
-    picture_file(plot)
+    check_plot_file(plot)
     run = load_run(run_file, overrides)
     if plot and not kind_of(run.settings).has_plot:
         remedy = "Leave out --plot, or add --log-dir and use 'onboardctl logs report'"
-        raise run.document.error(
-            ("mission", "kind"), "this kind of mission has no route to draw", remedy
-        )
+        problem = "this kind of mission has no route to draw"
+        raise run.document.error(("mission", "kind"), problem, remedy)
     require_a_site(run)
-    drive, log = (_in_real_time if realtime else _on_virtual_clock)(run, seed, log_dir)
+    if realtime:
+        drive, log = _in_real_time(run, seed, log_dir)
+    else:
+        drive, log = _on_virtual_clock(run, seed, log_dir)
     return _result(run, drive, log, plot)
 
 
@@ -74,18 +85,21 @@ def demo(log_dir: Path) -> Result:
     from onboard.config.run_file import load_run
     from onboard.formats.bundled import BUNDLED
 
-    results = {}
+    fields = {}
+    lines = []
+    failures = []
     for name in DEMO_RUNS:
         run = load_run(BUNDLED / "runs" / f"{name}.yaml")
         click.echo(f"Driving {run.path}", err=True)
-        drive, log = _in_real_time(run, 0, log_dir)
-        results[name] = _result(run, drive, log, log and log / "drive.png")
-        del results[name].fields["trace"]
-    return Result(
-        {name: each.fields for name, each in results.items()},
-        [line for each in results.values() for line in each.lines],
-        "; ".join(each.failure for each in results.values() if each.failure),
-    )
+        drive, log = _in_real_time(run, DEMO_SEED, log_dir)
+        plot = log / "drive.png" if log else None
+        result = _result(run, drive, log, plot)
+        del result.fields["trace"]
+        fields[name] = result.fields
+        lines += result.lines
+        if result.failure:
+            failures.append(result.failure)
+    return Result(fields, lines, "; ".join(failures))
 
 
 def _on_virtual_clock(run: "Run", seed: int, log_dir: Path | None) -> tuple["Drive", Path | None]:
@@ -93,7 +107,9 @@ def _on_virtual_clock(run: "Run", seed: int, log_dir: Path | None) -> tuple["Dri
     from onboard.sim.logged import run_logged
 
     simulation = Simulation(run.settings, seed)
-    return run_logged(simulation, log_dir) if log_dir else (simulation.run(), None)
+    if log_dir:
+        return run_logged(simulation, log_dir)
+    return simulation.run(), None
 
 
 def _in_real_time(run: "Run", seed: int, log_dir: Path | None) -> tuple["Drive", Path | None]:
@@ -107,50 +123,62 @@ def _in_real_time(run: "Run", seed: int, log_dir: Path | None) -> tuple["Drive",
             if line.startswith("warning"):
                 click.echo(line, err=True)
         if sys.stderr.isatty():
-            stack.callback(click.echo, "\r\x1b[K", nl=False, err=True)
-        return rig.drive(_status_line), rig.log if log_dir else None
+            stack.callback(click.echo, f"\r{CLEAR_TO_END_OF_LINE}", nl=False, err=True)
+        drive = rig.drive(_status_line)
+        log = rig.log if log_dir else None
+        return drive, log
 
 
 def _status_line(time_s: float, status: "Status") -> None:
     line = (
-        f"{time_s:5.1f} s  {status.state:<8} {status.speed_mps * 3.6:5.1f} km/h  "
-        f"steer {math.degrees(status.steer_rad):+5.1f}°"
-        f"  off path {status.path_error_m:+.2f} m  at {status.x_m:.1f}, {status.y_m:.1f}  {status.prompt}"
+        f"{time_s:5.1f} s  {status.state:<8} {status.speed_mps * KMH_PER_MPS:5.1f} km/h  "
+        f"steer {math.degrees(status.steer_rad):+5.1f}°  off path {status.path_error_m:+.2f} m  "
+        f"at {status.x_m:.1f}, {status.y_m:.1f}  {status.prompt}"
     )
     if sys.stderr.isatty():
-        click.echo(f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K", nl=False, err=True)
-    elif time_s % 5 < 0.1:
+        width = shutil.get_terminal_size().columns - 1  # a full line would wrap
+        click.echo(f"\r{line[:width]}{CLEAR_TO_END_OF_LINE}", nl=False, err=True)
+    elif time_s % PRINT_EVERY_S < STATUS_PERIOD_S:
         click.echo(line, err=True)
 
 
 def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> Result:
-    from onboard.sim.score import gap_in_words, score
+    from onboard.sim.score import score
 
     outcome, reason, scene, trace, platoon = drive
     figures = score(trace, scene, run.settings.vehicle)
     if figures.least_gap_m <= 0 and figures.distance_m > 0:
-        outcome, reason = (
-            "contact",
-            f"the body touched an edge or obstacle (the controller said: {reason})",
-        )
-    lines = [
-        f"Simulated drive {outcome}: {reason}.",
-        f"  {figures.distance_m:.1f} m in {figures.duration_s:.1f} s, top speed {figures.top_speed_kmh:.1f} km/h, "
-        f"peak {figures.peak_lateral_g:.3f} g sideways, "
-        f"least gap {gap_in_words(figures.least_gap_m)}, {figures.reversals} reversal(s)",
-    ]
-    extra: dict[str, object] = {}
+        outcome = "contact"
+        reason = f"the body touched an edge or obstacle (the controller said: {reason})"
+    fields = {"outcome": outcome, **figures._asdict()}
+    lines = [f"Simulated drive {outcome}: {reason}."]
     if platoon:
-        extra = {"followers_kept": platoon.kept, "peak_pin_offset_m": platoon.peak_offsets_m}
-        offsets = ", ".join(f"{1000 * each:.0f}" for each in platoon.peak_offsets_m)
-        lines[1] = (
-            f"  {platoon.kept} of {len(platoon.followers)} followers kept; peak pin offsets {offsets} mm"
-        )
+        fields["followers_kept"] = platoon.kept
+        fields["peak_pin_offset_m"] = platoon.peak_offsets_m
+        offsets = ", ".join(f"{MM_PER_M * offset_m:.0f}" for offset_m in platoon.peak_offsets_m)
+        kept = f"{platoon.kept} of {len(platoon.followers)} followers kept"
+        lines.append(f"  {kept}; peak pin offsets {offsets} mm")
+    else:
+        lines.append(_score_line(figures))
     if plot:
         from onboard.tools.plots.missions import draw_drive
 
         draw_drive(plot, run.settings, drive)
-    files = {name: str(path) for name, path in (("log", log), ("picture", plot)) if path}
-    lines += [f"  {name}: {path}" for name, path in files.items()]
-    fields = {"outcome": outcome, **figures._asdict(), **extra, **files, "trace": trace.tolist()}
-    return Result(fields, lines, "" if outcome == "completed" else reason)
+    for name, path in (("log", log), ("picture", plot)):
+        if path:
+            fields[name] = str(path)
+            lines.append(f"  {name}: {path}")
+    fields["trace"] = trace.tolist()
+    failure = "" if outcome == "completed" else reason
+    return Result(fields, lines, failure)
+
+
+def _score_line(figures: "Score") -> str:
+    from onboard.sim.score import gap_in_words
+
+    return (
+        f"  {figures.distance_m:.1f} m in {figures.duration_s:.1f} s, "
+        f"top speed {figures.top_speed_kmh:.1f} km/h, "
+        f"peak {figures.peak_lateral_g:.3f} g sideways, "
+        f"least gap {gap_in_words(figures.least_gap_m)}, {figures.reversals} reversal(s)"
+    )

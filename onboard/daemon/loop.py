@@ -5,16 +5,17 @@ import os
 import signal
 import sys
 import time
-from typing import Any, cast
+from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from onboard.config.run_file import Run
-from onboard.daemon.devices import Devices, hardware_of, log_dir_of
+from onboard.daemon.devices import Devices
+from onboard.daemon.hardware import hardware_of, log_dir_of
 from onboard.daemon.realtime import ask_for_real_time, deadlines, freeze_memory
-from onboard.daemon.session import Loader, RunSpec, Session, order_for
-from onboard.daemon.sockets import LIVE_FILE, OperatorRequest, questions
+from onboard.daemon.session import Loader, RunSpec, Session, spec_of
+from onboard.daemon.sockets import LIVE_FILE, OperatorRequest, read_requests
 from onboard.daemon.systemd import Notifier
 from onboard.formats.errors import InputError
 from onboard.records import Inputs, Outputs, Status
@@ -23,134 +24,163 @@ from onboard.safety.states import Request, State
 from onboard.sensors.platoon_link import Lead
 from onboard.status import every_field
 
-RESTING = (State.STANDBY, State.FAULT)
+NS_PER_US = 1000
+US_PER_MS = 1000
+
+DISENGAGED = (State.STANDBY, State.FAULT)
+EXIT_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+# The operator's words that reach the controller. Any other word only gets the status.
+CONTROLLER_REQUESTS: dict[str, Request] = {"arm": "arm", "stop": "stop"}
 LOADING = fault(Code.LOADING)
 
 
 class Daemon:
     def __init__(self, run: Run, stack: contextlib.ExitStack, listen_only: bool) -> None:
-        self._hardware, order = hardware_of(run), order_for(run)
+        self._hardware = hardware_of(run)
+        spec = spec_of(run)
         self._notifier = stack.enter_context(contextlib.closing(Notifier()))
         self._devices = Devices(run, stack, listen_only=listen_only, wait=self._notifier.supervised)
-        self.job = self._start(order)
-        stack.callback(lambda: self.job.close())
-        self._loader = stack.enter_context(contextlib.closing(Loader(self._start)))
-        self._loading: OperatorRequest | None = None
+        self.session = self._start_session(spec)
+        stack.callback(lambda: self.session.close())  # whichever is in force by then
+        self._loader = stack.enter_context(contextlib.closing(Loader(self._start_session)))
+        self._pending_load: OperatorRequest | None = None
+        # This comes last, so that no thread inherits the loop's core and priority.
         self._refusals = ask_for_real_time(self._hardware.cpu, self._hardware.priority)
-        self._leaving = False
-        self.ticks = self._worst_late_us = 0
+        self._exiting = False
+        self.ticks = 0
+        self._worst_late_us = 0
 
     def serve(self) -> None:
-        """Until SIGTERM, SIGINT or SIGHUP. A moving vehicle is first brought to rest along its path."""
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(number, self._leave)
-        for warning in (*self.job.order.warnings, *self._refusals):
-            print(f"warning: {warning}", file=sys.stderr)
-        print(
-            f"standby: sockets in {self._devices.socket_dir}, log in {self.job.folder}",
-            file=sys.stderr,
-            flush=True,
-        )
+        """Runs until a signal. A moving vehicle is first brought to rest along its path."""
+        for number in EXIT_SIGNALS:
+            signal.signal(number, self._begin_exit)
+        self._announce()
         for deadline_ns in deadlines():
             outputs = self._tick(deadline_ns)
-            if self._leaving and not outputs.can and outputs.status.state in RESTING:
+            if self._exiting and not outputs.can and outputs.status.state in DISENGAGED:
                 break
-            if self._loading and (result := self._loader.result()):
-                self._finish_loading(self._loading, result, outputs.status)
+            if self._pending_load:
+                self._poll_load(self._pending_load, outputs.status)
         self._notifier.send("STOPPING=1")
 
-    def _leave(self, *_: object) -> None:
-        self._leaving = True
+    def _begin_exit(self, *_: object) -> None:
+        self._exiting = True
+
+    def _announce(self) -> None:
+        for warning in self._start_up_warnings():
+            print(f"warning: {warning}", file=sys.stderr)
+        places = f"sockets in {self._devices.socket_dir}, log in {self.session.folder}"
+        print(f"standby: {places}", file=sys.stderr, flush=True)
+
+    # One tick.
 
     def _tick(self, deadline_ns: int) -> Outputs:
-        devices, job, now_ns = self._devices, self.job, time.monotonic_ns()
-        asked = questions(devices.sockets.operator)
-        inputs = self._inputs(now_ns, asked)
+        devices = self._devices
+        session = self.session
+        now_ns = time.monotonic_ns()
+        requests = read_requests(devices.sockets.operator)
+        inputs = self._read_inputs(now_ns, requests)
+
         read_ns = time.monotonic_ns()
-        outputs = job.controller.step(now_ns, inputs)
-        compute_us = (time.monotonic_ns() - read_ns) // 1000
+        outputs = session.controller.step(now_ns, inputs)
+        compute_us = (time.monotonic_ns() - read_ns) // NS_PER_US
+
         devices.can.send(outputs.can)
-        late_us, busy_us = (now_ns - deadline_ns) // 1000, (time.monotonic_ns() - now_ns) // 1000
-        self.ticks, self._worst_late_us = self.ticks + 1, max(self._worst_late_us, late_us)
-        job.recorder.add(now_ns, inputs, outputs, (late_us, compute_us, busy_us))
-        devices.broadcast(Lead(outputs.status.target_speed_mps, outputs.status.target_accel_mps2))
+        busy_us = (time.monotonic_ns() - now_ns) // NS_PER_US
+        late_us = (now_ns - deadline_ns) // NS_PER_US
+        self.ticks += 1
+        self._worst_late_us = max(self._worst_late_us, late_us)
+        session.recorder.add(now_ns, inputs, outputs, (late_us, compute_us, busy_us))
+
+        status = outputs.status
+        devices.broadcast(Lead(status.target_speed_mps, status.target_accel_mps2))
         if outputs.search:
-            job.searcher.ask(outputs.search)
-        for question in asked:
-            self._attend(question, outputs.status)
-        self._notifier.tick_completed(now_ns, _headline(outputs.status))
+            session.planner.submit(outputs.search)
+        for request in requests:
+            self._handle(request, status)
+        self._notifier.tick_completed(now_ns, _headline(status))
         return outputs
 
-    def _inputs(self, now_ns: int, asked: list[OperatorRequest]) -> Inputs:
+    def _read_inputs(self, now_ns: int, requests: list[OperatorRequest]) -> Inputs:
         inputs = self._devices.read(now_ns)
-        words = [question.word for question in asked] + ["stop"] * self._leaving
-        return replace(
-            inputs,
-            requests=tuple(cast(Request, word) for word in words if word in ("arm", "stop")),
-            answers=self.job.searcher.answers(),
-            faults=inputs.faults + self.job.faults + (LOADING,) * bool(self._loading),
-        )
+        words = [
+            CONTROLLER_REQUESTS[request.word]
+            for request in requests
+            if request.word in CONTROLLER_REQUESTS
+        ]
+        if self._exiting:
+            words.append("stop")
+        answers = self.session.planner.results()
+        faults = inputs.faults + self.session.faults
+        if self._pending_load:
+            faults += (LOADING,)
+        return replace(inputs, requests=tuple(words), answers=answers, faults=faults)
 
-    def _attend(self, question: OperatorRequest, status: Status) -> None:
-        if question.file is None:
-            self._answer(question, status)
-        elif status.state in RESTING and not self._loading:
-            self._loading = question
-            self._loader.load(question.file)
+    # The operator's requests.
+
+    def _handle(self, request: OperatorRequest, status: Status) -> None:
+        if request.file is None:
+            self._reply(request, status)
+        elif status.state in DISENGAGED and not self._pending_load:
+            self._pending_load = request
+            self._loader.load(request.file)
         else:
-            os.close(question.file)
-            self._answer(
-                question,
-                status,
-                refused=LOADING.text if self._loading else "the vehicle is being driven",
-            )
+            os.close(request.file)
+            reason = LOADING.text if self._pending_load else "the vehicle is being driven"
+            self._reply(request, status, refused=reason)
 
-    def _start(self, order: RunSpec) -> Session:
-        if lacking := self._devices.lacking(order.settings):
-            raise InputError(
-                f"it needs {lacking}, which the daemon was started without",
-                "Restart the daemon with it",
-            )
-        return Session(
-            order, self._hardware, log_dir_of(self._hardware), self._devices.socket_dir / LIVE_FILE
-        )
+    def _start_session(self, spec: RunSpec) -> Session:
+        if missing := self._devices.missing_for(spec.settings):
+            problem = f"it needs {missing}, which the daemon was started without"
+            raise InputError(problem, "Restart the daemon with it")
+        live_file = self._devices.socket_dir / LIVE_FILE
+        return Session(spec, self._hardware, log_dir_of(self._hardware), live_file)
 
-    def _finish_loading(
-        self, question: OperatorRequest, result: Session | str, status: Status
-    ) -> None:
-        self._loading = None
+    def _poll_load(self, request: OperatorRequest, status: Status) -> None:
+        result = self._loader.result()
+        if not result:
+            return
+        self._pending_load = None
         if isinstance(result, str):
-            self._answer(question, status, refused=result)
+            self._reply(request, status, refused=result)
             return
-        self._loader.retire(self.job)
-        self.job = result
-        self._devices.serve(result.order.settings)
+        self._loader.retire(self.session)
+        self.session = result
+        self._devices.configure(result.spec.settings)
         freeze_memory()
-        self._answer(question, status, refused="", hardware=self._hardware)
+        self._reply(request, status, refused="", hardware=self._hardware)
 
-    def _answer(self, question: OperatorRequest, status: Status, **more: Any) -> None:
-        if not question.sender:
+    def _reply(self, request: OperatorRequest, status: Status, **more: Any) -> None:
+        if not request.sender:
             return
-        job, lost = self.job, self.job.recorder.lost
-        warnings = [*job.order.warnings, *self._refusals, *self._devices.warnings]
         report = every_field(status) | {
-            "warnings": warnings + [f"{lost} ticks were not recorded"] * bool(lost),
+            "warnings": self._warnings(),
             "ticks": self.ticks,
-            "worst_late_ms": self._worst_late_us / 1000,
-            "run_file": job.order.name,
-            "log": os.fsencode(job.folder).decode(errors="replace"),
+            "worst_late_ms": self._worst_late_us / US_PER_MS,
+            "run_file": self.session.spec.name,
+            "log": os.fsencode(self.session.folder).decode(errors="replace"),
         }
-        with contextlib.suppress(OSError):  # the asker has given up
-            self._devices.sockets.operator.sendto(
-                msgspec.json.encode(report | more), question.sender
-            )
+        datagram = msgspec.json.encode(report | more)
+        with contextlib.suppress(OSError):  # the sender has stopped waiting
+            self._devices.sockets.operator.sendto(datagram, request.sender)
+
+    def _start_up_warnings(self) -> list[str]:
+        return [*self.session.spec.warnings, *map(str, self._refusals)]
+
+    def _warnings(self) -> list[str]:
+        warnings = self._start_up_warnings() + self._devices.warnings
+        if lost := self.session.recorder.lost:
+            warnings.append(f"{lost} ticks were not recorded")
+        return warnings
 
 
 def _headline(status: Status) -> str:
-    blockers = [blocker for blocker in status.blockers if blocker not in status.reason]
-    return ": ".join(
-        filter(None, (status.state, "; ".join(filter(None, (status.reason, *blockers)))))
-    )
+    """The line that `systemctl status` shows."""
+    details = [status.reason] if status.reason else []
+    details += [blocker for blocker in status.blockers if blocker not in status.reason]
+    if not details:
+        return str(status.state)
+    return f"{status.state}: {'; '.join(details)}"
 
 
 def run_daemon(run: Run, listen_only: bool = False) -> Daemon:

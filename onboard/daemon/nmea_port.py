@@ -1,4 +1,4 @@
-"""Moves bytes from a satellite receiver's serial port into the loop. Nothing is ever written to it."""
+"""Moves bytes from a GNSS receiver's serial port into the loop. Nothing is written to it."""
 
 import errno
 import termios
@@ -22,15 +22,14 @@ class NmeaPort:
         try:
             self._port = serial.Serial(path, baud, timeout=0, exclusive=True)
         except (OSError, ValueError, termios.error) as error:
-            reason = _REASONS.get(
-                getattr(error, "errno", None) or 0,
-                f"it is not a serial port that takes {baud} baud",
-            )
+            code = getattr(error, "errno", None) or 0
+            reason = _REASONS.get(code, f"it is not a serial port that takes {baud} baud")
             raise OSError(f"cannot open the receiver at {path}: {reason}") from error
 
     def read(self) -> bytes:
-        """What has just arrived. It never waits."""
-        if len(data := self._port.read(MAX_READ_BYTES)) < MAX_READ_BYTES:
+        """What has just arrived. It never waits, and a backlog is dropped."""
+        data = self._port.read(MAX_READ_BYTES)
+        if len(data) < MAX_READ_BYTES:
             return data
         try:
             self._port.reset_input_buffer()

@@ -1,4 +1,4 @@
-"""One run file in force: its controller, its log and its searches. `load` replaces all three at once."""
+"""One run file in force: its controller, its log and its planner. `load` replaces all three."""
 
 import os
 import threading
@@ -11,80 +11,87 @@ import msgspec
 from onboard.config.run_file import Run
 from onboard.config.settings import Hardware, Settings
 from onboard.controller import Controller
-from onboard.daemon.searcher import Searcher
+from onboard.daemon.planner_thread import PlannerThread
 from onboard.formats.errors import InputError
 from onboard.logs.record import PipedRecorder, new_run_folder
 from onboard.missions.kinds import kind_of, validate
 from onboard.safety.faults import Code, Fault, fault
 
-MAX_ORDER_BYTES = 64 << 20
-MAX_WARNINGS = 10
+MAX_SPEC_BYTES = 64 << 20  # bounds the memory that a wrong file can take
+MAX_WARNINGS = 10  # from each source, so that a reply fits in one datagram
 
 
 class RunSpec(msgspec.Struct, frozen=True):
-    """A run file that has been read and checked. It is sent whole, since the service cannot see its users' files."""
+    """A run file that has been read and checked.
+
+    It is sent whole, since the service cannot see its users' files.
+    """
 
     name: str
     settings: Settings
     warnings: tuple[str, ...]
 
 
-def order_for(run: Run) -> RunSpec:
+def spec_of(run: Run) -> RunSpec:
     settings = run.settings
     kind_of(settings).require_calibration(run)
     warnings = (*validate(run).warnings[:MAX_WARNINGS], *settings.port.warnings[:MAX_WARNINGS])
-    return RunSpec(os.fsencode(run.path.absolute()).decode(errors="replace"), settings, warnings)
+    name = os.fsencode(run.path.absolute()).decode(errors="replace")
+    return RunSpec(name, settings, warnings)
 
 
 class Session:
-    def __init__(self, order: RunSpec, hardware: Hardware, log_dir: Path, live_file: Path) -> None:
-        self.order, self.controller = order, Controller(order.settings)
+    def __init__(self, spec: RunSpec, hardware: Hardware, log_dir: Path, live_file: Path) -> None:
+        self.spec = spec
+        self.controller = Controller(spec.settings)
         self.folder = new_run_folder(log_dir)
-        self.recorder = PipedRecorder(self.folder, order.settings, hardware.log_quota_mb, live_file)
-        self.searcher = Searcher(self.controller.answer)
+        self.recorder = PipedRecorder(self.folder, spec.settings, hardware.log_quota_mb, live_file)
+        self.planner = PlannerThread(self.controller.answer)
 
     @property
     def faults(self) -> tuple[Fault, ...]:
         faults = []
         if self.recorder.trouble:
             faults.append(fault(Code.LOG_FAILED, problem=self.recorder.trouble))
-        if not self.searcher.is_alive:
+        if not self.planner.is_alive:
             faults.append(fault(Code.PLANNER_DEAD))
         return tuple(faults)
 
     def close(self) -> None:
-        self.searcher.close()
+        self.planner.close()
         self.recorder.close()
 
 
 class Loader:
-    """Starts and closes jobs in a thread, so that the loop keeps its rate and the watchdog is fed.
+    """Starts and closes sessions in a thread, so that the loop keeps its rate.
 
     Make it before the loop is pinned, so that the thread and what it starts are not.
     """
 
     def __init__(self, start: Callable[[RunSpec], Session]) -> None:
         self._start = start
+        # A descriptor is to be loaded, a session is to be closed, and None ends the thread.
         self._work: SimpleQueue[int | Session | None] = SimpleQueue()
         self._done: SimpleQueue[Session | str] = SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name="load", daemon=True)
         self._thread.start()
 
     def load(self, descriptor: int) -> None:
-        """Takes over an open file that holds an Order."""
+        """Takes over an open file that holds a RunSpec as JSON."""
         self._work.put(descriptor)
 
     def result(self) -> Session | str | None:
-        """The new job or why there is none, once that is known."""
+        """The new session or why there is none, once that is known."""
         return None if self._done.empty() else self._done.get()
 
-    def retire(self, job: Session) -> None:
-        self._work.put(job)
+    def retire(self, session: Session) -> None:
+        self._work.put(session)
 
     def close(self) -> None:
         self._work.put(None)
         self._thread.join()
-        if isinstance(unused := self.result(), Session):
+        unused = self.result()
+        if isinstance(unused, Session):
             unused.close()
 
     def _serve(self) -> None:
@@ -93,11 +100,12 @@ class Loader:
                 work.close()
             else:
                 self._done.put(self._load(work))
-            del work  # or a retired job would stay in memory until the next load
+            del work  # or a retired session would stay in memory until the next load
 
     def _load(self, descriptor: int) -> Session | str:
         try:
-            data = os.pread(descriptor, min(os.fstat(descriptor).st_size, MAX_ORDER_BYTES), 0)
+            size = min(os.fstat(descriptor).st_size, MAX_SPEC_BYTES)
+            data = os.pread(descriptor, size, 0)
             return self._start(msgspec.json.decode(data, type=RunSpec))
         except (InputError, OSError) as error:
             return str(error)

@@ -1,4 +1,7 @@
-"""The daemon's two Unix datagram sockets, and the operator's end of one. It imports little, so `status` is quick."""
+"""The daemon's two Unix datagram sockets, and the operator's end of one.
+
+This module imports little, so that `onboardctl status` is quick.
+"""
 
 import contextlib
 import fcntl
@@ -9,62 +12,72 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-OPERATOR, INPUT = "operator.sock", "input.sock"
+OPERATOR = "operator.sock"
+INPUT = "input.sock"
 LIVE_FILE = "live.json"  # beside them
-MAX_DATAGRAM_BYTES = 65_536
-MAX_DATAGRAMS_PER_TICK = 8
 SYSTEM_DIR = Path("/run/onboard")
+
+MAX_DATAGRAM_BYTES = 65_536
+MAX_WORD_BYTES = 256  # of an operator's request
+MAX_DATAGRAMS_PER_TICK = 8  # a flood on a socket must not make a tick late
+REPLY_WITHIN_S = 2  # a running daemon replies in its next tick
+
+# Only the daemon's user and group get in. Whoever can open the lock file can hold the lock.
+FOLDER_MODE = 0o750
+LOCK_MODE = 0o660
+SOCKET_UMASK = 0o117
 
 
 def socket_dirs() -> list[Path]:
-    """Where a daemon may be, in order. A daemon that is not told takes the first that it may write to."""
+    """Where a daemon may be, in order."""
     if chosen := os.environ.get("ONBOARD_SOCKET_DIR"):
         return [Path(chosen)]
-    own = os.environ.get("XDG_RUNTIME_DIR")
-    return [SYSTEM_DIR, Path(own, "onboard") if own else Path.home() / ".local/state/onboard/run"]
+    if runtime_dir := os.environ.get("XDG_RUNTIME_DIR"):
+        return [SYSTEM_DIR, Path(runtime_dir, "onboard")]
+    return [SYSTEM_DIR, Path.home() / ".local/state/onboard/run"]
 
 
 def default_socket_dir() -> Path:
+    """The first of `socket_dirs` that this process may write to, or else the last."""
     folders = socket_dirs()
-    return next(
-        (each for each in folders if os.access(each if each.exists() else each.parent, os.W_OK)),
-        folders[-1],
-    )
+    for folder in folders:
+        existing = folder if folder.exists() else folder.parent
+        if os.access(existing, os.W_OK):
+            return folder
+    return folders[-1]
 
 
 class Sockets:
-    """Open to the daemon's user and group only. A lock keeps a second daemon from taking them over."""
+    """The daemon's ends. A lock keeps a second daemon from taking them over."""
 
     def __init__(self, folder: Path) -> None:
         with contextlib.ExitStack() as stack:
-            folder.mkdir(mode=0o750, parents=True, exist_ok=True)
-            lock = os.open(
-                folder / "lock", os.O_WRONLY | os.O_CREAT, 0o660
-            )  # whoever can open it can hold it
+            folder.mkdir(mode=FOLDER_MODE, parents=True, exist_ok=True)
+            lock = os.open(folder / "lock", os.O_WRONLY | os.O_CREAT, LOCK_MODE)
             stack.callback(os.close, lock)
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise OSError("another daemon is running there") from None
-            self.operator, self.input = (_bound(stack, folder / name) for name in (OPERATOR, INPUT))
+            self.operator = _bind(stack, folder / OPERATOR)
+            self.input = _bind(stack, folder / INPUT)
             self.close = stack.pop_all().close
 
 
-def _bound(stack: contextlib.ExitStack, path: Path) -> socket.socket:
-    listener = stack.enter_context(
-        socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-    )
+def _bind(stack: contextlib.ExitStack, path: Path) -> socket.socket:
+    listener = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+    stack.enter_context(listener)
     path.unlink(missing_ok=True)
-    mask = os.umask(0o117)
+    old_umask = os.umask(SOCKET_UMASK)
     try:
         listener.bind(str(path))
     finally:
-        os.umask(mask)
+        os.umask(old_umask)
     stack.callback(path.unlink, missing_ok=True)
     return listener
 
 
-def waiting(listener: socket.socket) -> list[bytes]:
+def read_datagrams(listener: socket.socket) -> list[bytes]:
     """The datagrams that have come."""
     datagrams = []
     with contextlib.suppress(BlockingIOError):
@@ -75,31 +88,40 @@ def waiting(listener: socket.socket) -> list[bytes]:
 
 class OperatorRequest(NamedTuple):
     word: str
-    sender: Any
+    sender: Any  # the address to reply to, if it has one
     file: int | None  # the descriptor that came with `load`, which the receiver must close
 
 
-def questions(listener: socket.socket) -> list[OperatorRequest]:
-    asked = []
+def read_requests(listener: socket.socket) -> list[OperatorRequest]:
+    requests = []
     with contextlib.suppress(BlockingIOError):
         for _ in range(MAX_DATAGRAMS_PER_TICK):
-            datagram, files, _, sender = socket.recv_fds(listener, 256, 1)
-            word = datagram.strip().decode("latin-1")
-            asked.append(
-                OperatorRequest(word, sender, files.pop() if files and word == "load" else None)
-            )
-            for file in files:
-                os.close(file)
-    return asked
+            requests.append(_read_request(listener))
+    return requests
+
+
+questions = read_requests  # the name that tests/fuzz/test_datagrams.py imports
+
+
+def _read_request(listener: socket.socket) -> OperatorRequest:
+    datagram, files, _, sender = socket.recv_fds(listener, MAX_WORD_BYTES, maxfds=1)
+    word = datagram.strip().decode("latin-1")
+    spec_file = files.pop() if files and word == "load" else None
+    for unwanted in files:
+        os.close(unwanted)
+    return OperatorRequest(word, sender, spec_file)
 
 
 def ask(
-    word: str, folder: Path | None = None, timeout_s: float = 2, files: Sequence[int] = ()
+    word: str,
+    folder: Path | None = None,
+    timeout_s: float = REPLY_WITHIN_S,
+    files: Sequence[int] = (),
 ) -> dict[str, Any]:
-    """Send a word, and return the daemon's status after it. Raises OSError if none answers."""
+    """Sends a word, and returns the daemon's status after it. Raises OSError if none answers."""
     folders = [folder] if folder else socket_dirs()
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as client:
-        client.bind("")
+        client.bind("")  # the kernel picks an address for the reply
         client.settimeout(timeout_s)
         for each in folders:
             try:
@@ -111,10 +133,8 @@ def ask(
             except TimeoutError:
                 raise OSError(f"the daemon at {each} does not answer") from None
             except PermissionError:
-                raise OSError(
-                    f"not allowed to reach the daemon at {each}; join its group, or use sudo"
-                ) from None
+                problem = f"not allowed to reach the daemon at {each}; join its group, or use sudo"
+                raise OSError(problem) from None
             return reply
-    raise OSError(
-        f"no daemon is running at {' or '.join(map(str, folders))}; start one with 'onboardctl run'"
-    )
+    places = " or ".join(map(str, folders))
+    raise OSError(f"no daemon is running at {places}; start one with 'onboardctl run'")

@@ -1,18 +1,15 @@
-"""What `doctor` finds of the GNSS receiver."""
+"""Checks the GNSS receiver, its fix and its heading."""
 
 from collections.abc import Iterator
 
+from onboard.daemon.doctor.findings import USB_REMEDY, Finding, as_sentence, too_many_damaged
 from onboard.daemon.nmea_port import NmeaPort
 from onboard.formats.geo import GnssReceiver, Plane
 from onboard.sensors.gnss import ACCURACY, Gnss, HeadingFix
 from onboard.units import NS_PER_S
 
-MOST_DAMAGED = 0.02  # a share of the sentences; a sound cable damages none
 
-Verdict = tuple[str, str, str]  # a name, what was found and, for a failure, its remedy
-
-
-class ReceiverTrial:
+class GnssCheck:
     def __init__(self, settings: GnssReceiver, port: NmeaPort) -> None:
         self._settings = settings
         self._port = port
@@ -31,32 +28,32 @@ class ReceiverTrial:
         if any(isinstance(fix, HeadingFix) for fix in self._state.fixes):
             self._has_heading = True
 
-    def verdicts(self, seconds: float) -> Iterator[Verdict]:
+    def findings(self, seconds: float) -> Iterator[Finding]:
         state = self._state
         if self._unplugged:
-            yield "receiver", "its port went away", "Try another USB cable or port"
+            yield Finding("receiver", "its port went away", USB_REMEDY)
             return
         if state.sentences:
             yield self._rates(seconds)
         if state.problem:
-            what, remedy = state.problem
+            detail, remedy = state.problem
             name = "receiver's fix" if state.sentences else "receiver"
-            yield name, what, remedy[0].upper() + remedy[1:]
+            yield Finding(name, detail, as_sentence(remedy))
         elif state.position and state.origin:
             latitude, longitude = state.position.latitude_deg, state.position.longitude_deg
             point = Plane(state.origin).point(latitude, longitude)
             quality = ACCURACY[state.position.quality].words
             place = f"{latitude:.7f}, {longitude:.7f}: x {point.real:.2f}, y {point.imag:.2f} m"
-            yield "receiver's fix", f"{quality} at {place}", ""
+            yield Finding("receiver's fix", f"{quality} at {place}")
         if state.sentences and self._settings.heading == "hdt" and not self._has_heading:
             remedy = "Turn HDT on and check both antennas, or set receiver.heading: motion"
-            yield "receiver's heading", "no HDT with a heading came", remedy
+            yield Finding("receiver's heading", "no HDT with a heading came", remedy)
 
-    def _rates(self, seconds: float) -> Verdict:
+    def _rates(self, seconds: float) -> Finding:
         counts = self._state.sentences
         damaged = self._state.corrupt_sentences
         rates = [f"{name} {count / seconds:.0f} Hz" for name, count in sorted(counts.items())]
         remedy = ""
-        if damaged > MOST_DAMAGED * sum(counts.values()) + 1:  # the first may have been cut
+        if too_many_damaged(damaged, sum(counts.values())):
             remedy = "Check its cable and ground, or raise its baud rate"
-        return "receiver", f"{', '.join(rates)}, {damaged} damaged", remedy
+        return Finding("receiver", f"{', '.join(rates)}, {damaged} damaged", remedy)

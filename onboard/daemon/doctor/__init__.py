@@ -1,0 +1,1 @@
+"""Tries the hardware by listening to it. Nothing is transmitted, so nothing moves."""
