@@ -8,6 +8,8 @@ from onboard.cli.main import onboardctl
 def ctl(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("ONBOARD_SOCKET_DIR", str(tmp_path / "sockets"))
-    return lambda *words: CliRunner().invoke(
-        onboardctl, list(map(str, words)), catch_exceptions=False
-    )
+
+    def invoke(*words):
+        return CliRunner().invoke(onboardctl, list(map(str, words)), catch_exceptions=False)
+
+    return invoke

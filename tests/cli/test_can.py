@@ -25,9 +25,12 @@ commands:
 
 
 def record(path, ticks=20):
-    """Written by python-can, with frames of every other kind among ours. The angle is the tick's number."""
+    """Written by python-can, with frames of every other kind among ours.
+
+    The steering angle is the tick's number.
+    """
     port = load_port(BUNDLED / "ports/reference.yaml")
-    sender = CanPacker(port, port.reads)
+    packer = CanPacker(port, port.reads)
     others = [
         {"is_error_frame": True},
         {"is_remote_frame": True},
@@ -37,7 +40,7 @@ def record(path, ticks=20):
     with can.Logger(path) as log:
         for tick in range(ticks):
             when = {"timestamp": 1.7e9 + tick / 100, "channel": 0}
-            for frame_id, data in sender.frames(Readings(steering_wheel_deg=tick)._asdict()):
+            for frame_id, data in packer.frames(Readings(steering_wheel_deg=tick)._asdict()):
                 log(can.Message(arbitration_id=frame_id, is_extended_id=False, data=data, **when))
             log(can.Message(arbitration_id=0x110, is_extended_id=True, **others[tick % 4], **when))
     return path
@@ -55,15 +58,19 @@ def test_each_format_gives_the_same_angles(ctl, tmp_path, suffix):
     times, angles = zip(*result["steering_wheel_deg"], strict=True)
     assert angles == tuple(range(20))
     assert times[-1] - times[0] == pytest.approx(0.19, abs=1e-4)
-    assert (result["bad_checksums"], result["bad_lengths"], result["warnings"]) == (0, 0, [])
+    assert result["bad_checksums"] == 0
+    assert result["bad_lengths"] == 0
+    assert result["warnings"] == []
 
 
 @pytest.mark.parametrize(
     "text",
     [
         " (2.000000)  can0  110   [6]  0A 00 00 00 00 {:02X}\n",
-        "date Mon\nbase dec timestamps relative\n1.5 1 Statistic: D 0\n0.5 1 272 Rx d 6 10 0 0 0 0 {} Length = 1\n",
-        "base hex timestamps absolute\n2.0 CANFD 1 Rx 110 EPS_STATUS 0 0 6 6 0a 00 00 00 00 {:02x} 0 0\n",
+        "date Mon\nbase dec timestamps relative\n1.5 1 Statistic: D 0\n"
+        "0.5 1 272 Rx d 6 10 0 0 0 0 {} Length = 1\n",
+        "base hex timestamps absolute\n"
+        "2.0 CANFD 1 Rx 110 EPS_STATUS 0 0 6 6 0a 00 00 00 00 {:02x} 0 0\n",
     ],
 )
 def test_other_dialects_are_read(ctl, tmp_path, text):
@@ -94,7 +101,8 @@ def test_a_damaged_line_is_named_and_can_be_skipped(ctl, tmp_path, suffix, damag
     assert result.exit_code == 2
     assert f"drive.{suffix}:10: " in result.stderr
     skipped = decoded(ctl, path, "--skip-damaged")
-    assert (skipped["damaged_lines"], len(skipped["steering_wheel_deg"])) == (1, 20)
+    assert skipped["damaged_lines"] == 1
+    assert len(skipped["steering_wheel_deg"]) == 20
 
 
 @pytest.mark.parametrize("suffix", ["log", "blf"])
@@ -128,25 +136,19 @@ def test_the_rav4_angle_equals_its_publishers_decoding(ctl, public_data):
     rows = (public_data / "can/reference_steering_angle.csv").read_text().splitlines()[1:]
     wanted = [float(row.split(",")[1]) for row in rows]
     assert [angle for _, angle in result["steering_wheel_deg"]] == pytest.approx(wanted, abs=1e-3)
-    assert (result["bad_checksums"], result["out_of_order"]) == (0, 4)
+    assert result["bad_checksums"] == 0
+    assert result["out_of_order"] == 4
 
 
 def test_a_kona_log_has_two_buses_and_invalid_angles(ctl, tmp_path, public_data):
     log = public_data / "can/kona_steering.log"
-    words = (
-        log,
-        "--port",
-        "kona.yaml",
-        "--dbc",
-        public_data / "dbc/as_published/hyundai_kia_generic.dbc",
-    )
+    dbc = public_data / "dbc/as_published/hyundai_kia_generic.dbc"
+    words = [log, "--port", "kona.yaml", "--dbc", dbc]
     (tmp_path / "kona.yaml").write_text(KONA)
     results = [decoded(ctl, *words), decoded(ctl, *words, "--bus", "can0")]
     assert sum(each["invalid_values"] for each in results) == 78
-    assert [len(each["steering_wheel_deg"]) + each["invalid_values"] for each in results] == [
-        863,
-        863,
-    ]
+    for result in results:
+        assert len(result["steering_wheel_deg"]) + result["invalid_values"] == 863
     assert [len(each["driver_torque_nm"]) for each in results] == [863, 0]
     assert max(abs(angle) for _, angle in results[0]["steering_wheel_deg"]) < 720
     assert results[0]["bad_checksums"] == 0

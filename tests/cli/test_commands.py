@@ -9,6 +9,8 @@ from sklearn.svm import SVC
 
 from benchmarks.scenes import box, lane, parked_car, winding, write_run
 from onboard.formats.bundled import BUNDLED
+from onboard.units import NS_PER_S
+from onboard.version import VERSION
 
 GOOD = """vehicle: micro_ev
 mission:
@@ -18,6 +20,10 @@ mission:
   speed_kmh: 8
 """
 SAMPLES = Path(__file__).parents[1] / "samples"
+
+
+def json_of(result):
+    return json.loads(result.stdout)
 
 
 @pytest.mark.parametrize(
@@ -65,14 +71,19 @@ def test_bad_input_names_its_line_and_a_remedy(ctl, command, old, new, words):
 def test_a_missing_device_is_bad_input_and_leaves_no_log(ctl, hardware, words):
     Path("run.yaml").write_text(GOOD + hardware)
     result = ctl("run", "run.yaml")
-    assert (result.exit_code, words in result.stderr) == (2, True), result.stderr
+    assert result.exit_code == 2, result.stderr
+    assert words in result.stderr, result.stderr
     assert not Path("logs").exists()
+
+
+def test_version_is_the_packages_own(ctl):
+    assert ctl("--version").stdout == f"onboardctl, version {VERSION}\n"
 
 
 def test_status_without_a_daemon_says_so(ctl):
     result = ctl("status", "--json")
     assert result.exit_code == 1
-    assert "no daemon is running" in json.loads(result.stdout)["reason"]
+    assert "no daemon is running" in json_of(result)["reason"]
 
 
 def test_check_resolves_files_to_the_same_settings_as_inline_values(ctl):
@@ -83,8 +94,8 @@ def test_check_resolves_files_to_the_same_settings_as_inline_values(ctl):
     Path("site/run.yaml").write_text(
         GOOD.replace("[[0, 1.5], [6, 1.5]]", "left.csv").replace("micro_ev", "car.yaml")
     )
-    resolved = json.loads(ctl("check", "site/run.yaml", "--json").stdout)
-    assert resolved == json.loads(ctl("check", "inline.yaml", "--json").stdout)
+    resolved = json_of(ctl("check", "site/run.yaml", "--json"))
+    assert resolved == json_of(ctl("check", "inline.yaml", "--json"))
     assert len(resolved["vehicle"]["ir"]) == 8
 
 
@@ -97,24 +108,25 @@ def test_bundled_and_stored_run_files_are_valid(ctl, file):
 
 def test_the_plain_method_plans_libsvms_boundary(ctl, tmp_path):
     mission = parked_car(0, 99, svm={"gamma": 30, "scale_m": 100})
-    path = np.array(
-        json.loads(ctl("plan", write_run(tmp_path, "sedan", mission), "--json").stdout)["path"]
-    )
+    file = write_run(tmp_path, "sedan", mission)
+    path = np.array(json_of(ctl("plan", file, "--json"))["path"])
     car = np.array(mission["obstacles"][0])
     points = np.r_[mission["left"], car, (car + np.roll(car, 1, axis=0)) / 2, mission["right"]]
     peer = SVC(C=1e6, gamma=30, tol=1e-6).fit(points / 100, np.repeat([-1, 1], [108, 100]))
+
+    def decision(y, x):
+        return peer.decision_function([[x / 100, y / 100]])[0]
+
     for x, y, _ in path[40:-40:10]:
-        assert y == pytest.approx(
-            brentq(lambda y, x=x: peer.decision_function([[x / 100, y / 100]])[0], -1.7, 1.7),
-            abs=0.005,
-        )
+        boundary_y = brentq(decision, -1.7, 1.7, args=(x,))
+        assert y == pytest.approx(boundary_y, abs=0.005)
 
 
-def test_plan_gives_close_rows_from_end_to_end_and_a_picture(ctl, tmp_path):
+def test_plan_gives_close_rows_from_end_to_end_and_a_plot(ctl, tmp_path):
     file = write_run(
         tmp_path, "micro_ev", winding([(10, 0), (4 * np.pi, 1 / 4), (10, 0)], 3, speed_kmh=15)
     )
-    path = np.array(json.loads(ctl("plan", file, "--json", "--plot", "plan.svg").stdout)["path"])
+    path = np.array(json_of(ctl("plan", file, "--json", "--plot", "plan.svg"))["path"])
     assert np.hypot(*np.diff(path[:, :2], axis=0).T).max() <= 0.5
     assert path[[0, -1]] == pytest.approx(np.array([[0, 0, 0], [0, 8, np.pi]]), abs=0.4)
     assert "Planned path" in Path("plan.svg").read_text()
@@ -122,19 +134,16 @@ def test_plan_gives_close_rows_from_end_to_end_and_a_picture(ctl, tmp_path):
 
 @pytest.mark.parametrize("command", ["plan", "sim"])
 def test_a_blocked_road_is_exit_1_with_the_reason(ctl, tmp_path, command):
-    result = ctl(
-        command,
-        write_run(tmp_path, "micro_ev", lane(0, 20, 3, obstacles=[box(10, -0.505, 0.505, 1)])),
-        "--json",
-    )
+    mission = lane(0, 20, 3, obstacles=[box(10, -0.505, 0.505, 1)])
+    result = ctl(command, write_run(tmp_path, "micro_ev", mission), "--json")
     assert result.exit_code == 1
-    assert "0.60 m too narrow" in json.loads(result.stdout)["reason"]
+    assert "0.60 m too narrow" in json_of(result)["reason"]
 
 
 def test_a_seed_repeats_exactly_and_another_differs(ctl):
     Path("run.yaml").write_text(GOOD)
     first, again, other = (
-        json.loads(ctl("sim", "run.yaml", "--seed", seed, "--json").stdout) for seed in (1, 1, 2)
+        json_of(ctl("sim", "run.yaml", "--seed", seed, "--json")) for seed in (1, 1, 2)
     )
     assert first == again != other
     assert first["outcome"] == "completed"
@@ -142,34 +151,30 @@ def test_a_seed_repeats_exactly_and_another_differs(ctl):
 
 def test_a_log_opens_in_the_stock_reader_and_replays_whole_or_cut(ctl):
     Path("run.yaml").write_text(GOOD)
-    ticks = len(
-        json.loads(
-            ctl("sim", "run.yaml", "--log-dir", "logs", "--plot", "drive.png", "--json").stdout
-        )["trace"]
-    )
+    drive = json_of(ctl("sim", "run.yaml", "--log-dir", "logs", "--plot", "drive.png", "--json"))
+    ticks = len(drive["trace"])
     file = Path("logs/run-000001/log-000001.mcap")
     with file.open("rb") as stream:
         summary = make_reader(stream).get_summary()
-    assert (
-        max(chunk.message_end_time - chunk.message_start_time for chunk in summary.chunk_indexes)
-        <= 1e9
-    )
-    assert json.loads(ctl("logs", "replay", file.parent, "--json").stdout) == {
-        "ticks": ticks,
-        "mismatches": 0,
-    }
+    for chunk in summary.chunk_indexes:
+        assert chunk.message_end_time - chunk.message_start_time <= NS_PER_S
+    assert summary.chunk_indexes
+    whole = json_of(ctl("logs", "replay", file.parent, "--json"))
+    assert whole == {"ticks": ticks, "mismatches": 0}
     file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
     cut = ctl("logs", "replay", file.parent, "--json")
-    assert (cut.exit_code, "cut or damaged" in cut.stderr) == (0, True)
-    assert 0.3 * ticks < json.loads(cut.stdout)["ticks"] < 0.7 * ticks
+    assert cut.exit_code == 0
+    assert "cut or damaged" in cut.stderr
+    assert 0.3 * ticks < json_of(cut)["ticks"] < 0.7 * ticks
 
 
 def test_replay_notices_a_controller_that_behaves_differently(ctl, monkeypatch):
     Path("run.yaml").write_text(GOOD)
     ctl("sim", "run.yaml", "--log-dir", "logs")
-    monkeypatch.setattr("onboard.control.servo.SteeringServo.FRICTION_SHARE", 0.8)
+    monkeypatch.setattr("onboard.control.servo.FRICTION_SHARE", 0.8)
     result = ctl("logs", "replay", "logs/run-000001", "--json")
-    assert (result.exit_code, json.loads(result.stdout)["mismatches"] > 0) == (1, True)
+    assert result.exit_code == 1
+    assert json_of(result)["mismatches"] > 0
 
 
 @pytest.mark.parametrize(
@@ -184,33 +189,27 @@ def test_replay_notices_a_controller_that_behaves_differently(ctl, monkeypatch):
 def test_a_mistake_on_the_command_line_is_named_in_json(ctl, words, reason):
     Path("run.yaml").write_text(GOOD)
     result = ctl("sim", "run.yaml", "--json", *words)
-    assert (result.exit_code, reason in json.loads(result.stdout)["reason"]) == (2, True)
+    assert result.exit_code == 2
+    assert reason in json_of(result)["reason"]
 
 
 @pytest.mark.parametrize(("at_s", "log"), [(2, "run-000001"), (0.5, "run-000002")])
 def test_a_simulated_kill_begins_a_new_log_and_both_replay(ctl, at_s, log):
     Path("run.yaml").write_text(GOOD + f"sim: {{faults: [{{kind: sigkill, at_s: {at_s}}}]}}")
-    assert (
-        json.loads(ctl("sim", "run.yaml", "--log-dir", "logs", "--json").stdout)["log"]
-        == f"logs/{log}"
-    )
+    drive = json_of(ctl("sim", "run.yaml", "--log-dir", "logs", "--json"))
+    assert drive["log"] == f"logs/{log}"
     assert [ctl("logs", "replay", run).exit_code for run in Path("logs").iterdir()] == [0, 0]
 
 
 def test_a_simulated_daemon_that_will_not_arm_is_not_waited_for(ctl):
     Path("run.yaml").write_text(GOOD + "sim: {faults: [{kind: sigterm, at_s: 0}]}")
-    result = json.loads(ctl("sim", "run.yaml", "--json").stdout)
-    assert (result["outcome"], result["duration_s"] < 10) == ("not_armed", True)
+    result = json_of(ctl("sim", "run.yaml", "--json"))
+    assert result["outcome"] == "not_armed"
+    assert result["duration_s"] < 10
 
 
 def test_a_follower_that_is_killed_while_driving_is_reported_unfinished(ctl):
-    ctl(
-        "sim",
-        BUNDLED / "runs/platoon.yaml",
-        "--set",
-        "sim.faults=[{kind: sigkill, at_s: 3}]",
-        "--log-dir",
-        "logs",
-    )
+    kill = "sim.faults=[{kind: sigkill, at_s: 3}]"
+    ctl("sim", BUNDLED / "runs/platoon.yaml", "--set", kill, "--log-dir", "logs")
     ctl("logs", "report", "logs/run-000001")
     assert '"outcome bad"> <strong>Unfinished' in Path("run-000001.html").read_text()

@@ -8,7 +8,13 @@ from benchmarks.scenes import lane, write_run
 from firmware_bridge import frame
 from onboard.config.run_file import load_run
 from onboard.sim.rig import Rig
-from tests.daemon.running import onboardctl, until
+from tests.daemon.running import onboardctl, stop_daemon
+
+# The reference port's ids.
+COMMAND_ID = 0x100
+EPS_STATUS_ID = 0x110
+MOTION_ID = 0x111
+OPERATOR_ID = 0x112
 
 
 @pytest.fixture
@@ -30,12 +36,21 @@ def failures(report):
 
 
 def examine(rig):
-    return onboardctl(rig, "doctor", *rig.arguments, "--seconds=1", "--json")[1]
+    _, report, _ = onboardctl(rig, "doctor", *rig.arguments, "--seconds=1", "--json")
+    return report
 
 
-def stop_daemon(rig):
-    rig.daemon.terminate()
-    until(rig, lambda: rig.daemon.poll() == 0)
+def with_can_defects(frames, tick):
+    """A rival sender, a wrong checksum, a slow message and a silent one."""
+    yield COMMAND_ID, bytes(8)
+    for frame_id, data in frames:
+        if frame_id == EPS_STATUS_ID:
+            yield frame_id, data[:-1] + bytes([data[-1] ^ 1])
+        elif frame_id == MOTION_ID:
+            if tick % 4 == 0:
+                yield frame_id, data
+        elif frame_id != OPERATOR_ID:
+            yield frame_id, data
 
 
 @pytest.mark.realtime
@@ -44,24 +59,21 @@ def test_a_running_daemon_is_left_alone_and_a_sound_vehicle_passes_without_a_fra
     assert rig.can.mode == b"O"
     stop_daemon(rig)
     report = examine(rig)
-    assert (failures(report), rig.can.heard) == ({}, 0)
-    assert {"CAN MOTION", "IR sensor 7", "pose fixes", "disk"} < {
-        each["name"] for each in json.loads(report)["checks"]
-    }
+    assert failures(report) == {}
+    assert rig.can.heard == 0
+    names = {check["name"] for check in json.loads(report)["checks"]}
+    assert {"CAN MOTION", "IR sensor 7", "pose fixes", "disk"} < names
 
 
 @pytest.mark.realtime
 def test_each_defect_of_a_vehicle_is_named(rig, monkeypatch):
     stop_daemon(rig)
-    sound, decoder = rig.world.tick, frame.Decoder()
+    sound = rig.world.tick
+    decoder = frame.Decoder()
 
     def defective(now_ns, frames):
-        inputs, count = sound(now_ns, frames), round(rig.time_s * 100)
-        can = [(0x100, bytes(8))] + [
-            (frame_id, data[:-1] + bytes([data[-1] ^ (frame_id == 0x110)]))
-            for frame_id, data in inputs.can
-            if frame_id != 0x112 and (frame_id != 0x111 or count % 4 == 0)
-        ]
+        inputs = sound(now_ns, frames)
+        can = with_can_defects(inputs.can, round(rig.time_s * 100))
         (sample,) = decoder.feed(inputs.serial)
         serial = frame.encode(
             frame.Frame(sample.sequence, sample.time_us, (0, 3299, *sample.millivolts[2:]))
@@ -83,7 +95,7 @@ def test_each_defect_of_a_vehicle_is_named(rig, monkeypatch):
     assert all(words in found[name] for name, words in expected.items()), found
 
 
-def test_everything_missing_is_reported_at_once_and_the_process_is_left_as_it_was(ctl, tmp_path):
+def test_all_that_is_missing_is_reported_at_once_and_the_process_is_left_as_it_was(ctl, tmp_path):
     hardware = {
         "can": {"interface": "slcan", "channel": "none"},
         "ir_port": "none",
@@ -91,8 +103,6 @@ def test_everything_missing_is_reported_at_once_and_the_process_is_left_as_it_wa
     }
     file = write_run(tmp_path, "micro_ev", lane(0, 100), hardware=hardware | {"cpu": 1023})
     result = ctl("doctor", file, "--seconds=1", "--json")
-    assert (result.exit_code, json.loads(result.stdout)["reason"]) == (
-        1,
-        "CAN link, IR board, pose fixes, real time, disk",
-    )
+    assert result.exit_code == 1
+    assert json.loads(result.stdout)["reason"] == "CAN link, IR board, pose fixes, real time, disk"
     assert os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_OTHER

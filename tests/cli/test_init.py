@@ -32,12 +32,12 @@ def test_a_new_folder_drives_in_the_simulator_and_fits_its_schema(ctl, vehicle, 
 
 
 def test_a_catalogues_turning_radius_is_where_the_outer_front_tyre_runs(ctl):
-    steer_deg = json.loads(
-        ctl("init", "site", "--vehicle", "sedan", "--turning-radius-m", 5.2, "--json").stdout
-    )["max_steer_deg"]
-    assert math.hypot(
-        2.85 / math.tan(math.radians(steer_deg)) + 0.87 * 0.91, 2.85
-    ) == pytest.approx(5.2, abs=0.01)
+    result = ctl("init", "site", "--vehicle", "sedan", "--turning-radius-m", 5.2, "--json")
+    steer_rad = math.radians(json.loads(result.stdout)["max_steer_deg"])
+    wheelbase_m = 2.85
+    half_track_m = 0.87 * 0.91
+    axle_radius_m = wheelbase_m / math.tan(steer_rad)
+    assert math.hypot(axle_radius_m + half_track_m, wheelbase_m) == pytest.approx(5.2, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -50,16 +50,15 @@ def test_a_catalogues_turning_radius_is_where_the_outer_front_tyre_runs(ctl):
     ],
 )
 def test_sizes_that_make_no_sense_write_nothing(ctl, options):
-    assert (ctl("init", "site", *options).exit_code, Path("site").exists()) == (2, False)
+    assert ctl("init", "site", *options).exit_code == 2
+    assert not (Path("site").exists())
 
 
 def test_nothing_is_overwritten(ctl):
     Path("vehicle.yaml").write_text("mine")
     assert ctl("init", ".").exit_code == 2
-    assert ([each.name for each in Path().iterdir()], Path("vehicle.yaml").read_text()) == (
-        ["vehicle.yaml"],
-        "mine",
-    )
+    assert [each.name for each in Path().iterdir()] == ["vehicle.yaml"]
+    assert Path("vehicle.yaml").read_text() == "mine"
 
 
 def test_the_schema_takes_the_bundled_runs_and_flags_a_misspelt_key():
@@ -75,8 +74,6 @@ def test_the_settings_page_is_current_and_explains_every_key(ctl):
     assert (DOCS / "settings.md").read_text() == page, (
         "run: onboardctl schema --markdown > docs/settings.md"
     )
-    assert [
-        line
-        for line in page.splitlines()
-        if line.endswith("|  |") and not line.startswith("| `kind`")
-    ] == []
+    for line in page.splitlines():
+        if not line.startswith("| `kind`"):
+            assert not line.endswith("|  |"), "this key has no description"

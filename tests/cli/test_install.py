@@ -47,34 +47,29 @@ def test_a_dry_run_lists_the_same_steps_and_changes_nothing(ctl, root):
 def test_the_first_run_file_names_the_link_and_the_stable_serial_name(ctl, root):
     ctl("install", "--root", root, "--can", "can-a", "--bitrate", 250_000)
     hardware = load_run(root / "etc/onboard/run.yaml").hardware
-    assert (hardware.can.channel, hardware.can.bitrate, hardware.ir_port) == (
-        "can-a",
-        250_000,
-        "/dev/onboard-ir",
-    )
+    assert hardware.can.channel == "can-a"
+    assert hardware.can.bitrate == 250_000
+    assert hardware.ir_port == "/dev/onboard-ir"
     assert "bitrate 250000\n" in (root / UNITS / "onboard-can@.service").read_text()
-    assert (
-        root
-        / UNITS
-        / r"sys-subsystem-net-devices-can\x2da.device.wants/onboard-can@can\x2da.service"
-    ).is_symlink()
+    wants = root / UNITS / r"sys-subsystem-net-devices-can\x2da.device.wants"
+    assert (wants / r"onboard-can@can\x2da.service").is_symlink()
 
 
 def test_installing_again_follows_the_users_run_file_and_keeps_their_changes(ctl, root):
     ctl("install", "--root", root)
-    run_file, unit = root / "etc/onboard/run.yaml", root / UNITS / "onboard.service"
-    run_file.write_text(
-        mine := run_file.read_text().replace("can0", "can1").replace("500000", "125000")
-    )
+    run_file = root / "etc/onboard/run.yaml"
+    unit = root / UNITS / "onboard.service"
+    mine = run_file.read_text().replace("can0", "can1").replace("500000", "125000")
+    run_file.write_text(mine)
     unit.write_text("[Unit]\n")
     assert ctl("install", "--root", root).exit_code == 0
-    assert [Path(name).name for name in files(root) if ".device.wants" in name] == [
-        "onboard-can@can1.service"
-    ]
+    links = [Path(name).name for name in files(root) if ".device.wants" in name]
+    assert links == ["onboard-can@can1.service"]
     assert "bitrate 125000\n" in (root / UNITS / "onboard-can@.service").read_text()
     assert ctl("uninstall", "--root", root).exit_code == 0
     assert files(root) == ["etc/onboard/run.yaml", f"{UNITS}/onboard.service"]
-    assert (run_file.read_text(), unit.read_text()) == (mine, "[Unit]\n")
+    assert run_file.read_text() == mine
+    assert unit.read_text() == "[Unit]\n"
     assert "nothing is installed" in ctl("uninstall", "--root", root).stdout
 
 
@@ -82,7 +77,8 @@ def test_installing_again_follows_the_users_run_file_and_keeps_their_changes(ctl
     "name", ["can0\nUser=root", "can0; true", "../can0", "%h", "-h", "c" * 16, ""]
 )
 def test_a_name_that_is_no_interfaces_is_refused_before_any_change(ctl, root, name):
-    assert (ctl("install", "--root", root, f"--can={name}").exit_code, files(root)) == (2, [])
+    assert ctl("install", "--root", root, f"--can={name}").exit_code == 2
+    assert files(root) == []
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ CONES = "vehicle: scooter\nmission: {kind: corridor, speed_kmh: 9, route: {cones
 def logged(legs, **more):
     """A drive by hand along the x axis."""
     simulation = Simulation(settings_for("scooter", {"kind": "record"}, **more), 1)
-    world, ticks = simulation.world, []
+    world = simulation.world
+    ticks = []
     world.by_hand = ByHand(world.settings.vehicle, world.plant, np.arange(99, dtype=complex), legs)
     while not world.by_hand.done:
         ticks.append(simulation.tick())
@@ -38,9 +39,12 @@ def test_a_simulated_drive_becomes_a_run_file_that_sim_drives(ctl, run, options,
     Path("k.csv").write_text("blue,0,1\nblue,5,1\nyellow,0,-1\nyellow,5,-1")
     Path("routes").mkdir()
     made = ctl("record", "run.yaml", "--sim", "--out", "routes/yard.yaml", *options)
-    assert (made.exit_code, made.stderr, "of reversing" in made.stdout) == (0, "", True)
+    assert made.exit_code == 0
+    assert made.stderr == ""
+    assert "of reversing" in made.stdout
     driven = ctl("sim", "routes/yard.yaml", "--set", "mission.speed_kmh=8")
-    assert (driven.exit_code, words in driven.stdout) == (0, True)
+    assert driven.exit_code == 0
+    assert words in driven.stdout
 
 
 def test_stops_and_what_was_backed_out_of_are_left_out(ctl):
@@ -48,11 +52,10 @@ def test_stops_and_what_was_backed_out_of_are_left_out(ctl):
     log = logged([Leg(8, 2, 1), Leg(-3, 1, 2), Leg(7, 2, 1), Leg(-2, 1)])
     report = json.loads(ctl("record", "run.yaml", "--from-log", log, "--json").stdout)
     x, y = np.loadtxt("route.csv", delimiter=",", skiprows=1).T
-    assert (report["length_m"], report["reversed_m"]) == (
-        pytest.approx(10, abs=0.4),
-        pytest.approx(5, abs=0.2),
-    )
-    assert (np.diff(x).min() > 0.2, abs(y).max() < 0.1) == (True, True)
+    assert report["length_m"] == pytest.approx(10, abs=0.4)
+    assert report["reversed_m"] == pytest.approx(5, abs=0.2)
+    assert np.diff(x).min() > 0.2
+    assert abs(y).max() < 0.1
     assert "exists already" in ctl("record", "run.yaml", "--from-log", log).stderr
     part = ctl(
         "record", "run.yaml", "--from-log", log, "--force", "--from-s=3", "--to-s=5", "--json"
@@ -62,17 +65,11 @@ def test_stops_and_what_was_backed_out_of_are_left_out(ctl):
 
 def test_the_receiver_of_the_log_is_written_with_the_origin_that_it_chose(ctl):
     Path("run.yaml").write_text(RECORD)
-    assert (
-        ctl(
-            "record", "run.yaml", "--from-log", logged([Leg(6, 2, 1)], receiver={"latency_s": 0.1})
-        ).exit_code
-        == 0
-    )
+    log = logged([Leg(6, 2, 1)], receiver={"latency_s": 0.1})
+    assert ctl("record", "run.yaml", "--from-log", log).exit_code == 0
     receiver = load_run(Path("route.yaml")).settings.receiver
-    assert (receiver.latency_s, receiver.origin.latitude_deg) == (
-        0.1,
-        pytest.approx(35.6, abs=1e-6),
-    )
+    assert receiver.latency_s == 0.1
+    assert receiver.origin.latitude_deg == pytest.approx(35.6, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +90,9 @@ def test_the_receiver_of_the_log_is_written_with_the_origin_that_it_chose(ctl):
 def test_a_drive_that_makes_no_route_says_why_and_writes_nothing(ctl, legs, more, options, words):
     Path("run.yaml").write_text(RECORD)
     result = ctl("record", "run.yaml", "--from-log", logged(legs, **more), *options)
-    assert (result.exit_code, words in result.stderr, list(Path().glob("route*"))) == (1, True, [])
+    assert result.exit_code == 1
+    assert words in result.stderr
+    assert list(Path().glob("route*")) == []
 
 
 @pytest.mark.parametrize(
@@ -115,12 +114,14 @@ def test_bad_options_are_refused_before_any_driving(ctl, options):
 
 def test_a_run_that_records_has_no_plan_and_cannot_be_armed(ctl):
     Path("run.yaml").write_text(RECORD)
-    assert (ctl("check", "run.yaml").exit_code, ctl("plan", "run.yaml").exit_code) == (0, 2)
+    assert ctl("check", "run.yaml").exit_code == 0
+    assert ctl("plan", "run.yaml").exit_code == 2
     simulation = Simulation(load_run(Path("run.yaml")).settings, 1)
     simulation.operator.wants_to_arm = lambda *_: True
-    assert {
-        (tick[2].status.state, tick[2].can) for tick in (simulation.tick() for _ in range(200))
-    } == {("standby", ())}
+    for _ in range(200):
+        _, _, outputs = simulation.tick()
+        assert outputs.status.state == "standby"
+        assert outputs.can == ()
 
 
 @pytest.mark.parametrize("laps", [0.97, 1.1, 2.3])
@@ -134,5 +135,7 @@ def test_a_loop_is_one_smooth_lap_wherever_the_driver_stopped(laps):
 
 
 def test_crossing_the_start_does_not_close_a_loop():
+    corners = [0, 20, 20 + 20j, -1 + 20j, -1 - 9j]
+    line = np.interp(np.arange(0, 4, 0.02), range(len(corners)), corners)
     with pytest.raises(NoRoute):
-        as_loop(np.interp(np.arange(0, 4, 0.02), range(5), [0, 20, 20 + 20j, -1 + 20j, -1 - 9j]), 3)
+        as_loop(line, 3)

@@ -12,7 +12,8 @@ CORNER = {
     "exit_width_m": 2.05,
     "clearance_m": 0.05,
 }
-HERE, THERE = ({"x_m": x, "y_m": 0, "heading_deg": 0} for x in (0, 8))
+HERE = {"x_m": 0, "y_m": 0, "heading_deg": 0}
+THERE = {"x_m": 8, "y_m": 0, "heading_deg": 0}
 MANOEUVRE = {"kind": "manoeuvre", "start": HERE, "goal": THERE}
 
 
@@ -23,15 +24,18 @@ def planned(ctl, mission, *words):
 
 def test_a_corner_is_planned_and_animated(ctl):
     code, plan = planned(ctl, CORNER, "--plot", "turn.gif")
-    assert (code, plan["reversals"]) == (0, 1)
+    assert code == 0
+    assert plan["reversals"] == 1
     assert Path("turn.gif").read_bytes().startswith(b"GIF")
-    assert planned(ctl, CORNER | {"method": "paper"})[1]["reversals"] == 1
+    _, paper = planned(ctl, CORNER | {"method": "paper"})
+    assert paper["reversals"] == 1
 
 
 def test_max_reversals_bounds_the_count_and_buys_clearance(ctl):
     code, refusal = planned(ctl, CORNER | {"max_reversals": 0})
-    assert (code, "it needs 1" in refusal["reason"]) == (1, True)
-    plan = planned(ctl, CORNER | {"max_reversals": 3, "most_clearance": True})[1]
+    assert code == 1
+    assert "it needs 1" in refusal["reason"]
+    _, plan = planned(ctl, CORNER | {"max_reversals": 3, "most_clearance": True})
     assert plan["reversals"] <= 3
     assert plan["least_gap_m"] > 0.09
 
@@ -47,19 +51,19 @@ def test_max_reversals_bounds_the_count_and_buys_clearance(ctl):
 )
 def test_bad_geometry_is_named_plainly(ctl, mission, words):
     code, refusal = planned(ctl, mission)
-    assert (code, words in refusal["reason"]) == (2, True), refusal
+    assert code == 2, refusal
+    assert words in refusal["reason"], refusal
 
 
 def test_a_tpcap_case_is_planned_directly(ctl, public_data):
     result = ctl("plan", public_data / "parking/Case1.csv", "--plot", "case.png")
-    assert (result.exit_code, "1 reversal" in result.stdout) == (0, True)
+    assert result.exit_code == 0
+    assert "1 reversal" in result.stdout
 
 
 def test_streets_charts_a_vehicle_and_refuses_an_unknown_one(ctl):
     result = ctl("streets", "scooter", "--max-reversals", 2, "--plot", "streets.svg")
-    assert (
-        result.exit_code,
-        "0 reversal(s) from" in result.stdout,
-        Path("streets.svg").exists(),
-    ) == (0, True, True)
+    assert result.exit_code == 0
+    assert "0 reversal(s) from" in result.stdout
+    assert Path("streets.svg").exists()
     assert "Did you mean 'scooter'" in ctl("streets", "scoter").stderr

@@ -1,5 +1,7 @@
 import contextlib
+import os
 import socket
+import sys
 import threading
 import time
 
@@ -16,20 +18,14 @@ def start(tmp_path):
     with contextlib.ExitStack() as stack:
 
         def start(mission=None, world=None, environment=None, options=(), prelude="", **more):
-            run = load_run(
-                write_run(tmp_path, "micro_ev", mission or lane(0, 100, speed_kmh=8), **more)
-            )
+            mission = mission or lane(0, 100, speed_kmh=8)
+            run = load_run(write_run(tmp_path, "micro_ev", mission, **more))
+            if world:
+                run = run._replace(settings=world)
             if prelude:
                 (tmp_path / "sitecustomize.py").write_text(prelude)
-                environment = {"PYTHONPATH": str(tmp_path)}
-            rig = Rig(
-                stack,
-                run._replace(settings=world or run.settings),
-                1,
-                tmp_path / "logs",
-                environment,
-                options,
-            )
+                environment = {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+            rig = Rig(stack, run, 1, tmp_path / "logs", environment, options)
             rig.clock = stack.enter_context(contextlib.closing(rig.ticks()))
             return rig
 
@@ -44,7 +40,8 @@ class Systemd:
             "NOTIFY_SOCKET": f"@{listener.getsockname()[1:].decode()}",
             "WATCHDOG_USEC": "1000000",
         }
-        self.status, self._heard = "", []
+        self.status = ""
+        self._heard = []
         self.thread = threading.Thread(target=self._listen, args=(listener,))
         self.thread.start()
 
@@ -62,6 +59,7 @@ class Systemd:
 def systemd():
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
         listener.bind("")
-        yield (heard := Systemd(listener))
+        heard = Systemd(listener)
+        yield heard
         listener.shutdown(socket.SHUT_RD)
         heard.thread.join()

@@ -1,13 +1,17 @@
 """Waiting for things while a rig's vehicle keeps running."""
 
+import json
 import subprocess
 import sys
 
 import pytest
 
+TICKS_PER_S = 100
+MOVING_MPS = 0.3  # clear of a standstill, and soon reached
+
 
 def until(rig, holds, within_s=30):
-    for _ in range(within_s * 100):
+    for _ in range(within_s * TICKS_PER_S):
         next(rig.clock)
         if holds():
             return
@@ -21,7 +25,13 @@ def wait(rig, seconds):
     until(rig, lambda: rig.time_s >= end_s)
 
 
+def stop_daemon(rig):
+    rig.daemon.terminate()
+    until(rig, lambda: rig.daemon.poll() == 0)
+
+
 def onboardctl(rig, *words):
+    """Returns the exit status, the standard output and the standard error."""
     command = [sys.executable, "-m", "onboard", *words]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
@@ -35,7 +45,12 @@ def ctl(rig, *words):
     return code, output + errors
 
 
+def status_json(rig):
+    _, said = ctl(rig, "status", "--json")
+    return json.loads(said)
+
+
 def get_moving(rig):
     until(rig, lambda: rig.status and not rig.status.blockers)
     rig.ask("arm")
-    until(rig, lambda: rig.world.plant.chassis.speed > 0.3 and rig.status.state == "driving")
+    until(rig, lambda: rig.world.plant.chassis.speed > MOVING_MPS and rig.status.state == "driving")

@@ -9,23 +9,40 @@ import can
 import pytest
 
 from onboard.config.settings import TICK_NS, Can
-from onboard.daemon.can_link import BUS_OFF, FLOODED, JAMMED, CanLink
+from onboard.daemon.can_link import (
+    BUS_OFF,
+    CAN_ERR_BUSOFF,
+    CAN_ERR_RESTARTED,
+    FLOODED,
+    TRANSMIT_FULL,
+    CanLink,
+)
 from onboard.vehicle.messages import EXTENDED, CanFrame
 
 OURS = CanFrame(0x110, b"\x01\x02")
+CAN_ERR_CRTL = 0x004  # a warning from the CAN controller
 
 
 def settled(link):
     """Returns what reads the link, one tick later at each call or after `ticks`."""
-    now = [10**12]
+    now_ns = 10**12
 
     def receive(ticks=1):
-        now[0] += ticks * TICK_NS
-        return link.receive(now[0])
+        nonlocal now_ns
+        now_ns += ticks * TICK_NS
+        return link.receive(now_ns)
 
     for _ in range(4):
         receive()
     return receive
+
+
+def faults_over(ticks, link, receive):
+    faults = []
+    for _ in range(ticks):
+        receive()
+        faults.append(link.fault)
+    return faults
 
 
 @pytest.fixture
@@ -51,30 +68,30 @@ def slcan():
         stack.callback(os.close, host)
 
         def opened(**options):
-            link = stack.enter_context(
-                contextlib.closing(CanLink(settings, [OURS.id, 0xABC | EXTENDED], **options))
-            )
+            link = CanLink(settings, [OURS.id, 0xABC | EXTENDED], **options)
+            stack.callback(link.close)
             return link, settled(link), device
 
         yield opened
 
 
-def test_bus_off_is_trouble_from_the_same_tick_until_the_restart(virtual):
+def test_bus_off_is_a_fault_from_the_same_tick_until_the_restart(virtual):
     link, receive, put = virtual
-    put(0x004, is_error_frame=True)
-    assert (receive(), link.trouble) == (((), 1), "")
-    put(0x040, is_error_frame=True)
-    assert {receive() and link.trouble for _ in range(300)} == {BUS_OFF}
-    put(0x100, is_error_frame=True)
+    put(CAN_ERR_CRTL, is_error_frame=True)
+    assert receive() == ((), 1)
+    assert link.fault is None
+    put(CAN_ERR_BUSOFF, is_error_frame=True)
+    assert set(faults_over(300, link, receive)) == {BUS_OFF}
+    put(CAN_ERR_RESTARTED, is_error_frame=True)
     receive()
-    assert link.trouble == ""
+    assert link.fault is None
 
 
 def test_a_bus_off_that_is_over_within_a_tick_is_still_seen(virtual):
     link, receive, put = virtual
-    put(0x040, is_error_frame=True)
-    put(0x100, is_error_frame=True)
-    assert [receive() and link.trouble for _ in range(101)] == [BUS_OFF] * 100 + [""]
+    put(CAN_ERR_BUSOFF, is_error_frame=True)
+    put(CAN_ERR_RESTARTED, is_error_frame=True)
+    assert faults_over(101, link, receive) == [BUS_OFF] * 100 + [None]
 
 
 def test_a_backlog_is_dropped_with_what_trails_it(virtual):
@@ -87,11 +104,12 @@ def test_a_backlog_is_dropped_with_what_trails_it(virtual):
     assert heard == [(OURS,), (), (), (), (OURS,)]
 
 
-def test_more_frames_than_a_tick_can_read_are_trouble_and_none_is_believed(virtual):
+def test_more_frames_than_a_tick_can_read_are_a_fault_and_none_is_believed(virtual):
     link, receive, put = virtual
     for _ in range(1200):
         put(OURS.id)
-    assert ([receive()[0] for _ in range(5)], link.trouble) == ([()] * 5, FLOODED)
+    assert [receive()[0] for _ in range(5)] == [()] * 5
+    assert link.fault == FLOODED
 
 
 def test_slcan_passes_only_the_wanted_ids(slcan):
@@ -100,14 +118,14 @@ def test_slcan_passes_only_the_wanted_ids(slcan):
     assert receive() == ((OURS, CanFrame(0xABC | EXTENDED, b"\xff")), 0)
 
 
-def test_an_adapter_that_stops_reading_is_trouble_after_three_ticks_and_gets_no_old_commands(slcan):
+def test_a_stuck_adapter_is_a_fault_after_three_ticks_and_gets_no_old_commands(slcan):
     link, receive, device = slcan()
     while not link.unsent:
         link.send([OURS] * 50)
-    for expected in ("", JAMMED):
+    for expected in (None, TRANSMIT_FULL):
         receive()
         link.send([OURS] * 1000)
-        assert link.trouble == expected
+        assert link.fault == expected
     taken = 0
     while select.select([device], [], [], 0.05)[0]:
         taken += len(os.read(device, 1 << 16))

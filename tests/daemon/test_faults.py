@@ -11,7 +11,8 @@ import pytest
 from onboard.logs.read import RunLog
 from onboard.logs.replay import replay
 from onboard.logs.runs import is_being_written
-from tests.daemon.running import ctl, get_moving, until, wait
+from onboard.units import NS_PER_S
+from tests.daemon.running import ctl, get_moving, stop_daemon, until, wait
 
 pytestmark = pytest.mark.realtime
 
@@ -22,20 +23,18 @@ def writer_of(rig):
 
 def ends_in_a_fault(rig, words):
     until(rig, lambda: rig.status.state == "fault")
-    assert (words in rig.status.reason, rig.world.plant.chassis.speed) == (True, 0), (
-        rig.status.reason
-    )
+    assert words in rig.status.reason, rig.status.reason
+    assert rig.world.plant.chassis.speed == 0, rig.status.reason
 
 
 def seconds_to_react(rig, since_ns):
     """By the log, which must replay."""
-    rig.daemon.terminate()
-    until(rig, lambda: rig.daemon.poll() == 0)
+    stop_daemon(rig)
     assert replay(RunLog(rig.log)).mismatches == 0
     stopping = next(
         tick for tick in RunLog(rig.log).ticks() if tick.outputs.status.state == "stopping"
     )
-    return (stopping.time_ns - since_ns) / 1e9
+    return (stopping.time_ns - since_ns) / NS_PER_S
 
 
 def test_sigterm_brings_the_vehicle_to_rest_first(start):
@@ -43,7 +42,8 @@ def test_sigterm_brings_the_vehicle_to_rest_first(start):
     get_moving(rig)
     rig.daemon.terminate()
     until(rig, lambda: rig.daemon.poll() is not None)
-    assert (rig.daemon.returncode, rig.world.plant.chassis.speed) == (0, 0)
+    assert rig.daemon.returncode == 0
+    assert rig.world.plant.chassis.speed == 0
     assert not (rig.folder / "operator.sock").exists()
 
 
@@ -59,12 +59,14 @@ def test_after_sigkill_the_log_is_whole_and_a_restart_with_the_switch_on_stays_i
         within_s=5,
     )
     log = RunLog(rig.log)
-    assert (list(log.ticks())[-1].outputs.status.state, log.warnings) == ("driving", [])
+    assert list(log.ticks())[-1].outputs.status.state == "driving"
+    assert log.warnings == []
     heard = rig.can.heard
     rig.start_daemon()
     until(rig, lambda: rig.status and not rig.status.blockers)
     wait(rig, 0.5)
-    assert (rig.status.state, rig.can.heard) == ("standby", heard)
+    assert rig.status.state == "standby"
+    assert rig.can.heard == heard
 
 
 def test_after_sigstop_systemd_is_not_fed_the_vehicle_stops_and_the_backlog_is_dropped(
@@ -76,12 +78,13 @@ def test_after_sigstop_systemd_is_not_fed_the_vehicle_stops_and_the_backlog_is_d
     os.waitpid(rig.daemon.pid, os.WUNTRACED)
     frozen_s = time.monotonic()
     wait(rig, 1)
-    assert (len(systemd.times("READY=1")), rig.world.plant.chassis.speed) == (1, 0)
+    assert len(systemd.times("READY=1")) == 1
+    assert rig.world.plant.chassis.speed == 0
     assert frozen_s - 0.4 < systemd.times("WATCHDOG=1")[-1] < frozen_s + 0.1
     rig.daemon.send_signal(signal.SIGCONT)
     ends_in_a_fault(rig, "stalled")
-    assert seconds_to_react(rig, frozen_s * 1e9) < 1.1
-    later = [tick for tick in RunLog(rig.log).ticks() if tick.time_ns > frozen_s * 1e9]
+    assert seconds_to_react(rig, frozen_s * NS_PER_S) < 1.1
+    later = [tick for tick in RunLog(rig.log).ticks() if tick.time_ns > frozen_s * NS_PER_S]
     assert {tick.outputs.status.speed_mps for tick in later if tick.inputs.can} == {0}
 
 
@@ -105,18 +108,25 @@ def test_a_log_that_cannot_be_written_ends_the_drive(start):
     ends_in_a_fault(rig, "the log cannot be written")
 
 
-def test_a_dead_search_thread_blocks_arming(start):
+def test_a_dead_planner_thread_blocks_arming(start):
     corner = {"kind": "corner", "turn": "right", "entry_width_m": 3, "exit_width_m": 3}
-    rig = start(
-        corner,
-        prelude="import sys, onboard.missions.searches as it\nit.answer = lambda *_: sys.exit()",
-    )
+    prelude = """
+import sys
+from onboard.controller import Controller
+Controller.answer = lambda *_: sys.exit()
+"""
+    rig = start(corner, prelude=prelude)
     until(rig, lambda: "the planner's thread has died" in rig.status.blockers, within_s=5)
 
 
 def test_jumps_of_the_wall_clock_change_nothing(start):
-    prelude = "import random, time\nwall = time.time\ntime.time = lambda: wall() + random.uniform(-1e8, 1e8)\n"
-    rig = start(prelude=prelude + "time.time_ns = lambda: int(time.time() * 1e9)")
+    prelude = """
+import random, time
+wall = time.time
+time.time = lambda: wall() + random.uniform(-1e8, 1e8)
+time.time_ns = lambda: int(time.time() * 1e9)
+"""
+    rig = start(prelude=prelude)
     get_moving(rig)
     wait(rig, 1)
     assert rig.status.state == "driving"
@@ -142,7 +152,8 @@ def test_an_unplugged_device_ends_the_drive_and_is_reopened(start, name, words):
 def test_a_full_transmit_queue_ends_the_drive(start):
     rig = start()
     get_moving(rig)
-    rig.can.jammed, jammed_ns = True, time.monotonic_ns()
+    rig.can.jammed = True
+    jammed_ns = time.monotonic_ns()
     ends_in_a_fault(rig, "transmit queue is full")
     assert seconds_to_react(rig, jammed_ns) < 0.1
 
@@ -151,14 +162,18 @@ def test_garbage_and_a_saturated_bus_are_ridden_out_but_a_rival_sender_is_not(st
     rig = start()
     get_moving(rig)
     os.write(rig.can.fd, b"\xff\xfe\rt1\rt110Z00\r\a\r")
-    began_ns, end_s = time.monotonic_ns(), rig.time_s + 2
-    until(
-        rig,
-        lambda: rig.can.send((0x200 + each, bytes(8)) for each in range(45)) or rig.time_s >= end_s,
-    )
-    assert (rig.status.state, rig.status.dropped.can_frames) == ("driving", 3)
+    began_ns = time.monotonic_ns()
+    end_s = rig.time_s + 2
+    saturating = [(0x200 + each, bytes(8)) for each in range(45)]  # a tick's worth at 500 kbit/s
+    while rig.time_s < end_s:
+        next(rig.clock)
+        rig.can.send(saturating)
+    assert rig.status.state == "driving"
+    assert rig.status.dropped.can_frames == 3
     rig.can.send([(0x100, bytes(8))])
     rival_ns = time.monotonic_ns()
     ends_in_a_fault(rig, "another device is sending")
     assert seconds_to_react(rig, rival_ns) < 0.05
-    assert sum(began_ns < tick.time_ns < began_ns + 2e9 for tick in RunLog(rig.log).ticks()) >= 195
+    ended_ns = began_ns + 2 * NS_PER_S
+    ticks = [tick for tick in RunLog(rig.log).ticks() if began_ns < tick.time_ns < ended_ns]
+    assert len(ticks) >= 195

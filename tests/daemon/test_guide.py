@@ -1,6 +1,7 @@
 """Types the commands of docs/first-run.md at a simulated scooter."""
 
 import contextlib
+import itertools
 import os
 import re
 import shlex
@@ -17,46 +18,57 @@ from onboard.sim.rig import Rig
 
 pytestmark = pytest.mark.realtime
 GUIDE = Path(__file__).parents[2] / "docs/first-run.md"
+TIMEOUT_TICKS = 9000
 
 
 class Terminal:
     def __init__(self, stack, rig, folder):
-        self.stack, self.rig, self.folder, self.running = stack, rig, folder, {}
+        self.stack = stack
+        self.rig = rig
+        self.folder = folder
+        self.running = {}
         self.clock = stack.enter_context(contextlib.closing(rig.ticks()))
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
 
     def until(self, holds):
-        assert any(holds() for _, _ in zip(range(9000), self.clock, strict=False)), self.rig.status
+        for _ in itertools.islice(self.clock, TIMEOUT_TICKS):
+            if holds():
+                return
+        pytest.fail(f"timed out; the daemon's last status was {self.rig.status}")
 
     def type(self, line):
-        words = shlex.split(line.replace("8470", str(self.port)), comments=True)[1:]
-        words += {"serve": ["--port", str(self.port)], "install": ["--root", str(self.folder)]}.get(
-            words[0], []
-        )
-        self.end(words[0])
-        with (self.folder / f"{words[0]}.txt").open("w+") as printed:
+        _, command, *words = shlex.split(line.replace("8470", str(self.port)), comments=True)
+        if command == "serve":
+            words += ["--port", str(self.port)]
+        if command == "install":
+            words += ["--root", str(self.folder)]
+        self.end(command)
+        printed = self.folder / f"{command}.txt"
+        process = self.spawn([command, *words], printed)
+        if "keeps running" in line:
+            self.running[command] = process
+            self.rig.status = None
+            self.until(self.serving if command == "serve" else lambda: self.rig.status)
+            return
+        if command == "tune":
+            self.until(lambda: "and arm" in printed.read_text() or process.poll() is not None)
+            self.rig.ask("arm")
+        self.until(lambda: process.poll() is not None)
+        assert process.returncode == 0, (line, printed.read_text())
+
+    def spawn(self, words, printed):
+        with printed.open("w") as output:
             process = subprocess.Popen(
                 [sys.executable, "-m", "onboard", *words],
                 cwd=self.folder,
-                stdout=printed,
-                stderr=printed,
+                stdout=output,
+                stderr=output,
                 env=os.environ | {"ONBOARD_SOCKET_DIR": str(self.rig.folder)},
             )
-            self.stack.callback(lambda: process.kill() or process.wait())
-            if "keeps running" in line:
-                self.running[words[0]], self.rig.status = process, None
-                self.until(self.serving if words[0] == "serve" else lambda: self.rig.status)
-                return
-            if words[0] == "tune":
-                self.until(
-                    lambda: (
-                        "and arm" in Path(printed.name).read_text() or process.poll() is not None
-                    )
-                )
-                self.rig.ask("arm")
-            self.until(lambda: process.poll() is not None)
-            assert process.returncode == 0, (line, Path(printed.name).read_text())
+        self.stack.callback(process.wait)
+        self.stack.callback(process.kill)
+        return process
 
     def serving(self):
         with socket.socket() as probe:
@@ -68,9 +80,18 @@ class Terminal:
             self.until(lambda: process.poll() is not None)
 
 
+def name_the_rigs_devices(run_file, rig):
+    """The guide's step that is done in an editor."""
+    text = run_file.read_text()
+    text = text.replace("/dev/ttyACM0", str(rig.folder / "ir"))
+    text = text.replace("socketcan, channel: can0", f"slcan, channel: {rig.folder / 'can'}")
+    run_file.write_text(text)
+
+
 def test_the_guides_commands_lead_from_an_empty_folder_to_a_report(tmp_path):
     commands = re.findall(r"^onboardctl .*", GUIDE.read_text(), re.MULTILINE)
-    (site := tmp_path / "site").mkdir()
+    site = tmp_path / "site"
+    site.mkdir()
     with contextlib.ExitStack() as stack:
         rig = Rig(stack, load_run(write_run(tmp_path, "scooter", lane(0, 10))), 1, None)
         rig.daemon.terminate()
@@ -80,15 +101,8 @@ def test_the_guides_commands_lead_from_an_empty_folder_to_a_report(tmp_path):
             if line == "onboardctl arm":
                 terminal.until(lambda: not rig.status.blockers)
             terminal.type(line)
-            if line.startswith("onboardctl init"):  # the step that is done in an editor
-                text = (
-                    (site / "run.yaml").read_text().replace("/dev/ttyACM0", str(rig.folder / "ir"))
-                )
-                (site / "run.yaml").write_text(
-                    text.replace(
-                        "socketcan, channel: can0", f"slcan, channel: {rig.folder / 'can'}"
-                    )
-                )
+            if line.startswith("onboardctl init"):
+                name_the_rigs_devices(site / "run.yaml", rig)
             elif "--listen-only" in line:
                 assert rig.can.heard == 0
             elif line == "onboardctl arm":

@@ -31,8 +31,10 @@ def drive_with(folder, kind):
 )
 def test_the_run_files_faults_reach_the_real_daemon(tmp_path, kind, outcome, words):
     drive = drive_with(tmp_path, kind)
-    assert (drive.outcome, words in drive.reason) == (outcome, True), drive.reason
-    assert 0.1 < drive.trace[-1, 1] < 3
+    assert drive.outcome == outcome, drive.reason
+    assert words in drive.reason, drive.reason
+    _, final_x, _, _ = drive.trace[-1]
+    assert 0.1 < final_x < 3
 
 
 def test_a_fault_that_cannot_reach_it_is_refused(tmp_path):

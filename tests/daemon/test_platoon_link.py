@@ -6,7 +6,10 @@ import pytest
 from onboard.platoon.broadcast import PlatoonLink
 from onboard.sensors.platoon_link import Lead
 
-KEY, ANYWHERE, MS = b"k" * 32, ("127.0.0.1", 0), 1_000_000
+KEY = b"k" * 32
+ANYWHERE = ("127.0.0.1", 0)
+MS = 1_000_000
+LEAD = Lead(3, 0.5)
 
 
 @pytest.fixture
@@ -17,16 +20,15 @@ def link():
 
 def exchange(leader, follower, now_ns):
     leader.receive(0)
-    leader.broadcast(Lead(3, 0.5))
+    leader.broadcast(LEAD)
     return follower.receive(now_ns)
 
 
 def test_demands_arrive_once_the_leader_has_echoed_a_challenge(link):
     follower = link(ANYWHERE, (), KEY)
     leader = link(ANYWHERE, [follower.address], KEY)
-    assert [exchange(leader, follower, tick * 10 * MS) for tick in range(100)] == [None] + [
-        Lead(3, 0.5)
-    ] * 99
+    heard = [exchange(leader, follower, tick * 10 * MS) for tick in range(100)]
+    assert heard == [None] + [LEAD] * 99
 
 
 def test_another_key_gets_nothing_through(link):
@@ -42,17 +44,17 @@ def test_a_datagram_counts_once_unchanged_and_on_time(link, case):
     leader = link(ANYWHERE, [follower.address], KEY)
     exchange(leader, follower, 0)
     leader.receive(0)
-    leader.broadcast(Lead(3, 0.5))
-    datagram = follower._socket.recv(256)
-    follower = link(ANYWHERE, (), KEY) if case == "after a restart" else follower
+    leader.broadcast(LEAD)
+    datagram = bytearray(follower._socket.recv(256))
+    if case == "after a restart":
+        follower = link(ANYWHERE, (), KEY)
+    if case == "changed":
+        datagram[30] ^= 1
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as network:
         if case == "repeated":
             network.sendto(datagram, follower.address)
             follower.receive(MS)
-        network.sendto(
-            datagram[:30] + bytes([datagram[30] ^ (case == "changed")]) + datagram[31:],
-            follower.address,
-        )
-    assert follower.receive(300 * MS if case == "late" else MS) == (
-        Lead(3, 0.5) if case == "fresh" else None
-    )
+        network.sendto(datagram, follower.address)
+    now_ns = 300 * MS if case == "late" else MS
+    expected = LEAD if case == "fresh" else None
+    assert follower.receive(now_ns) == expected
