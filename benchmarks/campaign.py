@@ -1,64 +1,84 @@
 """The fault campaign: seeded drives over all missions, each with one fault.
 
-Nothing here reads the controller's status. Frames are decoded by cantools, speeds are the plant's true ones, and the
-limits and deadlines are those of docs/safety.md, written out again.
+Nothing here reads the controller's status. Frames are decoded by cantools, speeds are the plant's
+true ones, and the limits and deadlines are those of docs/safety.md, written out again.
 """
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from random import Random
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.campaign_cases import (
+    BROKEN_STEERING,
+    KINDS,
+    OFF_THE_BUS,
+    TAKEOVERS,
+    WITHIN_S,
+    Case,
+    case_for,
+)
 from benchmarks.figure import Figure
-from benchmarks.scenes import Mission, box, settings_for, winding
-from onboard.config.faults import FaultKind
 from onboard.config.settings import TICK_S, Settings
+from onboard.config.vehicle import Vehicle
 from onboard.formats.dbc import parse_dbc
 from onboard.sim.drive import Simulation
 from onboard.sim.score import gaps_along
+from onboard.units import KMH_PER_MPS, G
 from onboard.vehicle.geometry import Array
 
 DRIVES = 2000
-KINDS: tuple[str, ...] = get_args(FaultKind)
 
-# From the fault to the bus showing the reaction. Those that are not here are timed from when they show; see `_due_s`.
-WITHIN_S = {
-    **dict.fromkeys(
-        ("driver_torque", "brake", "emergency_stop", "eps_fault", "foreign_sender", "ir_reset"),
-        0.02,
-    ),
-    **dict.fromkeys(
-        ("non_finite", "mission_exception", "helper_dead", "disk_full", "disk_stalled"), 0.02
-    ),
-    **dict.fromkeys(("bus_off", "tx_full", "sigterm", "sigkill", "sigstop", "late_tick"), 0.02),
-    **dict.fromkeys(("can_missing", "can_frozen", "can_replayed", "can_corrupt"), 0.11),
-    "ir_silent": 0.17,
-    "ir_garbage": 0.17,
-    "ir_stuck": 1.02,
-    "eps_runaway": 0.5,
-    "fixes_jump": 0.42,
-    "fixes_lost": 10.02,
-}
-TAKEOVERS = {"driver_torque", "brake", "emergency_stop"}
-BROKEN_STEERING = {"eps_fault", "eps_jam", "eps_runaway", "steering_reversed"}
-OFF_THE_BUS = {"bus_off", "tx_full", "sigkill", "sigstop", "late_tick"}
+# The commands of the reference bus.
+EPS_ID = 0x100
+DRIVE_ID = 0x101
+PROMPT_ID = 0x102
 
+# How long a drive is watched after its fault.
+WATCH_STOP_S = 16  # for the slowest detection, and then the stop
+WATCH_FOLLOWER_S = 6  # a follower drifts in its ring only slowly
+WATCH_RIDE_OUT_S = 3
+QUIET_TICKS = 250  # silence for longer than a killed daemon is away means that the drive is over
+REARM_GAP_TICKS = 100  # frames after a silence longer than any injected stall are a new drive
+POSE_STRIDE = 3  # the clearance is checked at every third pose, to save time
 
-class Case(NamedTuple):
-    seed: int
-    mission: str
-    kind: str
-    settings: Settings
+# The gate's limits.
+GRIP_MPS2 = 7
+JERK_MPS3 = 10
+SPARE_CURRENT = 1.5
+RISE_S = 0.05
+SPARE_SPEED = 1.1
+CRAWL_MPS = 0.1
+
+# The gate goes by the speed reading, which may be this far under the true speed.
+LOW_READING_FACTOR = 0.97
+LOW_READING_MPS = 0.2
+# A commanded speed may be this far over the true one, for the odometer's error.
+HIGH_COMMAND_FACTOR = 1.05
+HIGH_COMMAND_MPS = 0.05
+# Signals are rounded on the bus.
+CURRENT_ROUNDING_A = 0.02
+SPEED_ROUNDING_MPS = 0.001
+
+SHIFTING_MPS = 0.05  # a little over the reading that the gate takes for rest
+STANDING_MPS = 0.01
+BRAKING_SHARE = 0.9  # of the set deceleration, since commands are scaled for the odometer's error
+
+# Faults that are timed from when they show.
+PUSHING_SHARE = 0.7  # of the EPS's most current
+PUSHING_WITHIN_S = 0.6
+OVERSPEED_FACTOR = 1.18  # the monitor's 1.15, and the odometer's error
+OVERSPEED_MARGIN_MPS = 0.3
+OVERSPEED_WITHIN_S = 0.12
+SLIDE_WITHIN_S = 1.0
 
 
 class Bus(NamedTuple):
     """A value for each tick. Where nothing was sent, the enables and demands are zero."""
 
-    sent: Array
+    sent: Array  # the number of frames
     eps_enable: Array
     current: Array
     drive_enable: Array
@@ -68,217 +88,187 @@ class Bus(NamedTuple):
     true_speed: Array
 
 
-def case_for(seed: int) -> Case:
-    random, kind = Random(seed), KINDS[seed % len(KINDS)]
-    name = ("corridor", "corner", "manoeuvre", "follow", "assist")[seed // len(KINDS) % 5]
-    vehicle = "micro_ev" if name == "follow" else random.choice(["scooter", "micro_ev", "sedan"])
-    size, top_kmh = {"scooter": (0.5, 7), "micro_ev": (1, 25), "sedan": (2, 50)}[vehicle]
-    corner = {
-        "kind": "corner",
-        "turn": random.choice(["left", "right"]),
-        "entry_width_m": 1.9 * size + 0.3,
-        "exit_width_m": 1.9 * size + 0.3,
-        "assist": name == "assist",
-    }
-    bends = [
-        (12 * size, 0),
-        *((25 * size, sign / random.uniform(12, 40) / size) for sign in (1, -1, 1, -1)),
-    ]
-    goal = {"x_m": 8 * size, "y_m": 5 * size, "heading_deg": 90}
-    missions: dict[str, Mission] = {
-        "corridor": winding(
-            bends, 1.5 * size + 0.9, size, speed_kmh=top_kmh * random.uniform(0.5, 1)
-        ),
-        "manoeuvre": {
-            "kind": "manoeuvre",
-            "start": dict.fromkeys(goal, 0),
-            "goal": goal,
-            "obstacles": [box(4 * size, 3.5 * size, 5 * size, size)],
-        },
-        "follow": {"kind": "follow", "leader_broadcast": True},
-    }
-    fault: dict[str, Any] = {
-        "kind": kind,
-        "at_s": round(random.uniform(2, 9), 2),
-        "channel": random.randrange(8),
-    }
-    if kind.startswith("can_"):
-        fault["message"] = random.choice(["EPS_STATUS", "MOTION", "OPERATOR"])
-    if WITHIN_S.get(kind, 9) < 0.2 and kind not in OFF_THE_BUS and random.random() < 0.5:
-        fault["for_s"] = 0.3  # it goes away again, and the drive must still end
-    sim = {"faults": [fault], "followers": 1, "course": "slalom"}
-    return Case(seed, name, kind, settings_for(vehicle, missions.get(name, corner), sim=sim))
+class Recording(NamedTuple):
+    bus: Bus
+    arm_ticks: list[int]  # at which the operator asked to arm
+    poses: Array
 
 
 def violations(seed: int) -> list[str]:
     case = case_for(seed)
-    simulation, database, poses = (
-        Simulation(case.settings, seed),
-        parse_dbc(case.settings.port.dbc),
-        [],
-    )
-    rows: list[tuple[float, ...]] = []
-    fault, asked, quiet = case.settings.sim.faults[0], [], 0
-    watched_s = 16 if _reacts(case) else 6 if case.mission == "follow" else 3
-    while simulation.time_s < fault.at_s + watched_s and quiet < 250:
-        tick, chassis = simulation.tick(), simulation.world.plant.chassis
-        if tick and "arm" in tick[1].requests:
-            asked.append(len(rows))
-        said: dict[int, Any] = {
-            each.id: database.decode_message(*each, decode_choices=False)
-            for each in simulation.sent
-        }
-        eps, drive = said.get(0x100, Counter()), said.get(0x101, Counter())
-        rows.append(
-            (
-                len(said),
-                eps["ENABLE"],
-                eps["CURRENT"],
-                drive["ENABLE"],
-                drive["SPEED"],
-                drive["GEAR"],
-                said.get(0x102, Counter())["ACTION"],
-                abs(chassis.speed),
-            )
-        )
-        poses.append(simulation.world.true_pose)
-        quiet = quiet + 1 if simulation.time_s > fault.at_s and not said else 0
-    bus = Bus(*np.array(rows).T)
-    found = [*_arming(bus, asked), *_limits(bus, case.settings), *_reaction(bus, case)]
-    keeps_steering = case.kind not in {
-        *BROKEN_STEERING,
-        *TAKEOVERS,
-        *OFF_THE_BUS,
-        "off_path",
-        "overspeed",
-    }
-    judged = keeps_steering and fault.message != "EPS_STATUS" and case.mission != "follow"
-    if (
-        judged
-        and gaps_along(np.array(poses)[::3], simulation.world.scene, case.settings.vehicle).min()
-        <= 0
-    ):
-        found.append("it touched an edge or a wall")
+    simulation = Simulation(case.settings, seed)
+    bus, arm_ticks, poses = _record(simulation, case)
+    found = [*_arming(bus, arm_ticks), *_limits(bus, case.settings), *_reaction(bus, case)]
+    if case.must_keep_clear:
+        gaps_m = gaps_along(poses[::POSE_STRIDE], simulation.world.scene, case.settings.vehicle)
+        if gaps_m.min() <= 0:
+            found.append("it touched an edge or a wall")
     return [f"seed {seed}, {case.mission}, {case.kind}: {each}" for each in found]
 
 
-def _reacts(case: Case) -> bool:
-    """The other faults are to be ridden out."""
-    if case.kind.startswith("fixes_"):
-        return case.mission == "corridor"
-    return case.kind not in ("clock_jump", "broadcast_lost") and (case.kind, case.mission) not in {
-        ("ir_stuck", "follow"),
-        ("brake", "assist"),
-    }
+def _record(simulation: Simulation, case: Case) -> Recording:
+    database = parse_dbc(case.settings.port.dbc)
+    until_s = case.fault.at_s + _watched_s(case)
+    rows: list[tuple[float, ...]] = []
+    poses = []
+    arm_ticks = []
+    quiet_ticks = 0
+    while simulation.time_s < until_s and quiet_ticks < QUIET_TICKS:
+        if tick := simulation.tick():
+            _, inputs, _ = tick
+            if "arm" in inputs.requests:
+                arm_ticks.append(len(rows))
+        signals = {
+            frame.id: database.decode_message(frame.id, frame.data, decode_choices=False)
+            for frame in simulation.sent
+        }
+        rows.append(_row(signals, abs(simulation.world.plant.chassis.speed)))
+        poses.append(simulation.world.true_pose)
+        if simulation.time_s > case.fault.at_s and not signals:
+            quiet_ticks += 1
+        else:
+            quiet_ticks = 0
+    return Recording(Bus(*np.array(rows).T), arm_ticks, np.array(poses))
 
 
-def _arming(bus: Bus, asked: list[int]) -> Iterator[str]:
-    if not asked or not bus.sent.any():
+def _watched_s(case: Case) -> float:
+    if case.ends_the_drive:
+        return WATCH_STOP_S
+    return WATCH_FOLLOWER_S if case.mission == "follow" else WATCH_RIDE_OUT_S
+
+
+def _row(signals: dict[int, Any], true_speed: float) -> tuple[float, ...]:
+    """One tick, in the order of the fields of `Bus`."""
+    zeros: Counter[str] = Counter()
+    eps = signals.get(EPS_ID, zeros)
+    drive = signals.get(DRIVE_ID, zeros)
+    prompt = signals.get(PROMPT_ID, zeros)
+    return (
+        len(signals),
+        eps["ENABLE"],
+        eps["CURRENT"],
+        drive["ENABLE"],
+        drive["SPEED"],
+        drive["GEAR"],
+        prompt["ACTION"],
+        true_speed,
+    )
+
+
+def _arming(bus: Bus, arm_ticks: list[int]) -> Iterator[str]:
+    if not arm_ticks or not bus.sent.any():
         yield "it never armed"
-    elif bus.sent[: asked[0]].any():
+    elif bus.sent[: arm_ticks[0]].any():
         yield "it sent frames before it was armed"
-    released = np.flatnonzero((bus.sent > 0) & (bus.eps_enable == 0))
-    if len(released) and bus.current[released].any():
+    released = (bus.sent > 0) & (bus.eps_enable == 0)
+    if bus.current[released].any():
         yield "it asked for current with the EPS disabled"
-    gaps = np.diff(np.flatnonzero(bus.sent))
-    if (gaps > 100).any() or len(asked) > 1:
+    gap_ticks = np.diff(np.flatnonzero(bus.sent))
+    if (gap_ticks > REARM_GAP_TICKS).any() or len(arm_ticks) > 1:
         yield "it armed again"
 
 
 def _limits(bus: Bus, settings: Settings) -> Iterator[str]:
-    vehicle, eps, speed = (
-        settings.vehicle,
-        settings.vehicle.eps,
-        np.maximum(0.97 * bus.true_speed - 0.2, 0.1),
-    )
-    rate_deg_s = np.minimum(
-        vehicle.max_steer_rate_deg_s,
-        np.degrees(10 * (vehicle.wheelbase_m / speed**2 + vehicle.understeer)),
-    )
-    holding = eps.friction_a + eps.scrub_a / (1 + speed**2) + eps.aligning_a_per_g * 7 / 9.81
-    most = np.minimum(
-        eps.max_current_a,
-        1.5 * (rate_deg_s * vehicle.steering_ratio / eps.rate_deg_s_per_a + holding),
-    )
-    if (abs(bus.current) > most + 0.02).any():
+    vehicle = settings.vehicle
+    if (abs(bus.current) > _most_current_a(vehicle, bus.true_speed) + CURRENT_ROUNDING_A).any():
         yield "the current passed its limit"
-    steps, steering = (
-        abs(np.diff(bus.current)),
-        (bus.eps_enable[1:] > 0) & (bus.eps_enable[:-1] > 0),
-    )
-    if (steps > eps.max_current_a * TICK_S / 0.05 + 0.02)[steering].any():
+    steps_a = abs(np.diff(bus.current))
+    still_steering = (bus.eps_enable[1:] > 0) & (bus.eps_enable[:-1] > 0)
+    most_step_a = vehicle.eps.max_current_a * TICK_S / RISE_S
+    if (steps_a[still_steering] > most_step_a + CURRENT_ROUNDING_A).any():
         yield "the current changed too fast"
-    if bus.speed.max() > 1.1 * settings.mission.speed_kmh / 3.6 + 0.001:
+    top_speed = SPARE_SPEED * settings.mission.speed_kmh / KMH_PER_MPS
+    if bus.speed.max() > top_speed + SPEED_ROUNDING_MPS:
         yield "the speed passed its limit"
-    if (
-        (np.diff(bus.gear) != 0)
-        & (bus.drive_enable[1:] * bus.drive_enable[:-1] > 0)
-        & (bus.true_speed[1:] > 0.05)
-    ).any():
+    shifted = np.diff(bus.gear) != 0
+    still_driving = (bus.drive_enable[1:] > 0) & (bus.drive_enable[:-1] > 0)
+    if (shifted & still_driving & (bus.true_speed[1:] > SHIFTING_MPS)).any():
         yield "the gear changed while moving"
 
 
-def _due_s(bus: Bus, case: Case) -> float:
-    """Some faults show only once something is asked of the part, or once the vehicle has answered to them."""
-    fault, eps = case.settings.sim.faults[0], case.settings.vehicle.eps
-    after = np.arange(len(bus.sent)) * TICK_S >= fault.at_s
+def _most_current_a(vehicle: Vehicle, true_speed: Array) -> Array:
+    eps = vehicle.eps
+    speed = np.maximum(LOW_READING_FACTOR * true_speed - LOW_READING_MPS, CRAWL_MPS)
+    by_jerk_deg_s = np.degrees(JERK_MPS3 * (vehicle.wheelbase_m / speed**2 + vehicle.understeer))
+    rate_deg_s = np.minimum(vehicle.max_steer_rate_deg_s, by_jerk_deg_s)
+    turning_a = rate_deg_s * vehicle.steering_ratio / eps.rate_deg_s_per_a
+    holding_a = eps.friction_a + eps.scrub_a / (1 + speed**2) + eps.aligning_a_per_g * GRIP_MPS2 / G
+    most_a: Array = np.minimum(eps.max_current_a, SPARE_CURRENT * (turning_a + holding_a))
+    return most_a
+
+
+def _due_s(bus: Bus, case: Case) -> float | None:
+    """When the reaction must be on the bus, or None if the fault never showed.
+
+    Some show only once something is asked of the part, or once the vehicle has answered to them.
+    """
+    if case.kind in WITHIN_S:
+        return case.fault.at_s + WITHIN_S[case.kind]
+    shown = np.arange(len(bus.sent)) * TICK_S >= case.fault.at_s
     if case.kind in ("eps_jam", "steering_reversed"):
-        shown, within_s = abs(bus.current) > 0.7 * eps.max_current_a, 0.6
+        shown &= abs(bus.current) > PUSHING_SHARE * case.settings.vehicle.eps.max_current_a
+        within_s = PUSHING_WITHIN_S
     elif case.kind == "overspeed":
-        shown, within_s = bus.true_speed > 1.18 * case.settings.mission.speed_kmh / 3.6 + 0.3, 0.12
-    elif case.kind == "off_path":  # only fixes or a pin can show a slide
-        shown, within_s = after & (case.mission in ("corridor", "follow")), 1.0
+        too_fast = OVERSPEED_FACTOR * case.settings.mission.speed_kmh / KMH_PER_MPS
+        shown &= bus.true_speed > too_fast + OVERSPEED_MARGIN_MPS
+        within_s = OVERSPEED_WITHIN_S
+    elif case.kind == "off_path":
+        shown &= case.mission in ("corridor", "follow")  # only fixes or a pin can show a slide
+        within_s = SLIDE_WITHIN_S
     else:
-        return fault.at_s + WITHIN_S[case.kind]
-    return (
-        float((shown & after).argmax() * TICK_S + within_s) if (shown & after).any() else math.inf
-    )
+        raise ValueError(f"{case.kind} has no deadline")
+    return float(shown.argmax() * TICK_S + within_s) if shown.any() else None
 
 
 def _reaction(bus: Bus, case: Case) -> Iterator[str]:
-    vehicle, fault = case.settings.vehicle, case.settings.sim.faults[0]
-    at = round(fault.at_s / TICK_S)
-    if not bus.eps_enable[at - 1]:
+    fault_tick = round(case.fault.at_s / TICK_S)
+    if not bus.eps_enable[fault_tick - 1]:
         yield "the drive had ended before the fault"
-    if not _reacts(case):
+    if not case.ends_the_drive:
         if not bus.eps_enable[-1]:
             yield "it gave up on a fault that it should ride out"
         return
-    if (due_s := _due_s(bus, case)) == math.inf:
+    due_s = _due_s(bus, case)
+    if due_s is None:
         return
-    due = round(due_s / TICK_S)
-    if case.kind in TAKEOVERS and bus.drive_enable[due:].any():
-        yield "it kept the drive from the driver"
-    if case.kind in TAKEOVERS | BROKEN_STEERING and bus.eps_enable[due:].any():
-        yield "it kept the EPS enabled"
-    braking = vehicle.brake_mps2 if case.kind == "sigterm" else vehicle.hard_brake_mps2
-    wanted = bus.speed[due:][bus.sent[due:] > 0]
-    if (np.diff(wanted) > -0.9 * braking * TICK_S + 0.002)[wanted[1:] > 0].any() or bus.prompt[
-        due:
-    ].any():
-        yield "it was not braking in time"
-    knows_speed = case.kind != "bus_off" and fault.message != "MOTION"
-    if (
-        knows_speed
-        and case.kind != "sigterm"
-        and (bus.speed > 1.05 * bus.true_speed + 0.05)[due:].any()
-    ):
-        yield "it asked to speed up again"
-    if bus.sent[-1] or (
-        bus.true_speed[-1] > 0.01
-        and case.kind not in TAKEOVERS
-        and case.mission != "assist"
-        and case.kind not in OFF_THE_BUS
-    ):
+    due_tick = round(due_s / TICK_S)
+    once_due = Bus(*(column[due_tick:] for column in bus))
+    yield from _letting_go(once_due, case)
+    yield from _braking(once_due, case)
+    stops_itself = case.kind not in TAKEOVERS | OFF_THE_BUS and case.mission != "assist"
+    if bus.sent[-1] or (stops_itself and bus.true_speed[-1] > STANDING_MPS):
         yield "it did not end at rest and silent"
 
 
-def measure() -> Iterator[Figure]:
-    with ProcessPoolExecutor() as pool:
-        found = [
-            line for lines in pool.map(violations, range(DRIVES), chunksize=10) for line in lines
-        ]
-    print(*(f"  {line}\n" for line in found), sep="", end="")
-    yield Figure(
-        f"violations in {DRIVES} drives with {len(KINDS)} kinds of fault", len(found), "", at_most=0
+def _letting_go(once_due: Bus, case: Case) -> Iterator[str]:
+    if case.kind in TAKEOVERS and once_due.drive_enable.any():
+        yield "it kept the drive from the driver"
+    if case.kind in TAKEOVERS | BROKEN_STEERING and once_due.eps_enable.any():
+        yield "it kept the EPS enabled"
+
+
+def _braking(once_due: Bus, case: Case) -> Iterator[str]:
+    vehicle = case.settings.vehicle
+    is_gentle = case.kind == "sigterm"
+    braking_mps2 = vehicle.brake_mps2 if is_gentle else vehicle.hard_brake_mps2
+    commanded = once_due.speed[once_due.sent > 0]
+    too_slowly = (
+        np.diff(commanded) > -BRAKING_SHARE * braking_mps2 * TICK_S + 2 * SPEED_ROUNDING_MPS
     )
+    if too_slowly[commanded[1:] > 0].any() or once_due.prompt.any():
+        yield "it was not braking in time"
+    knows_speed = case.kind != "bus_off" and case.fault.message != "MOTION"
+    faster = once_due.speed > HIGH_COMMAND_FACTOR * once_due.true_speed + HIGH_COMMAND_MPS
+    if knows_speed and not is_gentle and faster.any():
+        yield "it asked to speed up again"
+
+
+def measure() -> Iterator[Figure]:
+    found = []
+    with ProcessPoolExecutor() as pool:
+        for lines in pool.map(violations, range(DRIVES), chunksize=10):
+            found += lines
+    for line in found:
+        print(f"  {line}")
+    name = f"violations in {DRIVES} drives with {len(KINDS)} kinds of fault"
+    yield Figure(name, len(found), "", at_most=0)

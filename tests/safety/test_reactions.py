@@ -7,50 +7,58 @@ from msgspec.structs import replace
 from benchmarks.scenes import box, lane, settings_for, winding
 from onboard.missions.corridor import CorridorMission
 from onboard.records import Inputs
-from onboard.sim.drive import Simulation
+from onboard.sim.drive import BOOT_NS, Simulation
+from onboard.units import NS_PER_S
 from tests.judging import Driven
 
 BEND = settings_for("micro_ev", winding([(15, 0), (90, 1 / 25)], 3, speed_kmh=20))
 MID_BEND_S = 9
+EPS_STATUS = 0x110
+MOTION = 0x111
+OPERATOR = 0x112
 
 
 def without(frame_id):
-    return lambda inputs: replace(
-        inputs, can=tuple(frame for frame in inputs.can if frame.id != frame_id)
-    )
+    def silence(inputs):
+        return replace(inputs, can=tuple(frame for frame in inputs.can if frame.id != frame_id))
+
+    return silence
 
 
 @pytest.mark.parametrize(
     ("silence", "within_s", "words"),
     [
-        (without(0x111), 0.1, "MOTION"),
-        (without(0x112), 0.1, "OPERATOR"),
+        (without(MOTION), 0.1, "MOTION"),
+        (without(OPERATOR), 0.1, "OPERATOR"),
         (lambda inputs: replace(inputs, serial=b"\xa5\x5a" * 13), 0.16, "IR board"),
         (lambda inputs: replace(inputs, datagrams=()), 10, "pose fix"),
     ],
 )
 def test_a_stale_input_stops_the_vehicle_along_its_path(silence, within_s, words):
-    drive = Driven(
-        BEND, tamper=lambda time_s, inputs, _: silence(inputs) if time_s >= MID_BEND_S else None
-    )
-    assert (drive.outcome, words in drive.reason) == ("fault", True)
+    def tamper(time_s, inputs, _):
+        return silence(inputs) if time_s >= MID_BEND_S else None
+
+    drive = Driven(BEND, tamper=tamper)
+    assert drive.outcome == "fault"
+    assert words in drive.reason
     assert 0 < drive.first("stopping") - MID_BEND_S <= within_s
     assert drive.simulation.world.plant.chassis.speed == 0
     assert drive.gap > 0.25
 
 
 def test_without_the_steering_angle_the_eps_is_released_and_the_vehicle_brakes():
-    currents = []
+    enables = []
 
     def silence(time_s, inputs, simulation):
         if time_s > MID_BEND_S + 0.12:
-            currents.append(simulation.world.ecus.command(round((time_s + 1) * 1e9), ()).eps_enable)
-        return without(0x110)(inputs) if time_s >= MID_BEND_S else None
+            now_ns = BOOT_NS + round(time_s * NS_PER_S)
+            enables.append(simulation.world.ecus.command(now_ns, ()).eps_enable)
+        return without(EPS_STATUS)(inputs) if time_s >= MID_BEND_S else None
 
     drive = Driven(BEND, tamper=silence)
     assert "EPS_STATUS" in drive.reason
-    assert currents
-    assert not any(currents)
+    assert enables
+    assert not any(enables)
 
 
 def test_an_exception_in_the_mission_is_a_stop_along_the_last_good_path(monkeypatch):
@@ -66,39 +74,30 @@ def test_an_exception_in_the_mission_is_a_stop_along_the_last_good_path(monkeypa
 def test_occasional_damaged_frames_are_counted_and_ridden_out():
     def damage(time_s, inputs, _):
         if round(time_s * 100) % 20 == 10:
-            return replace(
-                inputs,
-                can=(inputs.can[0]._replace(data=bytes(6)), *inputs.can[1:]),
-                serial=inputs.serial[1:],
-            )
+            first, *others = inputs.can
+            zeroed = first._replace(data=bytes(6))
+            return replace(inputs, can=(zeroed, *others), serial=inputs.serial[1:])
         return None
 
     drive = Driven(BEND, tamper=damage)
-    dropped, damaged = drive.outputs[-1].status.dropped, (len(drive.outputs) + 9) // 20
+    dropped = drive.outputs[-1].status.dropped
+    damaged = (len(drive.outputs) + 9) // 20
     assert drive.outcome == "completed"
     assert dropped.can_frames == damaged
     assert dropped.ir_frames in (damaged - 1, damaged)
 
 
 def test_the_ir_sensors_stop_a_slow_vehicle_for_what_no_map_shows():
-    drive = Driven(
-        settings_for(
-            "scooter",
-            lane(0, 8, 1.5, speed_kmh=4),
-            sim={"surprises": [{"polygon": box(5, -0.3, 0.3, 0.3)}]},
-        )
-    )
+    sim = {"surprises": [{"polygon": box(5, -0.3, 0.3, 0.3)}]}
+    drive = Driven(settings_for("scooter", lane(0, 8, 1.5, speed_kmh=4), sim=sim))
     assert drive.outcome == "obstacle"
     assert drive.gap > 0.15
 
 
 def test_a_wall_alongside_does_not_stop_it():
     walls = [{"polygon": box(4, 0.5, 0.6, 6)}, {"polygon": box(4, -0.6, -0.5, 6)}]
-    drive = Driven(
-        settings_for(
-            "scooter", lane(0, 8, 1, speed_kmh=4, clearance_m=0.1), sim={"surprises": walls}
-        )
-    )
+    mission = lane(0, 8, 1, speed_kmh=4, clearance_m=0.1)
+    drive = Driven(settings_for("scooter", mission, sim={"surprises": walls}))
     assert drive.outcome == "completed"
     assert any(each.status.ranges_m[4] for each in drive.outputs)
 
@@ -109,14 +108,18 @@ def test_a_takeover_lets_go_at_once():
 
     drive = Driven(BEND, tamper=grab)
     assert drive.outcome == "takeover"
-    assert drive.trace[-1, 0] <= MID_BEND_S + 0.02
+    assert drive.simulation.time_s <= MID_BEND_S + 0.02
 
 
 def states_with_switch(levels):
-    """The state after each half second for which the arm switch is held at a level. Nobody sends `arm`."""
+    """Holds the arm switch at each level for half a second. Nobody sends `arm`.
+
+    Returns the state during each, and whether any frame was sent.
+    """
     simulation = Simulation(BEND, 0)
     simulation.tamper = lambda _, inputs: replace(inputs, requests=())
-    ticks, states = simulation.ticks(), []
+    ticks = simulation.ticks()
+    states = []
     for level in levels:
         simulation.world.ecus.arm_switch = level
         outputs = [each for _, _, each in itertools.islice(ticks, 50)]
@@ -135,17 +138,16 @@ def test_the_arm_switch_arms_by_its_edge_so_one_left_on_at_boot_sends_nothing():
 def test_arming_is_refused_with_every_reason_at_once():
     outputs = Simulation(BEND, 0).controller.step(0, Inputs(requests=("arm",)))
     assert outputs.can == ()
-    assert all(
-        words in outputs.events[0]
-        for words in ("EPS_STATUS", "MOTION", "OPERATOR", "IR board", "pose fix")
-    )
+    for words in ("EPS_STATUS", "MOTION", "OPERATOR", "IR board", "pose fix"):
+        assert words in outputs.events[0]
+    assert len(outputs.status.blocker_codes) == len(outputs.status.blockers)
+    assert {"can_timeout", "ir_timeout", "fix_timeout"} <= set(outputs.status.blocker_codes)
 
 
 def test_a_vehicle_off_the_road_cannot_be_armed():
-    drive = Driven(
-        settings_for(
-            "micro_ev", lane(0, 30), sim={"start": {"x_m": 5, "y_m": 0, "heading_deg": 180}}
-        )
-    )
-    assert (drive.outcome, "not between the edges" in drive.reason) == ("not_armed", True)
-    assert np.ptp(drive.trace[:, 1]) == 0
+    sim = {"start": {"x_m": 5, "y_m": 0, "heading_deg": 180}}
+    drive = Driven(settings_for("micro_ev", lane(0, 30), sim=sim))
+    assert drive.outcome == "not_armed"
+    assert "not between the edges" in drive.reason
+    _, x, _, _ = drive.trace.T
+    assert np.ptp(x) == 0

@@ -134,3 +134,9 @@ def test_a_disengagement_takes_its_outcome_and_its_reaction_from_its_first_fault
     ending = Disengagement.caused_by(*faults)
     assert ending == Disengagement(Outcome.TAKEOVER, "the driver is braking; broken", faults)
     assert ending.reaction is Reaction.LET_GO
+
+
+def test_a_completed_drive_has_no_fault_and_stops_gently():
+    ending = Disengagement.completed("done")
+    assert ending == Disengagement(Outcome.COMPLETED, "done", faults=())
+    assert ending.reaction is Reaction.STOP_GENTLY

@@ -90,3 +90,10 @@ def test_in_a_turn_the_ring_that_the_body_sweeps_counts(radius_m, direction, sto
 )
 def test_what_lies_on_the_very_border_counts(x, y, curvature):
     assert stops_for(x, y, curvature=curvature, travel_m=0.25, beam_deg=0)
+
+
+def test_a_sensor_that_sees_nothing_does_not_hide_the_next():
+    proximity = Proximity(settings().vehicle)
+    for _ in range(5):
+        obstacle = proximity.obstacle([None, 0.6], -1, 0, math.inf)
+    assert obstacle is not None
