@@ -1,8 +1,10 @@
-"""Mutates onboard/safety in a temporary copy of the tree, and fails unless docs/safety-proof.md explains each survivor.
+"""Mutates onboard/safety in a temporary copy of the tree, and runs its unit tests on each mutant.
 
-mutmut changes the insides of plain functions. It leaves out properties and module constants, and the limits are
-constants, so in the copy each property becomes a call of a plain function, and a second pass halves and doubles each
-constant.
+It fails unless docs/safety-proof.md explains each survivor.
+
+mutmut changes the insides of plain functions. It leaves out properties and module constants, and
+the limits are constants. So in the copy each property becomes a call of a plain function, and a
+pass of our own halves and doubles each constant.
 """
 
 import ast
@@ -14,23 +16,39 @@ import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
+
+import pytest
 
 REPO = Path(__file__).resolve().parents[2]
-PACKAGES = ("onboard", "benchmarks", "cython_kernels", "firmware_bridge")
+MUTATED = "onboard/safety"
 TESTS = "tests/safety/unit"
+SUPPORT = ["benchmarks", "configs", "cython_kernels", "firmware_bridge", "systemd"]
 CONFIG = f"""
 [tool.mutmut]
 source_paths = ["onboard"]
-only_mutate = ["onboard/safety/*"]
-also_copy = {list(PACKAGES[1:])}
+only_mutate = ["{MUTATED}/*"]
+also_copy = {SUPPORT}
 pytest_add_cli_args_test_selection = ["{TESTS}"]
 use_git_change_detection = false
 
 [tool.pytest.ini_options]
-addopts = "--import-mode=importlib -p no:hypothesispytest -p no:xdist -p no:cacheprovider --assert=plain --tb=no"
+addopts = [
+    "--import-mode=importlib", "--assert=plain", "--tb=no",
+    "-p", "no:hypothesispytest", "-p", "no:xdist", "-p", "no:cacheprovider",
+]
 pythonpath = ["."]
 """
 PROPERTY = re.compile(r"    @property\n    def (\w+)\(self\)")
+PLAIN_FUNCTION = r"    \1 = property(lambda self: self.get_\1())\n\n    def get_\1(self)"
+EXPLAINED_ROW = re.compile(r"^\| (\w+) \| `(.+?)` \| \S", re.MULTILINE)
+SHOWN_CHARACTERS = 3000  # of the end of a failed command's output
+KILLED = None
+
+
+class Survivor(NamedTuple):
+    module: str
+    code: str  # what the changed lines became
 
 
 def python(tree, *arguments, check=True):
@@ -39,76 +57,96 @@ def python(tree, *arguments, check=True):
         [sys.executable, *arguments], cwd=tree, env=environment, capture_output=True, text=True
     )
     if check and done.returncode:
-        sys.exit(done.stdout[-3000:] + done.stderr[-3000:])
+        sys.exit(done.stdout[-SHOWN_CHARACTERS:] + done.stderr[-SHOWN_CHARACTERS:])
     return done
 
 
+def mutmut(tree, *arguments):
+    return python(tree, "-m", "mutmut", *arguments).stdout.splitlines()
+
+
 def copy_into(tree):
-    for folder in (*PACKAGES, TESTS):
+    for folder in ("onboard", *SUPPORT, TESTS):
         shutil.copytree(REPO / folder, tree / folder)
     (tree / "pyproject.toml").write_text(CONFIG)
-    for file in (tree / "onboard/safety").glob("*.py"):
-        file.write_text(
-            PROPERTY.sub(
-                r"    \1 = property(lambda self: self._\1())\n\n    def _\1(self)", file.read_text()
-            )
-        )
+    for file in (tree / MUTATED).glob("*.py"):
+        file.write_text(PROPERTY.sub(PLAIN_FUNCTION, file.read_text()))
 
 
 def function_mutants(tree):
-    """Yields None for a mutant that was killed, and else its module and what its changed lines became."""
-    python(tree, "-m", "mutmut", "run", "--max-children", "1")
-    for line in python(tree, "-m", "mutmut", "results", "--all", "true").stdout.splitlines():
+    """Yields KILLED or a Survivor for each."""
+    mutmut(tree, "run", "--max-children", "1")
+    for line in mutmut(tree, "results", "--all", "true"):
         name, _, verdict = line.strip().partition(": ")
-        if verdict == "killed":
-            yield None
-        else:
-            diff = python(tree, "-m", "mutmut", "show", name).stdout.splitlines()
-            added, removed = (
-                [each[1:].strip() for each in diff if each.startswith(f"{sign} ")] for sign in "+-"
-            )
-            yield name.split(".")[2], " ".join(added) or f"without {' '.join(removed)}"
+        yield KILLED if verdict == "killed" else survivor_named(tree, name)
+
+
+def survivor_named(tree, name):
+    module = name.removeprefix("onboard.safety.").partition(".")[0]
+    diff = mutmut(tree, "show", name)
+    added = " ".join(line[1:].strip() for line in diff if line.startswith("+ "))
+    removed = " ".join(line[1:].strip() for line in diff if line.startswith("- "))
+    return Survivor(module, added or f"without {removed}")
 
 
 def constant_mutants(tree):
-    for file in sorted((tree / "onboard/safety").glob("*.py")):
+    """Yields KILLED or a Survivor for each."""
+    for file in sorted((tree / MUTATED).glob("*.py")):
         source = file.read_text()
         module = ast.parse(source)
-        for statement in (each for each in module.body if isinstance(each, ast.Assign)):
-            for node in ast.walk(statement):
-                if isinstance(node, ast.Constant) and isinstance(value := node.value, int | float):
-                    for node.value in (value / 2, value * 2):
-                        file.write_text(ast.unparse(module))
-                        killed = (
-                            python(tree, "-m", "pytest", "-x", TESTS, check=False).returncode == 1
-                        )
-                        yield None if killed else (file.stem, ast.unparse(statement))
-                    node.value = value
+        for statement, number in constants_of(module):
+            original = number.value
+            for changed in (original / 2, original * 2):
+                number.value = changed
+                file.write_text(ast.unparse(module))
+                yield KILLED if tests_fail(tree) else Survivor(file.stem, ast.unparse(statement))
+            number.value = original
         file.write_text(source)
+
+
+def constants_of(module):
+    """Yields each number in the module's assignments, but not zero, which scaling leaves alone."""
+    for statement in module.body:
+        if not isinstance(statement, ast.Assign):
+            continue
+        for node in ast.walk(statement):
+            if isinstance(node, ast.Constant) and type(node.value) in (int, float) and node.value:
+                yield statement, node
+
+
+def tests_fail(tree):
+    done = python(tree, "-m", "pytest", "-x", TESTS, check=False)
+    return done.returncode == pytest.ExitCode.TESTS_FAILED
+
+
+def explained_survivors():
+    page = (REPO / "docs/safety-proof.md").read_text().replace("\\|", "|")
+    return Counter(Survivor(*row) for row in EXPLAINED_ROW.findall(page))
+
+
+def print_rows(title, survivors):
+    for module, code in survivors.elements():
+        print(f"{title}: | {module} | `{code}` |")
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        copy_into(tree := Path(folder))
+        tree = Path(folder)
+        copy_into(tree)
         python(tree, "-m", "pytest", TESTS)
         passes = {
             "constants": list(constant_mutants(tree)),
             "functions": list(function_mutants(tree)),
         }
-    survivors = Counter(each for results in passes.values() for each in results if each)
-    page = (REPO / "docs/safety-proof.md").read_text()
-    explained = Counter(
-        re.findall(r"^\| (\w+) \| `(.+?)` \| \S", page.replace("\\|", "|"), re.MULTILINE)
-    )
+    survivors = Counter()
     for name, results in passes.items():
-        print(f"{name}: {len(results)} mutants, {results.count(None)} killed")
-    for title, rows in (
-        ("not explained", survivors - explained),
-        ("no longer survives", explained - survivors),
-    ):
-        for module, code in rows.elements():
-            print(f"{title}: | {module} | `{code}` |")
-    return survivors != explained or not all(passes.values())
+        print(f"{name}: {len(results)} mutants, {results.count(KILLED)} killed")
+        survivors.update(each for each in results if each is not KILLED)
+    explained = explained_survivors()
+    print_rows("not explained", survivors - explained)
+    print_rows("no longer survives", explained - survivors)
+    every_pass_ran = all(passes.values())
+    return 0 if every_pass_ran and survivors == explained else 1
 
 
 if __name__ == "__main__":
