@@ -2,24 +2,32 @@
 
 import cmath
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from onboard.config.settings import Settings
-from onboard.estimation.estimator import Estimator, Prior
+from onboard.estimation.estimator import Estimate, Estimator, Prior
 from onboard.estimation.states import FilterState
 from onboard.formats.geo import GnssReceiver
 from onboard.formats.routes.widen import Line
 from onboard.logs.format import ENGAGED
 from onboard.logs.tick import Tick
-from onboard.sensors.state import Sensors
+from onboard.sensors.state import Sensors, SensorState
+from onboard.units import NS_PER_S
 
-STEP_WHEELBASES = 0.25  # between points
+STEP_WHEELBASES = 0.25  # between points; close enough to show the tightest turn
+SHORTEST_WHEELBASES = 2  # a shorter drive is too little to make a route of
 JUMP_M = 0.5  # more than a vehicle slides, or than a good fix corrects
-MOST_DOUBT_M = 0.5  # three standard deviations
+SIGMAS = 3  # a point's uncertainty is given as so many standard deviations
+MOST_DOUBT_M = 0.5  # beyond this uncertainty, a recorded route gets a warning
+
+# Closing a loop. Lengths are in widths of the route.
+SAME_WAY_COSINE = 0.7  # within about 45° of the heading at the start
+CLOSING_WIDTHS = 2  # the lap may end this far short of its start, and must be longer than this
+BLEND_WIDTHS = 4  # the offset at the join is spread over this length, so that it makes no kink
 
 
 class NoRoute(Exception):
@@ -34,98 +42,132 @@ class Driven(NamedTuple):
 
 
 class _Trail:
+    """Evenly spaced points of a drive. Reversing takes the latest ones away again."""
+
     def __init__(self, step_m: float) -> None:
         self.points: list[complex] = []
-        self.reversed_m = self.doubt_m = 0.0
-        self._step_m, self._to_undo_m = step_m, 0.0
+        self.reversed_m = 0.0
+        self.uncertainty_m = 0.0
+        self.position: complex | None = None  # the latest
+        self._step_m = step_m
+        self._to_undo_m = 0.0
 
-    def back(self, distance_m: float) -> None:
+    def add(self, estimate: Estimate, period_s: float, time_s: float) -> None:
+        vehicle = estimate.vehicle
+        position = complex(vehicle.x, vehicle.y)
+        moved_m = vehicle.speed * period_s
+        if self.position is not None:
+            self._check_jump(abs(position - self.position), moved_m, time_s)
+        self.position = position
+        if moved_m < 0:
+            self._undo(-moved_m)
+        elif moved_m and self._is_a_step_ahead(position, vehicle.heading):
+            self.points.append(position)
+            self._to_undo_m = 0
+            sigma_x = estimate.sigma({FilterState.X: 1})
+            sigma_y = estimate.sigma({FilterState.Y: 1})
+            self.uncertainty_m = max(self.uncertainty_m, SIGMAS * sigma_x, SIGMAS * sigma_y)
+
+    def _check_jump(self, jump_m: float, moved_m: float, time_s: float) -> None:
+        if len(self.points) < 2 and jump_m > JUMP_M:
+            self.points.clear()  # the line has not begun, so it can begin here instead
+        elif jump_m > JUMP_M + abs(moved_m):
+            raise NoRoute(
+                f"the position jumped by {jump_m:.1f} m, {time_s:.1f} s into the log; "
+                "drive it again, or choose a part with --from-s and --to-s"
+            )
+
+    def _undo(self, distance_m: float) -> None:
         self.reversed_m += distance_m
         self._to_undo_m += distance_m
         while self.points and self._to_undo_m >= self._step_m:
             self._to_undo_m -= self._step_m
             self.points.pop()
 
-    def forward(self, point: complex, heading: float) -> bool:
-        """Whether the point was kept. After reversing, it must be ahead of the last one, not beside it."""
-        step = (point - self.points[-1]) * cmath.rect(1, -heading) if self.points else self._step_m
-        if kept := step.real >= self._step_m:
-            self.points.append(point)
-            self._to_undo_m = 0
-        return kept
+    def _is_a_step_ahead(self, position: complex, heading: float) -> bool:
+        """After reversing, a point that is only beside the last one does not count."""
+        if not self.points:
+            return True
+        in_vehicle_frame = (position - self.points[-1]) * cmath.rect(1, -heading)
+        return in_vehicle_frame.real >= self._step_m
 
 
 def driven_line(
     settings: Settings, ticks: Iterable[Tick], from_s: float = 0, to_s: float = math.inf
 ) -> Driven:
-    """The pose is estimated afresh, because the log does not say how well it was known. Times count from tick 0."""
-    sensors = Sensors(settings)
-    estimator = Estimator(settings, use_fixes=True)
+    """Times count from the first tick."""
     trail = _Trail(STEP_WHEELBASES * settings.vehicle.wheelbase_m)
     origin = None
-    problem = ""
-    located = False
-    first_ns, last, engaged = None, None, False
-    for tick in ticks:
-        first_ns = tick.time_ns if first_ns is None else first_ns
-        if (time_s := (tick.time_ns - first_ns) / 1e9) > to_s:
-            break
-        senses = sensors.read(tick.time_ns, tick.inputs, engaged)
-        pose = estimator.update(senses, Prior(), 0, engaged)
-        origin = senses.gnss.origin if senses.gnss else None
-        problem = pose.gnss_fault.text if pose.gnss_fault else ""
-        located = pose.located
-        engaged = tick.outputs.status.state in ENGAGED
-        if time_s < from_s or not pose.located:
-            continue
-        motion = pose.vehicle
-        here, moved_m = complex(motion.x, motion.y), motion.speed * senses.period_s
-        if last is not None and len(trail.points) < 2 and abs(here - last) > JUMP_M:
-            trail.points.clear()
-        elif last is not None and abs(here - last) > JUMP_M + abs(moved_m):
-            problem = (
-                f"the position jumped by {abs(here - last):.1f} m, {time_s:.1f} s into the log"
-            )
-            raise NoRoute(f"{problem}; drive it again, or choose a part with --from-s and --to-s")
-        last = here
-        if moved_m < 0:
-            trail.back(-moved_m)
-        elif moved_m and trail.forward(here, motion.heading):
-            trail.doubt_m = max(
-                trail.doubt_m,
-                3 * pose.sigma({FilterState.X: 1}),
-                3 * pose.sigma({FilterState.Y: 1}),
-            )
-    if last is None:
-        why = "no pose fix came on the input socket" if settings.receiver is None else problem
-        raise NoRoute(
-            "the vehicle was not located in that time" + f": {why}" * (bool(why) and not located)
-        )
-    if len(trail.points) < 2 / STEP_WHEELBASES:
+    estimate = None
+    for time_s, sensors, estimate in _estimates(settings, ticks, to_s):
+        origin = sensors.gnss.origin if sensors.gnss else None
+        if time_s >= from_s and estimate.located:
+            trail.add(estimate, sensors.period_s, time_s)
+    if trail.position is None:
+        raise _not_located(settings, estimate)
+    if len(trail.points) < SHORTEST_WHEELBASES / STEP_WHEELBASES:
         raise NoRoute("the vehicle went less than two wheelbases forwards while it was located")
-    used = settings.receiver and replace(settings.receiver, origin=origin)
-    return Driven(np.array(trail.points), trail.reversed_m, trail.doubt_m, used)
+    receiver = replace(settings.receiver, origin=origin) if settings.receiver else None
+    return Driven(np.array(trail.points), trail.reversed_m, trail.uncertainty_m, receiver)
+
+
+def _estimates(
+    settings: Settings, ticks: Iterable[Tick], to_s: float
+) -> Iterator[tuple[float, SensorState, Estimate]]:
+    """The pose is estimated afresh, because the log does not say how well it was known."""
+    sensors = Sensors(settings)
+    estimator = Estimator(settings, use_fixes=True)
+    first_ns = None
+    engaged = False
+    for tick in ticks:
+        if first_ns is None:
+            first_ns = tick.time_ns
+        time_s = (tick.time_ns - first_ns) / NS_PER_S
+        if time_s > to_s:
+            return
+        state = sensors.read(tick.time_ns, tick.inputs, engaged)
+        yield time_s, state, estimator.update(state, Prior(), 0, engaged)
+        engaged = tick.outputs.status.state in ENGAGED
+
+
+def _not_located(settings: Settings, last: Estimate | None) -> NoRoute:
+    problem = "the vehicle was not located in that time"
+    if last is not None and last.located:
+        return NoRoute(problem)
+    if settings.receiver is None:
+        return NoRoute(f"{problem}: no pose fix came on the input socket")
+    if last is not None and last.gnss_fault:
+        return NoRoute(f"{problem}: {last.gnss_fault.text}")
+    return NoRoute(problem)
 
 
 def as_loop(line: Line, width_m: float) -> Line:
-    """The first lap, with its end bent over to meet its start. The drive may stop a little short, or go on past."""
+    """The first lap, with its end bent over to meet its start.
+
+    The drive may stop a little short of the start, or go on past it.
+    """
     along = np.append(0, abs(np.diff(line)).cumsum())
-    way = (line[1] - line[0]) / abs(line[1] - line[0])
-    local, facing = (
-        (line - line[0]) / way,
-        (np.gradient(line) / way).real > 0.7 * abs(np.gradient(line)),
-    )
-    behind = (
-        facing & (local.real < 0) & (local.real > -2 * width_m) & (abs(local.imag) < width_m / 2)
-    )
-    ends = np.flatnonzero(behind & np.append(local.real[1:] >= 0, True) & (along > 2 * width_m))
+    forwards = (line[1] - line[0]) / abs(line[1] - line[0])
+    local = (line - line[0]) / forwards  # real is ahead of the start, and imaginary to its left
+    tangents = np.gradient(line)
+
+    same_way = (tangents / forwards).real > SAME_WAY_COSINE * abs(tangents)
+    just_behind = (local.real < 0) & (local.real > -CLOSING_WIDTHS * width_m)
+    on_the_route = abs(local.imag) < width_m / 2
+    crossing_or_last = np.append(local.real[1:] >= 0, True)
+    under_way = along > CLOSING_WIDTHS * width_m
+    ends = np.flatnonzero(same_way & just_behind & on_the_route & crossing_or_last & under_way)
     if not len(ends):
-        problem = f"the drive does not come back over its start, but ends {abs(line[-1] - line[0]):.1f} m from it"
-        raise NoRoute(f"{problem}; drive on past the start, or leave out --loop")
+        gap_m = abs(line[-1] - line[0])
+        raise NoRoute(
+            f"the drive does not come back over its start, but ends {gap_m:.1f} m from it; "
+            "drive on past the start, or leave out --loop"
+        )
     end = int(ends[0])
+
     # On a bend the start's tangent is not the way back, so a gap is bridged as it is.
-    aside = local[end].imag if end < len(line) - 1 else 0
-    share = (1 - (along[end] - along[: end + 1]) / min(4 * width_m, along[end] / 2)).clip(0, 1)
-    return np.asarray(
-        line[: end + 1] - 1j * way * aside * share**2 * (3 - 2 * share), dtype=complex
-    )
+    offset_m = local[end].imag if end < len(line) - 1 else 0
+    blend_m = min(BLEND_WIDTHS * width_m, along[end] / 2)
+    share = (1 - (along[end] - along[: end + 1]) / blend_m).clip(0, 1)
+    shift = 1j * forwards * offset_m * share**2 * (3 - 2 * share)  # a smoothstep
+    return np.asarray(line[: end + 1] - shift, dtype=complex)

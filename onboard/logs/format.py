@@ -6,35 +6,49 @@ from typing import Any
 
 import msgspec
 
-FORMAT_VERSION = 1
-MAGIC = b"\x89MCAP0\r\n"
-CHUNK_NS = 700_000_000  # with the daemon's batches and a sync, a power cut takes under a second
-PLOT_NS = 100_000_000
+FORMAT_VERSION = 2
+OLDEST_FORMAT = 1
+STATUS_FIELDS_SINCE_FORMAT_2 = ("blocker_codes", "fault_codes", "waiting", "holding", "gnss")
 
-RUN, SETTINGS, TICK, PLOT, EVENTS = TOPICS = ("/run", "/settings", "/tick", "/plot", "/events")
-# The channel ids are fixed, so that a chunk can be read though the one that declared its channels is lost.
+MAGIC = b"\x89MCAP0\r\n"  # the first and the last bytes of an MCAP file
+CHUNK_NS = 700_000_000  # with the daemon's batches and a sync, a power cut takes under a second
+PLOT_NS = 100_000_000  # 10 Hz is enough for a chart, and /tick has the full rate
+SEQUENCE_MODULUS = 1 << 32  # MCAP has 32 bits for a message's sequence, which is the tick's number
+
+RUN = "/run"
+SETTINGS = "/settings"
+TICK = "/tick"
+PLOT = "/plot"
+EVENTS = "/events"
+TOPICS = (RUN, SETTINGS, TICK, PLOT, EVENTS)
+# The ids are fixed, so that a chunk can be read even if the one that declared its channels is lost.
 CHANNELS = {topic: number for number, topic in enumerate(TOPICS, 1)}
+
 CURRENTS = ("feed_forward_a", "feedback_a", "friction_a", "integral_a")
 TIMING = ("late_us", "compute_us", "busy_us")
 ENGAGED = ("driving", "stopping")
 
 _EXACT = b'{"exact":"'
-_NOT_FINITE = re.compile(
-    rb"\xcb[\x7f\xff][\xf0-\xff]"
-)  # in MessagePack; a chance match only costs bytes
+# A MessagePack float64 with every exponent bit set. A chance match only costs bytes.
+_NOT_FINITE = re.compile(rb"\xcb[\x7f\xff][\xf0-\xff]")
 
 
 class About(msgspec.Struct, frozen=True, kw_only=True):
     """The message on /run."""
 
     format_version: int = FORMAT_VERSION
-    software: str = ""
+    software: str = ""  # the version
+    commit: str = ""  # empty if it was not known, and in format 1
     started: str = ""
     mission: str = ""
     simulated: bool = False
     real_time: bool = False
     first_tick_ns: int | None = None  # of the whole run
     recovered: bool = False
+
+
+# Stands in for a lost header. The oldest format claims no field that the ticks may lack.
+UNKNOWN_RUN = About(format_version=OLDEST_FORMAT)
 
 
 class Schema(msgspec.Struct, frozen=True):
@@ -51,7 +65,10 @@ class Header(msgspec.Struct, frozen=True):
 
 
 def tick_as_json(tick: dict[str, Any], packed: bytes) -> bytes:
-    """JSON keeps every finite float bit for bit. A tick with any other also carries itself as MessagePack."""
+    """JSON keeps every finite float bit for bit, but has no NaN or infinity.
+
+    A tick that holds one of those also carries `packed`, which is itself as MessagePack.
+    """
     text = msgspec.json.encode(tick)
     if _NOT_FINITE.search(packed):
         return _EXACT + base64.b64encode(packed) + b'",' + text[1:]
@@ -59,9 +76,12 @@ def tick_as_json(tick: dict[str, Any], packed: bytes) -> bytes:
 
 
 def exact_form(message: bytes) -> bytes | None:
-    if message.startswith(_EXACT):
-        return base64.b64decode(message[len(_EXACT) : message.index(b'"', len(_EXACT))])
-    return None
+    """The MessagePack that a tick's JSON carries, if any."""
+    if not message.startswith(_EXACT):
+        return None
+    start = len(_EXACT)
+    end = message.index(b'"', start)
+    return base64.b64decode(message[start:end])
 
 
 def flattened(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""The two files that tell a status page what the daemon is doing. Both are JSON, and are replaced atomically."""
+"""The two JSON files that tell a status page what the daemon is doing.
+
+Both are replaced atomically.
+"""
 
 from typing import Any
 

@@ -1,10 +1,14 @@
-"""The daemon's log writer, as a process of its own. It ends when its input does, however the daemon died.
+"""The daemon's log writer, as a process of its own.
 
-Standard input is frames of MessagePack: the Orders, then ticks. Standard output tells the daemon of any trouble. The
-main thread reads the pipe and keeps the live file. The disk and the terminal each get a thread, as either can stall.
+Standard input is frames of MessagePack: the WriterSetup, then ticks. The process ends when that
+input does, however the daemon died. Standard output tells the daemon of any trouble.
+
+The main thread reads the pipe and keeps the live file. The disk and the terminal each get a
+thread, because either can stall.
 """
 
 import contextlib
+import itertools
 import math
 import os
 import queue
@@ -14,7 +18,7 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -24,15 +28,30 @@ from onboard.logs.quota import make_room
 from onboard.logs.recover import recover_unfinished
 from onboard.logs.runs import replace_file
 from onboard.logs.writer import SEGMENT_BYTES, LogWriter
+from onboard.units import NS_PER_S
 
 FRAME = struct.Struct("<IQ")  # the length of what follows, and the tick's number
 MAX_WAITING_BYTES = 8 << 20  # over two minutes of a stalled disk
 IDLE_S = 0.25  # without a tick, after which the open chunk is closed
 RETRY_S = 2  # after a failed write
+READ_BYTES = 1 << 16  # the size of a Linux pipe by default
+SEGMENTS_PER_QUOTA = 8  # at least, so that deleting one frees only a small part of the quota
+MAX_WAITING_LINES = 1000  # for a stalled terminal; later ones are dropped
+TERMINAL_GRACE_S = 1  # on exit, for the last lines to be printed
+RECOVERY_GRACE_S = 2  # on exit; the next daemon takes up a recovery that is cut short
 STALLED = "the log's disk has stalled, so ticks are not being recorded"
 
+STDIN = 0
+STDOUT = 1
+STDERR = 2
 
-class Orders(msgspec.Struct, frozen=True):
+
+class Frame(NamedTuple):
+    number: int  # of the tick
+    packed: bytes
+
+
+class WriterSetup(msgspec.Struct, frozen=True):
     folder: bytes
     header: Header
     quota_bytes: float
@@ -53,10 +72,10 @@ class _Tick(msgspec.Struct):
 
 
 class Terminal:
-    """Prints the daemon's events, since the daemon must never wait for a terminal. Nor must its log."""
+    """Prints the daemon's events. Neither the daemon nor its log may wait for a terminal."""
 
     def __init__(self) -> None:
-        self._lines: queue.Queue[str | None] = queue.Queue(1000)
+        self._lines: queue.Queue[str | None] = queue.Queue(MAX_WAITING_LINES)
         self._thread = threading.Thread(target=self._print, daemon=True)
         self._thread.start()
 
@@ -66,24 +85,28 @@ class Terminal:
 
     def close(self) -> None:
         self.say(None)
-        self._thread.join(1)
+        self._thread.join(TERMINAL_GRACE_S)
 
     def _print(self) -> None:
         for line in iter(self._lines.get, None):
             with contextlib.suppress(OSError):
-                os.write(2, f"{line}\n".encode(errors="backslashreplace"))
+                os.write(STDERR, f"{line}\n".encode(errors="backslashreplace"))
 
 
 class Disk:
-    """Takes ticks without waiting, and drops them when too many wait or when they cannot be written."""
+    """Takes ticks without waiting. It drops them when too many wait or they cannot be written."""
 
     def __init__(self, writer: LogWriter) -> None:
         self._writer = writer
-        self._ticks: queue.SimpleQueue[tuple[int, bytes] | None] = queue.SimpleQueue()
-        self._bytes_in = self._bytes_out = self._refused = self._failed = (
-            0  # each is changed by one thread only
-        )
-        self._stalled, self._error = False, ""
+        self._frames: queue.SimpleQueue[Frame | None] = queue.SimpleQueue()
+        # Only the caller's thread changes these.
+        self._bytes_in = 0
+        self._refused = 0
+        self._stalled = False
+        # Only the disk's thread changes these.
+        self._bytes_out = 0
+        self._failed = 0
+        self._error = ""
         self._thread = threading.Thread(target=self._write, daemon=True)
         self._thread.start()
 
@@ -91,86 +114,94 @@ class Disk:
     def trouble(self) -> str:
         if not self._thread.is_alive():
             return "the log writer has failed; nothing is being recorded"
-        return self._error or STALLED * self._stalled
+        if self._error:
+            return self._error
+        return STALLED if self._stalled else ""
 
     @property
     def lost(self) -> int:
         return self._refused + self._failed
 
-    def add(self, number: int, tick: bytes) -> None:
-        # Once full, it lets half drain, so that a slow disk leaves a few long gaps and not many short ones.
-        self._stalled = self._bytes_in - self._bytes_out > MAX_WAITING_BYTES / (
-            2 if self._stalled else 1
-        )
+    def add(self, frame: Frame) -> None:
+        # Once full, it lets half drain, so that there are a few long gaps and not many short ones.
+        limit = MAX_WAITING_BYTES / 2 if self._stalled else MAX_WAITING_BYTES
+        self._stalled = self._bytes_in - self._bytes_out > limit
         if self._stalled:
             self._refused += 1
         else:
-            self._bytes_in += len(tick)
-            self._ticks.put((number, tick))
+            self._bytes_in += len(frame.packed)
+            self._frames.put(frame)
 
-    def close(self, last: tuple[int, bytes] | None = None) -> None:
-        """If the `last` tick was refused, it is taken now, so that the log counts those before it."""
+    def close(self, last: Frame | None = None) -> None:
+        """If the `last` tick was refused, it is taken now, so the log counts those before it."""
         if last and self._stalled:
-            self._ticks.put(last)
-        self._ticks.put(None)
+            self._frames.put(last)
+        self._frames.put(None)
         self._thread.join()
 
     def _write(self) -> None:
-        writer, taken, retry_s, written_then = self._writer, 0, -math.inf, 0
-        for item in self._items():
-            taken += bool(item)
+        writer = self._writer
+        taken = 0
+        retry_at_s = -math.inf
+        written_at_error = 0
+        for frame in self._frames_and_pauses():
+            if frame:
+                taken += 1
             try:
-                if time.monotonic() < retry_s:
+                if time.monotonic() < retry_at_s:
                     self._failed = taken - writer.written
-                elif item:
-                    writer.add(*item)
+                elif frame:
+                    writer.add(frame.number, frame.packed)
                 else:
                     writer.flush()
             except OSError as error:
                 self._fail(error)
-                retry_s, written_then, self._failed = (
-                    time.monotonic() + RETRY_S,
-                    writer.written,
-                    taken - writer.written,
-                )
-            if writer.written > written_then:
+                retry_at_s = time.monotonic() + RETRY_S
+                written_at_error = writer.written
+                self._failed = taken - writer.written
+            if writer.written > written_at_error:
                 self._error = ""
         try:
             writer.close()
         except OSError as error:
             self._fail(error)
 
-    def _items(self) -> Iterator[tuple[int, bytes] | None]:
+    def _frames_and_pauses(self) -> Iterator[Frame | None]:
         """The ticks, and None once each time that they pause."""
         idle = True
         while True:
             try:
-                item = self._ticks.get(timeout=None if idle else IDLE_S)
+                frame = self._frames.get(timeout=None if idle else IDLE_S)
             except queue.Empty:
                 idle = True
                 yield None
                 continue
-            if item is None:
+            if frame is None:
                 return
-            idle, self._bytes_out = False, self._bytes_out + len(item[1])
-            yield item
+            idle = False
+            self._bytes_out += len(frame.packed)
+            yield frame
 
     def _fail(self, error: OSError) -> None:
-        self._error = f"the log cannot be written ({error.strerror or error}), so ticks are not being recorded"
+        cause = error.strerror or error
+        self._error = f"the log cannot be written ({cause}), so ticks are not being recorded"
 
 
 class LiveFile:
     def __init__(self, file: Path, view: TopView, status_defaults: dict[str, Any]) -> None:
-        self._file, self._view, self._defaults = file, view, status_defaults
+        self._file = file
+        self._view = view
+        self._defaults = status_defaults
         self._scene_written = False
         self._path: Line = []
 
     def show(self, ticks: list[_Tick], trouble: str) -> None:
-        self._path = next(
-            (tick.outputs.path for tick in reversed(ticks) if tick.outputs.path), self._path
-        )
-        status = with_defaults(msgspec.msgpack.decode(ticks[-1].outputs.status), self._defaults)
-        live = Live(ticks[-1].time_ns / 1e9, self._view.run, status, self._path, trouble)
+        for tick in ticks:
+            if tick.outputs.path:
+                self._path = tick.outputs.path
+        last = ticks[-1]
+        status = with_defaults(msgspec.msgpack.decode(last.outputs.status), self._defaults)
+        live = Live(last.time_ns / NS_PER_S, self._view.run, status, self._path, trouble)
         with contextlib.suppress(OSError):  # the page then shows that its data is stale
             if not self._scene_written:
                 self._file.parent.mkdir(parents=True, exist_ok=True)
@@ -179,82 +210,112 @@ class LiveFile:
             replace_file(self._file, msgspec.json.encode(live))
 
 
-def _batches() -> Iterator[list[tuple[int, bytes]]]:
+class TroubleReporter:
+    """Tells the terminal and the daemon when the state of the disk changes."""
+
+    def __init__(self, terminal: Terminal) -> None:
+        self._terminal = terminal
+        self._printed = ""
+        self._sent = (0, "")
+
+    def report(self, lost: int, trouble: str) -> None:
+        if trouble != self._printed:
+            line = f"warning: {trouble}" if trouble else "the log is being written again"
+            self._terminal.say(line)
+            self._printed = trouble
+        report = (lost, trouble)
+        if report != self._sent:
+            with contextlib.suppress(OSError):  # it is tried again after the next batch
+                os.write(STDOUT, msgspec.json.encode(report) + b"\n")
+                self._sent = report
+
+
+def _batches() -> Iterator[list[Frame]]:
     """The whole frames of each read."""
     buffer = bytearray()
-    while data := os.read(0, 1 << 16):
+    while data := os.read(STDIN, READ_BYTES):
         buffer += data
         frames = []
         while len(buffer) >= FRAME.size:
             length, number = FRAME.unpack_from(buffer)
-            if len(buffer) < FRAME.size + length:
+            end = FRAME.size + length
+            if len(buffer) < end:
                 break
-            frames.append((number, bytes(buffer[FRAME.size : FRAME.size + length])))
-            del buffer[: FRAME.size + length]
+            frames.append(Frame(number, bytes(buffer[FRAME.size : end])))
+            del buffer[:end]
         if frames:
             yield frames
 
 
-def _recover(log_dir: Path, header: Header, terminal: Terminal) -> None:
-    with contextlib.suppress(OSError):
-        for line in recover_unfinished(log_dir, header.schemas):
-            terminal.say(line)
+def _open_disk(folder: Path, setup: WriterSetup) -> Disk:
+    segment_bytes = int(min(SEGMENT_BYTES, setup.quota_bytes / SEGMENTS_PER_QUOTA))
+    room_for_others = setup.quota_bytes - segment_bytes
+    writer = LogWriter(
+        folder,
+        setup.header,
+        durable=True,
+        segment_bytes=segment_bytes,
+        make_room=lambda: make_room(folder.parent, room_for_others),
+    )
+    return Disk(writer)
 
 
-def _serve(
-    orders: Orders, first: list[tuple[int, bytes]], batches: Iterator[list[tuple[int, bytes]]]
-) -> None:
-    folder, terminal, decoder = (
-        Path(os.fsdecode(orders.folder)),
-        Terminal(),
-        msgspec.msgpack.Decoder(_Tick),
-    )
-    segment_bytes = int(min(SEGMENT_BYTES, orders.quota_bytes / 8))
-    room = orders.quota_bytes - segment_bytes
-    disk = Disk(
-        LogWriter(
-            folder, orders.header, True, segment_bytes, lambda: make_room(folder.parent, room)
-        )
-    )
-    recovery = threading.Thread(
-        target=_recover, args=(folder.parent, orders.header, terminal), daemon=True
-    )
-    recovery.start()
-    live = None
-    if orders.live_file and orders.view:
-        live = LiveFile(Path(os.fsdecode(orders.live_file)), orders.view, orders.status_defaults)
-    told, said, last = (0, ""), "", None
-    frames: list[tuple[int, bytes]] | None = first or next(batches, None)
-    while frames:
-        for last in frames:
-            disk.add(*last)
-        ticks, trouble = [decoder.decode(tick) for _, tick in frames], disk.trouble
-        for event in (event for tick in ticks for event in tick.outputs.events):
-            terminal.say(event)
+def _start_recovery(log_dir: Path, header: Header, terminal: Terminal) -> threading.Thread:
+    def recover() -> None:
+        with contextlib.suppress(OSError):
+            for line in recover_unfinished(log_dir, header.schemas):
+                terminal.say(line)
+
+    thread = threading.Thread(target=recover, daemon=True)
+    thread.start()
+    return thread
+
+
+def _live_file(setup: WriterSetup) -> LiveFile | None:
+    if setup.live_file and setup.view:
+        return LiveFile(Path(os.fsdecode(setup.live_file)), setup.view, setup.status_defaults)
+    return None
+
+
+def _serve(setup: WriterSetup, batches: Iterator[list[Frame]]) -> None:
+    folder = Path(os.fsdecode(setup.folder))
+    terminal = Terminal()
+    reporter = TroubleReporter(terminal)
+    decoder = msgspec.msgpack.Decoder(_Tick)
+    disk = _open_disk(folder, setup)
+    recovery = _start_recovery(folder.parent, setup.header, terminal)
+    live = _live_file(setup)
+    last = None
+    for frames in batches:
+        for frame in frames:
+            disk.add(frame)
+        last = frames[-1]
+        ticks = [decoder.decode(frame.packed) for frame in frames]
+        trouble = disk.trouble
+        for tick in ticks:
+            for event in tick.outputs.events:
+                terminal.say(event)
         if live:
             live.show(ticks, trouble)
-        if trouble != said:
-            terminal.say(f"warning: {trouble}" if trouble else "the log is being written again")
-            said = trouble
-        if (news := (disk.lost, trouble)) != told:
-            with contextlib.suppress(OSError):
-                os.write(1, msgspec.json.encode(news) + b"\n")
-                told = news
-        frames = next(batches, None)
+        reporter.report(disk.lost, trouble)
     disk.close(last)
-    recovery.join(2)
+    recovery.join(RECOVERY_GRACE_S)
     terminal.close()
 
 
 def main() -> None:
+    # The daemon's last ticks, as it stops, belong in the log.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(
-            number, signal.SIG_IGN
-        )  # the daemon's last ticks, as it stops, belong in the log
-    os.set_blocking(1, False)
+        signal.signal(number, signal.SIG_IGN)
+    os.set_blocking(STDOUT, False)
     batches = _batches()
-    if first := next(batches, None):
-        _serve(msgspec.msgpack.decode(first[0][1], type=Orders), first[1:], batches)
+    first_batch = next(batches, None)
+    if first_batch is None:
+        return
+    setup, *first_ticks = first_batch
+    if first_ticks:
+        batches = itertools.chain([first_ticks], batches)
+    _serve(msgspec.msgpack.decode(setup.packed, type=WriterSetup), batches)
 
 
 if __name__ == "__main__":

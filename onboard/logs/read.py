@@ -7,30 +7,38 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from onboard.config.settings import TICK_NS, Settings
+from onboard.config.settings import TICK_NS, TICK_S, Settings
 from onboard.formats.errors import InputError
-from onboard.logs.format import MAGIC, RUN, TICK, About, exact_form
-from onboard.logs.recover import about_in, beginning_of
+from onboard.logs.format import MAGIC, RUN, SEQUENCE_MODULUS, TICK, UNKNOWN_RUN, exact_form
+from onboard.logs.recover import about_in, beginning_of, not_our_log
 from onboard.logs.runs import is_being_written, read_summary, segments_of
-from onboard.logs.scan import chunks_of, is_finished, is_sound
+from onboard.logs.scan import Message, chunks_of, is_finished, is_sound
 from onboard.logs.tick import Tick
+from onboard.units import NS_PER_S
 
-MOST_WARNINGS = 20
+MOST_WARNINGS = 20  # about gaps; more would bury the other warnings
+END_TOLERANCE_S = 1.5 * TICK_S  # the summary's duration is rounded to a tick
+
+_from_json = msgspec.json.Decoder(Tick).decode
+_from_msgpack = msgspec.msgpack.Decoder(Tick).decode
 
 
 class RunLog:
-    """A run's folder, or one of its files. After a pass through `ticks`, `warnings` says what was missing."""
+    """A run's folder, or one of its files.
+
+    After a pass through `ticks`, `warnings` says what was missing.
+    """
 
     def __init__(self, run: Path) -> None:
-        self.path, self.files = run, segments_of(run)
+        self.path = run
+        self.files = segments_of(run)
         self.name = run.resolve().name
         self.warnings: list[str] = []
-        about, self._settings, _ = beginning_of(self.files)
-        if about is None and not any(map(_may_be_ours, self.files)):
-            raise InputError(
-                "this is not a log of ours", "Name the folder of one run", file=self.files[0]
-            )
-        self.about = about or About()
+        beginning = beginning_of(self.files)
+        if beginning.about is None and not any(map(_may_be_ours, self.files)):
+            raise not_our_log(self.files[0])
+        self.about = beginning.about or UNKNOWN_RUN
+        self._settings = beginning.settings
         self._zero_ns = self.about.first_tick_ns
 
     @functools.cached_property
@@ -41,9 +49,8 @@ class RunLog:
             return msgspec.json.decode(self._settings, type=Settings)
         except (ValueError, InputError) as error:
             problem = f"this build cannot use the run's settings ({error})"
-            raise InputError(
-                problem, f"It was recorded by version {self.about.software}", file=self.path
-            ) from None
+            remedy = f"It was recorded by version {self.about.software}"
+            raise InputError(problem, remedy, file=self.path) from None
 
     def usable_settings(self) -> Settings | None:
         """None, with a warning, where `settings` would raise."""
@@ -55,7 +62,7 @@ class RunLog:
 
     def seconds(self, time_ns: int) -> float:
         """Since the run's first tick."""
-        return (time_ns - (self._zero_ns or 0)) / 1e9
+        return (time_ns - (self._zero_ns or 0)) / NS_PER_S
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
@@ -63,36 +70,42 @@ class RunLog:
 
     def ticks(self) -> Iterator[Tick]:
         """Each tick's `lost_before` counts all that are missing before it, whatever the cause."""
-        from_json, from_msgpack = (
-            msgspec.json.Decoder(Tick).decode,
-            msgspec.msgpack.Decoder(Tick).decode,
-        )
-        expected, last_ns, gaps = 0, None, 0
-        for number, time_ns, message in self._messages():
-            try:
-                tick = from_msgpack(exact) if (exact := exact_form(message)) else from_json(message)
-            except ValueError as error:
-                self.warn(f"some ticks cannot be read by this build ({error})")
-                continue
-            if self._zero_ns is None:
-                self._zero_ns = (
-                    time_ns - number * TICK_NS
-                )  # the header is lost, and perhaps the first ticks
+        expected = 0
+        last_ns = None
+        gaps = 0
+        for number, time_ns, tick in self._decoded_ticks():
+            if self._zero_ns is None:  # the header is lost, and perhaps the first ticks
+                self._zero_ns = time_ns - number * TICK_NS
             if number != expected:
-                if (missing := (number - expected) & 0xFFFFFFFF) >= 1 << 31:
+                missing = (number - expected) % SEQUENCE_MODULUS
+                if missing >= SEQUENCE_MODULUS // 2:  # the number went backwards
                     self.warn(
-                        "some ticks are out of order and were skipped; does the folder mix runs or copies?"
+                        "some ticks are out of order and were skipped; "
+                        "does the folder mix runs or copies?"
                     )
                     continue
                 gaps += 1
                 if gaps <= MOST_WARNINGS:
                     self.warn(self._gap(missing, missing == tick.lost_before, last_ns, time_ns))
                 tick = replace(tick, lost_before=missing)
-            expected, last_ns = (number + 1) & 0xFFFFFFFF, time_ns
+            expected = (number + 1) % SEQUENCE_MODULUS
+            last_ns = time_ns
             yield tick
         if gaps > MOST_WARNINGS:
             self.warn(f"and ticks are missing in {gaps - MOST_WARNINGS} more places")
         self._check_the_end(0 if last_ns is None else self.seconds(last_ns))
+
+    def _decoded_ticks(self) -> Iterator[tuple[int, int, Tick]]:
+        """Each with its number and time."""
+        for file in self.files:
+            for _, number, time_ns, content in self._tick_messages(file):
+                try:
+                    exact = exact_form(content)
+                    tick = _from_msgpack(exact) if exact else _from_json(content)
+                except ValueError as error:
+                    self.warn(f"some ticks cannot be read by this build ({error})")
+                    continue
+                yield number, time_ns, tick
 
     def _gap(self, count: int, dropped: bool, last_ns: int | None, time_ns: int) -> str:
         since = "the start" if last_ns is None else f"{self.seconds(last_ns):.2f} s"
@@ -100,48 +113,51 @@ class RunLog:
         return f"{count} ticks {what}, from {since} to {self.seconds(time_ns):.2f} s"
 
     def _check_the_end(self, read_s: float) -> None:
-        if self.path.is_dir() and not is_being_written(self.path):
-            lasted_s = read_summary(self.path).duration_s
-            if lasted_s > read_s + 0.015:
-                self.warn(
-                    f"the run lasted {lasted_s:.2f} s, and what came after {read_s:.2f} s is missing"
-                )
+        if not self.path.is_dir() or is_being_written(self.path):
+            return
+        lasted_s = read_summary(self.path).duration_s
+        if lasted_s > read_s + END_TOLERANCE_S:
+            self.warn(
+                f"the run lasted {lasted_s:.2f} s, and what came after {read_s:.2f} s is missing"
+            )
 
-    def _messages(self) -> Iterator[tuple[int, int, bytes]]:
-        for file in self.files:
-            try:
-                data = file.read_bytes()
-            except FileNotFoundError:
-                self.warn(f"{file} was deleted while the run was being read")
-                continue
-            last_ns, recovered = None, False
-            for chunk in chunks_of(data):
-                for topic, number, time_ns, message in chunk.messages:
-                    if topic == TICK:
-                        last_ns = time_ns
-                        yield number, time_ns, message
-                    elif topic == RUN:
-                        recovered = about_in(message, file).recovered
-            read = "it holds no whole chunk of ticks"
-            if last_ns is not None:
-                read = f"its whole chunks were read, and the last ends at {self.seconds(last_ns):.2f} s"
-            if not is_sound(data):
-                growing = (
-                    file == self.files[-1]
-                    and not is_finished(data)
-                    and is_being_written(file.parent)
-                )
-                self.warn(
-                    f"{file} is {'still being written' if growing else 'cut or damaged'}; {read}"
-                )
-            elif recovered:
-                self.warn(f"{file} was recovered after it was cut or damaged; {read}")
+    def _tick_messages(self, file: Path) -> Iterator[Message]:
+        try:
+            data = file.read_bytes()
+        except FileNotFoundError:
+            self.warn(f"{file} was deleted while the run was being read")
+            return
+        last_ns = None
+        recovered = False
+        for chunk in chunks_of(data):
+            for message in chunk.messages:
+                if message.topic == TICK:
+                    last_ns = message.time_ns
+                    yield message
+                elif message.topic == RUN:
+                    recovered = about_in(message.content, file).recovered
+        damage = self._damage(file, data, recovered)
+        if damage:
+            self.warn(f"{file} {damage}; {self._what_was_read(last_ns)}")
+
+    def _damage(self, file: Path, data: bytes, recovered: bool) -> str:
+        if is_sound(data):
+            return "was recovered after it was cut or damaged" if recovered else ""
+        if file == self.files[-1] and not is_finished(data) and is_being_written(file.parent):
+            return "is still being written"
+        return "is cut or damaged"
+
+    def _what_was_read(self, last_ns: int | None) -> str:
+        if last_ns is None:
+            return "it holds no whole chunk of ticks"
+        return f"its whole chunks were read, and the last ends at {self.seconds(last_ns):.2f} s"
 
 
 def _may_be_ours(file: Path) -> bool:
-    """For a file without a header: it has ticks, or it was cut before its first chunk, perhaps leaving zeros."""
+    """For a file without a header: it has ticks, or it was cut before its first chunk."""
     data = file.read_bytes()
-    topics = {message[0] for chunk in chunks_of(data) for message in chunk.messages}
+    topics = {message.topic for chunk in chunks_of(data) for message in chunk.messages}
     if topics:
         return TICK in topics
-    return not is_sound(data) and MAGIC.startswith(data[: len(MAGIC)].rstrip(b"\0"))
+    start = data[: len(MAGIC)].rstrip(b"\0")  # a power cut can leave zeros
+    return not is_sound(data) and MAGIC.startswith(start)

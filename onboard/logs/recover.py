@@ -18,13 +18,15 @@ from onboard.logs.format import (
     SETTINGS,
     TICK,
     TOPICS,
+    UNKNOWN_RUN,
     About,
     Header,
     Schema,
 )
 from onboard.logs.scan import chunks_of, is_sound
 from onboard.logs.segment import Segment
-from onboard.logs.writer import note
+from onboard.logs.writer import update_summary
+from onboard.units import NS_PER_S
 
 ORIGINAL = ".damaged"  # added to the name of a file as it was
 
@@ -58,13 +60,15 @@ def beginning_of(files: list[Path]) -> Beginning:
     return Beginning(about, b"", schemas)
 
 
+def not_our_log(file: Path) -> InputError:
+    return InputError("this is not a log of ours", "Name the folder of one run", file=file)
+
+
 def about_in(message: bytes, file: Path) -> About:
     try:
         about = msgspec.json.decode(message, type=About)
     except ValueError:
-        raise InputError(
-            "this is not a log of ours", "Name the folder of one run", file=file
-        ) from None
+        raise not_our_log(file) from None
     if about.format_version > FORMAT_VERSION:
         raise InputError(
             "this log is of a newer format", "Upgrade onboardctl to read it", file=file
@@ -73,15 +77,20 @@ def about_in(message: bytes, file: Path) -> About:
 
 
 def recover(run: Path, schemas: dict[str, Schema]) -> list[Recovered]:
-    """`schemas` stand in where the log has lost its own. Raises BlockingIOError if the run is being written."""
-    files, folder = runs.segments_of(run), run if run.is_dir() else run.parent
+    """`schemas` stand in where the log has lost its own.
+
+    Raises BlockingIOError if the run is being written.
+    """
+    files = runs.segments_of(run)
+    folder = run if run.is_dir() else run.parent
     lock = runs.claim(folder)
     try:
         unsound = [file for file in files if not is_sound(file.read_bytes())]
         if not unsound:
             return []
-        about, settings, own = beginning_of(files)
-        header = Header(replace(about or About(), recovered=True), settings, schemas | own)
+        beginning = beginning_of(files)
+        about = replace(beginning.about or UNKNOWN_RUN, recovered=True)
+        header = Header(about, beginning.settings, schemas | beginning.schemas)
         recovered = [_rewrite(file, header) for file in unsound]
         if run.is_dir():
             _summarise(folder, files, unsound[0], header.about)
@@ -96,13 +105,11 @@ def recover_unfinished(log_dir: Path, schemas: dict[str, Schema]) -> Iterator[st
     """For every run that has a segment without an end. Yields a line about each."""
     for folder in runs.run_folders(log_dir):
         try:
-            if not (
-                all(map(_has_an_end, folder.glob("log-*.mcap"))) or runs.is_being_written(folder)
-            ):
-                yield from (
-                    f"recovered {each.ticks} ticks in {each.file}"
-                    for each in recover(folder, schemas)
-                )
+            finished = all(map(_has_an_end, folder.glob("log-*.mcap")))
+            if finished or runs.is_being_written(folder):
+                continue
+            for each in recover(folder, schemas):
+                yield f"recovered {each.ticks} ticks in {each.file}"
         except BlockingIOError:
             continue
         except (OSError, InputError) as error:
@@ -118,26 +125,14 @@ def _has_an_end(file: Path) -> bool:
 
 def _rewrite(file: Path, header: Header) -> Recovered:
     """The file is replaced only once both its successor and a copy of it are on the disk."""
-    data, draft, ticks, begun = file.read_bytes(), file.with_name(f".{file.name}.new"), 0, False
+    data = file.read_bytes()
+    draft = runs.draft_of(file)
     draft.unlink(missing_ok=True)
     segment = Segment(draft, header)
     try:
-        for chunk in chunks_of(data):
-            for topic, sequence, time_ns, message in chunk.messages:
-                if not begun:
-                    segment.add_header(time_ns)
-                    begun = True
-                if topic in TOPICS and topic not in (RUN, SETTINGS):
-                    segment.add(topic, time_ns, message, sequence)
-                    ticks += topic == TICK
-            segment.close_chunk()
-        if not begun:
-            segment.add_header(header.about.first_tick_ns or 0)
+        ticks = _copy_whole_chunks(data, segment, header.about)
         segment.finish(durable=True)
-        original = file.with_name(file.name + ORIGINAL)
-        while original.exists() and original.read_bytes() != data:
-            original = original.with_name(original.name + ORIGINAL)
-        runs.replace_file(original, data, durable=True)
+        original = _keep_original(file, data)
         draft.replace(file)
     except OSError:
         segment.abandon()
@@ -146,8 +141,39 @@ def _rewrite(file: Path, header: Header) -> Recovered:
     return Recovered(file, ticks, original)
 
 
+def _copy_whole_chunks(data: bytes, segment: Segment, about: About) -> int:
+    """Puts them behind a new header, and returns the number of ticks."""
+    ticks = 0
+    has_header = False
+    for chunk in chunks_of(data):
+        for topic, sequence, time_ns, content in chunk.messages:
+            if not has_header:
+                segment.add_header(time_ns)
+                has_header = True
+            if topic in TOPICS and topic not in (RUN, SETTINGS):
+                segment.add(topic, time_ns, content, sequence)
+            if topic == TICK:
+                ticks += 1
+        segment.close_chunk()
+    if not has_header:
+        segment.add_header(about.first_tick_ns or 0)
+    return ticks
+
+
+def _keep_original(file: Path, data: bytes) -> Path:
+    """It does not overwrite what an earlier recovery kept."""
+    original = file.with_name(file.name + ORIGINAL)
+    while original.exists() and original.read_bytes() != data:
+        original = original.with_name(original.name + ORIGINAL)
+    runs.replace_file(original, data, durable=True)
+    return original
+
+
 def _summarise(folder: Path, files: list[Path], first_unsound: Path, about: About) -> None:
-    """A summary lags behind a log that was cut. It is good up to the first such segment, unless it is lost too."""
+    """A summary lags behind a log that was cut.
+
+    It is good up to the first unsound segment, unless it is lost too.
+    """
     summary = runs.read_summary(folder)
     if summary.started:
         files = files[files.index(first_unsound) :]
@@ -156,16 +182,17 @@ def _summarise(folder: Path, files: list[Path], first_unsound: Path, about: Abou
             started=about.started, mission=about.mission, simulated=about.simulated
         )
     for file in files:
-        found = runs.SEGMENT_NAME.fullmatch(file.name)
-        for chunk in chunks_of(file.read_bytes()):
-            for topic, _, time_ns, message in chunk.messages:
-                if topic == TICK:
-                    time_s = (time_ns - (about.first_tick_ns or time_ns)) / 1e9
-                    note(
-                        summary,
-                        msgspec.json.decode(message)["outputs"]["status"],
-                        time_s,
-                        int(found[1]) if found else 0,
-                    )
+        _summarise_segment(summary, file, about)
     summary.driven_segments = sorted(set(summary.driven_segments))
     runs.replace_file(folder / runs.SUMMARY, msgspec.json.encode(summary), durable=True)
+
+
+def _summarise_segment(summary: runs.Summary, file: Path, about: About) -> None:
+    found = runs.SEGMENT_NAME.fullmatch(file.name)
+    number = int(found[1]) if found else 0
+    for chunk in chunks_of(file.read_bytes()):
+        for topic, _, time_ns, content in chunk.messages:
+            if topic == TICK:
+                status = msgspec.json.decode(content)["outputs"]["status"]
+                zero_ns = about.first_tick_ns or time_ns
+                update_summary(summary, status, (time_ns - zero_ns) / NS_PER_S, number)

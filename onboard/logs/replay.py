@@ -5,20 +5,29 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import msgspec
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from onboard.config.settings import Settings
 from onboard.controller import Controller
-from onboard.logs.format import flattened, with_defaults
+from onboard.logs.format import (
+    OLDEST_FORMAT,
+    STATUS_FIELDS_SINCE_FORMAT_2,
+    flattened,
+    with_defaults,
+)
 from onboard.logs.read import RunLog
 from onboard.logs.schemas import status_defaults
+from onboard.logs.tick import Tick
 from onboard.missions.follow import follow_of
+from onboard.planning.requests import PlanRequest
 from onboard.records import Outputs
 from onboard.vehicle.messages import EXTENDED, CanFrame
 
-_pack = (
-    msgspec.msgpack.Encoder().encode
-)  # floats as their bits, so NaN equals itself and -0 differs from 0
+CLASSIC_CAN_BYTES = 8  # a longer frame is CAN FD
+
+# MessagePack keeps floats as their bits, so NaN equals itself and -0 differs from 0.
+_pack = msgspec.msgpack.Encoder().encode
+_unpack = msgspec.msgpack.Decoder(Outputs).decode
 
 
 class Replay(NamedTuple):
@@ -47,33 +56,78 @@ def replay(log: RunLog) -> Replay:
 
 
 def compare(log: RunLog, settings: Settings | None = None) -> Comparison:
-    """With the log's own settings, or with others. It ends at a gap, after which the controller's state is unknown."""
-    result, ticks = Comparison(), log.ticks()
+    """With the log's own settings, or with others."""
+    result = Comparison()
+    for tick, replayed in replayed_ticks(log, settings):
+        if replayed is not None:
+            _note_mismatch(result, log.seconds(tick.time_ns), tick.outputs, replayed)
+        if tick.inputs.answers:
+            result.searched = True
+        result.ticks += 1
+    return result
+
+
+def replayed_ticks(
+    log: RunLog, settings: Settings | None = None
+) -> Iterator[tuple[Tick, Outputs | None]]:
+    """Each tick, with the controller's outputs if they differ from the logged ones.
+
+    It ends at a gap, after which the controller's state is unknown.
+    """
     settings = settings or log.usable_settings()
-    controller, unpack = (
-        Controller(settings) if settings else None,
-        msgspec.msgpack.Decoder(Outputs).decode,
-    )
+    controller = Controller(settings) if settings else None
+    unrecorded = _unrecorded_status_fields(log)
+    ticks = log.ticks()
     for tick in ticks:
         if tick.lost_before or controller is None:
-            log.warn(
-                f"replay needs the settings and every tick, so the last {1 + sum(1 for _ in ticks)} were left out"
-            )
-            break
-        outputs, logged = _pack(controller.step(tick.time_ns, tick.inputs)), _pack(tick.outputs)
-        # A float field that was given the integer 0 is read from the log as 0.0, so both go through the same decoding.
-        if outputs != logged and _pack(typed := unpack(outputs)) != logged:
-            result.mismatches += 1
-            commanded = result.first_command is None and typed.can != tick.outputs.can
-            if commanded or result.first is None:
-                difference = Difference(
-                    result.ticks, log.seconds(tick.time_ns), dict(_differing(tick.outputs, typed))
-                )
-                result.first = result.first or difference
-                result.first_command = difference if commanded else None
-        result.ticks += 1
-        result.searched |= bool(tick.inputs.answers)
-    return result
+            left = 1 + sum(1 for _ in ticks)
+            log.warn(f"replay needs the settings and every tick, so the last {left} were left out")
+            return
+        outputs = controller.step(tick.time_ns, tick.inputs)
+        if unrecorded:
+            outputs = replace(outputs, status=replace(outputs.status, **unrecorded))
+        yield tick, _if_different(outputs, tick.outputs)
+
+
+def _unrecorded_status_fields(log: RunLog) -> dict[str, Any]:
+    """The fields that the log's format lacks, with the values that reading gives them."""
+    if log.about.format_version > OLDEST_FORMAT:
+        return {}
+    defaults = status_defaults()
+    return {name: defaults[name] for name in STATUS_FIELDS_SINCE_FORMAT_2}
+
+
+def _if_different(replayed: Outputs, logged: Outputs) -> Outputs | None:
+    replayed_bytes = _pack(replayed)
+    logged_bytes = _pack(logged)
+    if replayed_bytes == logged_bytes:
+        return None
+    # A float field that was given the integer 0 is read from the log as 0.0. So the replayed
+    # outputs go through the same decoding.
+    decoded = _unpack(replayed_bytes)
+    if _pack(_with_whole_search(decoded)) == _pack(_with_whole_search(logged)):
+        return None
+    return decoded
+
+
+def _with_whole_search(outputs: Outputs) -> Outputs:
+    """A request leaves out a default of 0 but keeps 0.0, though both ask for the same search."""
+    if outputs.search is None:
+        return outputs
+    search = msgspec.msgpack.decode(_pack(asdict(outputs.search)), type=PlanRequest)
+    return replace(outputs, search=search)
+
+
+def _note_mismatch(result: Comparison, time_s: float, logged: Outputs, replayed: Outputs) -> None:
+    result.mismatches += 1
+    is_first_command = result.first_command is None and replayed.can != logged.can
+    if result.first is not None and not is_first_command:
+        return
+    difference = Difference(result.ticks, time_s, differing_values(logged, replayed))
+    if result.first is None:
+        result.first = difference
+    if is_first_command:
+        result.first_command = difference
 
 
 def with_logged_table(settings: Settings, logged: Settings | None) -> Settings:
@@ -90,18 +144,21 @@ def changed_settings(old: Any, new: Any, key: str = "") -> Iterator[str]:
     """The dotted keys whose values differ."""
     if isinstance(old, msgspec.Struct) and type(old) is type(new):
         for name in old.__struct_fields__:
-            yield from changed_settings(
-                getattr(old, name), getattr(new, name), f"{key}.{name}" if key else name
-            )
+            inner_key = f"{key}.{name}" if key else name
+            yield from changed_settings(getattr(old, name), getattr(new, name), inner_key)
     elif old != new:
         yield key
 
 
-def _differing(logged: Outputs, replayed: Outputs) -> Iterator[tuple[str, tuple[str, str]]]:
-    old, new = _named(logged), _named(replayed)
+def differing_values(logged: Outputs, replayed: Outputs) -> dict[str, tuple[str, str]]:
+    """By name: as logged, and as replayed."""
+    old = _named(logged)
+    new = _named(replayed)
+    differing = {}
     for name in old | new:
         if _pack(old.get(name)) != _pack(new.get(name)):
-            yield name, (_shown(old.get(name)), _shown(new.get(name)))
+            differing[name] = (_shown(old.get(name)), _shown(new.get(name)))
+    return differing
 
 
 def _named(outputs: Outputs) -> dict[str, Any]:
@@ -117,4 +174,5 @@ def _shown(value: object) -> str:
 def frame_text(frame: CanFrame) -> str:
     """As can-utils writes it."""
     name = f"{frame.id & ~EXTENDED:08X}" if frame.id & EXTENDED else f"{frame.id:03X}"
-    return f"{name}{'##0' if len(frame.data) > 8 else '#'}{frame.data.hex().upper()}"
+    separator = "##0" if len(frame.data) > CLASSIC_CAN_BYTES else "#"
+    return f"{name}{separator}{frame.data.hex().upper()}"

@@ -14,8 +14,10 @@ from onboard.formats.errors import InputError
 
 RUN_NAME = re.compile(r"run-([0-9]{1,18})")
 SEGMENT_NAME = re.compile(r"log-([0-9]{1,18})\.mcap")
-SUMMARY, KEEP = "run.json", "keep"
+SUMMARY = "run.json"
+KEEP = "keep"
 CLAIM_WITHIN_S = 1  # whoever asks if a run is being written holds its lock for a moment
+CLAIM_RETRY_S = 0.01
 
 
 class Summary(msgspec.Struct, kw_only=True):
@@ -59,14 +61,14 @@ def list_runs(log_dir: Path) -> list[RunInfo]:
 def run_folders(log_dir: Path) -> list[Path]:
     try:
         with os.scandir(log_dir) as entries:
-            names = [
-                e.name
-                for e in entries
-                if RUN_NAME.fullmatch(e.name) and e.is_dir(follow_symlinks=False)
-            ]
+            names = [entry.name for entry in entries if _is_run_folder(entry)]
     except FileNotFoundError:
         return []
     return [log_dir / name for name in sorted(names, key=run_number)]
+
+
+def _is_run_folder(entry: os.DirEntry[str]) -> bool:
+    return RUN_NAME.fullmatch(entry.name) is not None and entry.is_dir(follow_symlinks=False)
 
 
 def run_number(name: str) -> int:
@@ -74,22 +76,21 @@ def run_number(name: str) -> int:
 
 
 def run_info(folder: Path) -> RunInfo:
-    writing, files = (
-        is_being_written(folder),
-        [],
-    )  # asked first, so that the sizes of a finished run are final
+    writing = is_being_written(folder)  # asked first, so that the sizes of a finished run are final
+    files = []
     with os.scandir(folder) as entries:
         for entry in entries:
             if not entry.name.startswith(".") and entry.is_file(follow_symlinks=False):
                 with contextlib.suppress(FileNotFoundError):
                     files.append(RunFile(entry.name, entry.stat().st_size))
     names = {file.name for file in files}
+    summary = read_summary(folder) if SUMMARY in names else Summary()
     return RunInfo(
         name=folder.name,
         files=tuple(sorted(files, key=lambda file: file.name)),
         writing=writing,
         keep=KEEP in names,
-        **msgspec.structs.asdict(read_summary(folder) if SUMMARY in names else Summary()),
+        **msgspec.structs.asdict(summary),
     )
 
 
@@ -107,8 +108,9 @@ def new_run_folder(log_dir: Path) -> Path:
         number = max((run_number(folder.name) for folder in run_folders(log_dir)), default=0)
         while True:
             number += 1
+            folder = log_dir / f"run-{number:06}"
             with contextlib.suppress(FileExistsError):
-                (folder := log_dir / f"run-{number:06}").mkdir()
+                folder.mkdir()
                 return folder
     except OSError as error:
         raise InputError(
@@ -122,9 +124,9 @@ def segment_name(number: int) -> str:
 
 def segments_of(run: Path) -> list[Path]:
     """The files of a run's folder in order, or the one file that is named."""
-    files = (
-        [run] if run.is_file() else sorted(file for file in run.glob("*.mcap") if file.is_file())
-    )
+    if run.is_file():
+        return [run]
+    files = sorted(file for file in run.glob("*.mcap") if file.is_file())
     if not files:
         raise InputError(
             "no .mcap file is here", "Name the folder of one run, such as logs/run-000001", file=run
@@ -140,20 +142,18 @@ def set_keep(folder: Path, keep: bool = True) -> None:
 
 
 def claim(folder: Path) -> int:
-    """Marks a run as being written until the returned descriptor is closed, as it is when its process dies.
+    """Marks a run as being written until the returned descriptor is closed, or its process dies.
 
     Raises BlockingIOError if it is marked already.
     """
-    descriptor, give_up = (
-        os.open(folder, os.O_RDONLY | os.O_DIRECTORY),
-        time.monotonic() + CLAIM_WITHIN_S,
-    )
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    give_up = time.monotonic() + CLAIM_WITHIN_S
     while True:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             if time.monotonic() < give_up:
-                time.sleep(0.01)
+                time.sleep(CLAIM_RETRY_S)
                 continue
             os.close(descriptor)
             raise
@@ -177,9 +177,14 @@ def sync_folder(folder: Path) -> None:
         os.fsync(descriptor)
 
 
+def draft_of(file: Path) -> Path:
+    """The hidden name under which a file's successor is written."""
+    return file.with_name(f".{file.name}.new")
+
+
 def replace_file(file: Path, content: bytes, durable: bool = False) -> None:
     """A reader sees the old content or the new, never a part."""
-    draft = file.with_name(f".{file.name}.new")
+    draft = draft_of(file)
     try:
         with draft.open("wb") as stream:
             stream.write(content)

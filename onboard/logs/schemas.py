@@ -1,8 +1,10 @@
-"""JSON schemas in the subset that every release of Foxglove reads: no references, unions or arrays of arrays.
+"""JSON schemas in the subset that every release of Foxglove reads.
 
-A field that the subset cannot describe is left out of the schema. It is still in the messages.
+The subset has no references, unions or arrays of arrays. A field that it cannot describe is left
+out of the schema, but is still in the messages.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import msgspec
@@ -10,7 +12,18 @@ from msgspec import inspect
 
 from firmware_bridge.frame import CHANNELS as IR_CHANNELS
 from onboard.config.settings import Settings
-from onboard.logs.format import EVENTS, PLOT, RUN, SETTINGS, TICK, TIMING, About, Schema, flattened
+from onboard.logs.format import (
+    CURRENTS,
+    EVENTS,
+    PLOT,
+    RUN,
+    SETTINGS,
+    TICK,
+    TIMING,
+    About,
+    Schema,
+    flattened,
+)
 from onboard.logs.tick import Tick
 from onboard.records import Status
 
@@ -39,19 +52,15 @@ class _FoxgloveLog(msgspec.Struct):
 
 
 def schemas() -> dict[str, Schema]:
-    described = {
-        RUN: ("onboard.Run", _described(inspect.type_info(About))),
-        SETTINGS: ("onboard.Settings", _described(inspect.type_info(Settings))),
-        TICK: ("onboard.Tick", _described(inspect.type_info(Tick))),
-        PLOT: (
-            "onboard.Plot",
-            {"type": "object", "properties": {name: {"type": "number"} for name in _plotted()}},
-        ),
-        EVENTS: ("foxglove.Log", _described(inspect.type_info(_FoxgloveLog))),
-    }
+    """By topic."""
+    numbers = {name: {"type": "number"} for name in _plotted()}
+    plot = {"type": "object", "properties": numbers}
     return {
-        topic: Schema(name, msgspec.json.encode(schema))
-        for topic, (name, schema) in described.items()
+        RUN: _schema("onboard.Run", About),
+        SETTINGS: _schema("onboard.Settings", Settings),
+        TICK: _schema("onboard.Tick", Tick),
+        PLOT: Schema("onboard.Plot", msgspec.json.encode(plot)),
+        EVENTS: _schema("foxglove.Log", _FoxgloveLog),
     }
 
 
@@ -59,38 +68,39 @@ def status_defaults() -> dict[str, Any]:
     return _defaults(inspect.type_info(Status))
 
 
-def status_columns() -> dict[str, inspect.Type]:
-    """The names that `flattened` can give a status, with their types."""
-    number = inspect.FloatType()
-    return flattened(
-        _fields(inspect.type_info(Status))
-        | {"currents_a": [number] * 4, "ranges_m": [number] * IR_CHANNELS}
-    )
+def status_columns(fields: Collection[str] = Status.__struct_fields__) -> dict[str, inspect.Type]:
+    """The names that `flattened` can give to these fields of a status, with their types."""
+    types = _field_types(inspect.type_info(Status))
+    types["currents_a"] = [inspect.FloatType()] * len(CURRENTS)
+    types["ranges_m"] = [inspect.FloatType()] * IR_CHANNELS
+    return flattened({name: types[name] for name in fields})
+
+
+def _schema(name: str, record: type) -> Schema:
+    return Schema(name, msgspec.json.encode(_described(inspect.type_info(record))))
 
 
 def _plotted() -> list[str]:
     numeric = inspect.FloatType | inspect.IntType | inspect.BoolType
-    return [
-        "engaged",
-        *(name for name, kind in status_columns().items() if isinstance(kind, numeric)),
-        *TIMING,
-    ]
+    names = [name for name, kind in status_columns().items() if isinstance(kind, numeric)]
+    return ["engaged", *names, *TIMING]
 
 
-def _fields(kind: inspect.Type) -> Any:
+def _field_types(kind: inspect.Type) -> Any:
+    """A record's types as nested dicts. An optional field counts as present."""
     if isinstance(kind, inspect.UnionType):
-        kinds = [each for each in kind.types if not isinstance(each, inspect.NoneType)]
-        return _fields(kinds[0]) if len(kinds) == 1 else kind
-    return (
-        {field.name: _fields(field.type) for field in kind.fields}
-        if isinstance(kind, inspect.StructType)
-        else kind
-    )
+        present = [each for each in kind.types if not isinstance(each, inspect.NoneType)]
+        if len(present) == 1:
+            return _field_types(present[0])
+    if isinstance(kind, inspect.StructType):
+        return {field.name: _field_types(field.type) for field in kind.fields}
+    return kind
 
 
 def _defaults(kind: inspect.Type) -> dict[str, Any]:
+    assert isinstance(kind, inspect.StructType)
     defaults = {}
-    for field in kind.fields if isinstance(kind, inspect.StructType) else ():
+    for field in kind.fields:
         if isinstance(field.type, inspect.StructType):
             defaults[field.name] = _defaults(field.type)
         elif field.default is not msgspec.NODEFAULT:
@@ -99,22 +109,24 @@ def _defaults(kind: inspect.Type) -> dict[str, Any]:
 
 
 def _described(kind: inspect.Type) -> dict[str, Any] | None:
+    """None for a type that the subset cannot describe."""
     if isinstance(kind, inspect.StructType):
         fields = {field.encode_name: _described(field.type) for field in kind.fields}
-        return {
-            "type": "object",
-            "properties": {name: schema for name, schema in fields.items() if schema},
-        }
+        properties = {name: schema for name, schema in fields.items() if schema}
+        return {"type": "object", "properties": properties}
     if isinstance(kind, inspect.LiteralType):
         return {"type": "string" if isinstance(kind.values[0], str) else "integer"}
-    if isinstance(kind, inspect.VarTupleType | inspect.TupleType):
-        first, *rest = map(
-            _described, kind.item_types if isinstance(kind, inspect.TupleType) else [kind.item_type]
-        )
-        plain = first and first["type"] != "array" and "contentEncoding" not in first
-        return (
-            {"type": "array", "items": first}
-            if plain and all(each == first for each in rest)
-            else None
-        )
+    if isinstance(kind, inspect.TupleType):
+        return _described_array(kind.item_types)
+    if isinstance(kind, inspect.VarTupleType):
+        return _described_array([kind.item_type])
     return _SCALARS.get(type(kind))
+
+
+def _described_array(item_types: Collection[inspect.Type]) -> dict[str, Any] | None:
+    first, *rest = map(_described, item_types)
+    if first is None or first["type"] == "array" or "contentEncoding" in first:
+        return None
+    if any(each != first for each in rest):
+        return None
+    return {"type": "array", "items": first}

@@ -7,32 +7,37 @@ from pathlib import Path
 import msgspec
 from mcap.writer import Writer
 
-from onboard.logs.format import CHANNELS, RUN, SETTINGS, TOPICS, Header
+from onboard.logs.format import CHANNELS, RUN, SEQUENCE_MODULUS, SETTINGS, TOPICS, Header
+
+UNLIMITED_CHUNK_BYTES = 1 << 40  # so that the library never closes a chunk by itself
 
 
 class Segment:
     """Chunks close only when asked. Nothing of a chunk is on the disk before that."""
 
     def __init__(self, file: Path, header: Header) -> None:
-        self._header, self._stream = header, file.open("xb")
-        self._writer = Writer(self._stream, chunk_size=1 << 40, enable_data_crcs=True)
+        self._header = header
+        self._stream = file.open("xb")
+        self._writer = Writer(self._stream, chunk_size=UNLIMITED_CHUNK_BYTES, enable_data_crcs=True)
         self._writer.start()
-        about = header.about
-        self._writer.add_metadata(
-            "onboard", {"format_version": str(about.format_version), "software": about.software}
-        )
+        metadata = {
+            "format_version": str(header.about.format_version),
+            "software": header.about.software,
+            "commit": header.about.commit,
+        }
+        self._writer.add_metadata("onboard", metadata)
         for topic in TOPICS:
             schema = header.schemas[topic]
-            self._writer.register_channel(
-                topic, "json", self._writer.register_schema(schema.name, "jsonschema", schema.json)
-            )
+            schema_id = self._writer.register_schema(schema.name, "jsonschema", schema.json)
+            self._writer.register_channel(topic, "json", schema_id)
 
     @property
     def size(self) -> int:
         return self._stream.tell()
 
     def add(self, topic: str, time_ns: int, message: bytes, sequence: int = 0) -> None:
-        self._writer.add_message(CHANNELS[topic], time_ns, message, time_ns, sequence & 0xFFFFFFFF)
+        sequence %= SEQUENCE_MODULUS
+        self._writer.add_message(CHANNELS[topic], time_ns, message, time_ns, sequence)
 
     def add_header(self, time_ns: int) -> None:
         """In a chunk of its own."""

@@ -1,4 +1,7 @@
-"""Writes a run: its segments, and the summary beside them. It imports little, and knows ticks only as plain data."""
+"""Writes a run: its segments, and the summary beside them.
+
+It knows ticks only as plain data, so that the writer process imports little.
+"""
 
 import contextlib
 import math
@@ -24,11 +27,21 @@ from onboard.logs.format import (
 )
 from onboard.logs.runs import SUMMARY, Summary, replace_file, segment_name, sync_folder
 from onboard.logs.segment import Segment
+from onboard.units import NS_PER_S
 
 SEGMENT_BYTES = 10_000_000  # about seven minutes
-SUMMARY_EVERY_S = 5
+SUMMARY_EVERY_S = 5  # it is only for listing, and recovery can make it again
 SYNC_EVERY_S = 0.2  # at most, so that a writer that has fallen behind can catch up
-INFO, WARNING, ERROR = 2, 3, 4  # the levels of foxglove.Log
+
+# The levels of foxglove.Log.
+INFO = 2
+WARNING = 3
+ERROR = 4
+
+# The decimals in /plot. Rounded numbers compress better, and /tick has every digit.
+PLOT_DIGITS = 3
+PLOT_RADIAN_DIGITS = 4
+PLOT_GEODETIC_DIGITS = 8  # about a millimetre on the ground
 
 
 class LogWriter:
@@ -42,18 +55,27 @@ class LogWriter:
         segment_bytes: int = SEGMENT_BYTES,
         make_room: Callable[[], None] = lambda: None,
     ) -> None:
-        self._folder, self._header, self._durable = folder, header, durable
-        self._segment_bytes, self._make_room = segment_bytes, make_room
+        self._folder = folder
+        self._header = header
+        self._durable = durable
+        self._segment_bytes = segment_bytes
+        self._make_room = make_room
         about = header.about
         self._summary = Summary(
             started=about.started, mission=about.mission, simulated=about.simulated
         )
         self._segment: Segment | None = None
-        self._number = self._full_at = 0  # of the segment, and the size that ends it
-        self._chunk_ns = self._plot_ns = self._last_ns = 0
-        self._next = self._next_on_disk = self._first_of_segment = 0  # tick numbers
-        self._in_chunk = 0
-        self._synced_s = self._summarised_s = -math.inf
+        self._number = 0  # of the segment
+        self._full_at = 0  # the size that ends the segment
+        self._chunk_start_ns = 0
+        self._last_plot_ns = 0
+        self._last_tick_ns = 0
+        self._next_tick = 0
+        self._next_tick_on_disk = 0
+        self._first_tick_of_segment = 0
+        self._ticks_in_chunk = 0
+        self._synced_s = -math.inf
+        self._summarised_s = -math.inf
         self.written = 0  # ticks in closed chunks
 
     def add(self, number: int, packed: bytes) -> None:
@@ -61,11 +83,12 @@ class LogWriter:
         tick = msgspec.msgpack.decode(packed)
         time_ns = tick["time_ns"]
         try:
-            if self._in_chunk and time_ns - self._chunk_ns >= CHUNK_NS:
+            if self._ticks_in_chunk and time_ns - self._chunk_start_ns >= CHUNK_NS:
                 self._close_chunk(sync=time.monotonic() - self._synced_s >= SYNC_EVERY_S)
                 if self._segment and self._segment.size >= self._full_at:
                     self._finish_segment()
-            self._write(self._segment or self._begin_segment(time_ns), number, tick, packed)
+            segment = self._segment or self._begin_segment(time_ns)
+            self._write(segment, number, tick, packed)
         except OSError:
             self._abandon()
             raise
@@ -81,46 +104,42 @@ class LogWriter:
     def close(self) -> None:
         self.flush()
         if self._segment and self._number == 1:
-            self._segment.add_header(self._last_ns)  # no other segment has a copy to fall back on
+            # No other segment has a copy of the header to fall back on.
+            self._segment.add_header(self._last_tick_ns)
         self._finish_segment()
 
     def _write(self, segment: Segment, number: int, tick: dict[str, Any], packed: bytes) -> None:
-        time_ns, outputs = tick["time_ns"], tick["outputs"]
-        if not self._in_chunk:
-            self._chunk_ns = time_ns
-        if lost := number - self._next:
+        time_ns = tick["time_ns"]
+        status = tick["outputs"]["status"]
+        if not self._ticks_in_chunk:
+            self._chunk_start_ns = time_ns
+        lost = number - self._next_tick
+        if lost:
             tick["lost_before"] = lost
-            segment.add(
-                EVENTS, time_ns, _event(time_ns, WARNING, f"{lost} ticks were not recorded")
-            )
+            warning = _event(time_ns, WARNING, f"{lost} ticks were not recorded")
+            segment.add(EVENTS, time_ns, warning)
         segment.add(TICK, time_ns, tick_as_json(tick, packed), number)
-        if time_ns // PLOT_NS != self._plot_ns // PLOT_NS:
-            self._plot_ns = time_ns
+        if time_ns // PLOT_NS != self._last_plot_ns // PLOT_NS:
+            self._last_plot_ns = time_ns
             segment.add(PLOT, time_ns, _plot(tick))
-        status = outputs["status"]
-        for event in outputs.get("events", ()):
-            segment.add(
-                EVENTS,
-                time_ns,
-                _event(time_ns, ERROR if status.get("outcome") == "fault" else INFO, event),
-            )
-            self._summarised_s = -math.inf
-        self._next, self._in_chunk, self._last_ns = number + 1, self._in_chunk + 1, time_ns
-        note(
-            self._summary,
-            status,
-            (time_ns - (self._header.about.first_tick_ns or 0)) / 1e9,
-            self._number,
-        )
+        for event in tick["outputs"].get("events", ()):
+            level = ERROR if status.get("outcome") == "fault" else INFO
+            segment.add(EVENTS, time_ns, _event(time_ns, level, event))
+            self._summarised_s = -math.inf  # the summary is written with this chunk
+        self._next_tick = number + 1
+        self._ticks_in_chunk += 1
+        self._last_tick_ns = time_ns
+        zero_ns = self._header.about.first_tick_ns or 0
+        update_summary(self._summary, status, (time_ns - zero_ns) / NS_PER_S, self._number)
 
     def _begin_segment(self, time_ns: int) -> Segment:
         if self._header.about.first_tick_ns is None:
-            self._header = replace(
-                self._header, about=replace(self._header.about, first_tick_ns=time_ns)
-            )
+            about = replace(self._header.about, first_tick_ns=time_ns)
+            self._header = replace(self._header, about=about)
         self._make_room()
         self._segment = Segment(self._folder / segment_name(self._number + 1), self._header)
-        self._number, self._first_of_segment = self._number + 1, self._next
+        self._number += 1
+        self._first_tick_of_segment = self._next_tick
         self._segment.add_header(time_ns)
         self._full_at = self._segment.size + self._segment_bytes
         self._summarise()
@@ -133,11 +152,9 @@ class LogWriter:
         if self._segment is None:
             return
         self._segment.close_chunk()
-        self.written, self._in_chunk, self._next_on_disk = (
-            self.written + self._in_chunk,
-            0,
-            self._next,
-        )
+        self.written += self._ticks_in_chunk
+        self._ticks_in_chunk = 0
+        self._next_tick_on_disk = self._next_tick
         if self._durable and sync:
             self._segment.sync()
             self._synced_s = time.monotonic()
@@ -156,56 +173,60 @@ class LogWriter:
             replace_file(self._folder / SUMMARY, msgspec.json.encode(self._summary), self._durable)
 
     def _abandon(self) -> None:
-        segment, self._segment, self._next, self._in_chunk = (
-            self._segment,
-            None,
-            self._next_on_disk,
-            0,
-        )
-        if segment:
-            segment.abandon()
-            if (
-                self._next == self._first_of_segment
-            ):  # it holds no tick, and a full disk would collect many such
-                (self._folder / segment_name(self._number)).unlink(missing_ok=True)
-                self._number -= 1
+        segment = self._segment
+        self._segment = None
+        self._next_tick = self._next_tick_on_disk
+        self._ticks_in_chunk = 0
+        if segment is None:
+            return
+        segment.abandon()
+        if self._next_tick == self._first_tick_of_segment:
+            # It holds no tick, and a full disk would collect many such files.
+            (self._folder / segment_name(self._number)).unlink(missing_ok=True)
+            self._number -= 1
 
 
-def note(summary: Summary, status: dict[str, Any], time_s: float, segment: int) -> None:
+def update_summary(summary: Summary, status: dict[str, Any], time_s: float, segment: int) -> None:
     """Brings a run's summary up to date with one more tick."""
-    summary.duration_s, summary.outcome = round(time_s, 2), status.get("outcome", "")
+    summary.duration_s = round(time_s, 2)
+    summary.outcome = status.get("outcome", "")
     summary.reason = status.get("reason", "") if summary.outcome else ""
-    summary.fault |= summary.outcome == "fault"
+    if summary.outcome == "fault":
+        summary.fault = True
     if status["state"] in ENGAGED and summary.driven_segments[-1:] != [segment]:
         summary.driven_segments.append(segment)
 
 
 def _plot(tick: dict[str, Any]) -> bytes:
+    """The finite numbers of the status and the timing. Flags become 0 and 1."""
     status = tick["outputs"]["status"]
-    values = (
-        {"engaged": status["state"] in ENGAGED}
-        | flattened(status)
-        | {key: tick[key] for key in TIMING if key in tick}
-    )
-    numbers = {
-        key: value
-        for key, value in values.items()
-        if isinstance(value, int | float) and math.isfinite(value)
-    }
-    return msgspec.json.encode(
-        {key: round(value, 4 if key.endswith("_rad") else 3) for key, value in numbers.items()}
-    )
+    # A tick leaves `holding` out when it is false, but a chart has to show it fall again.
+    values = {"engaged": status["state"] in ENGAGED, "holding": False}
+    values |= flattened(status)
+    values |= {key: tick[key] for key in TIMING if key in tick}
+    numbers = {}
+    for key, value in values.items():
+        if isinstance(value, int | float) and math.isfinite(value):
+            numbers[key] = round(value, _plot_digits(key))
+    return msgspec.json.encode(numbers)
+
+
+def _plot_digits(key: str) -> int:
+    if key.endswith("_rad"):
+        return PLOT_RADIAN_DIGITS
+    if key in ("gnss_latitude_deg", "gnss_longitude_deg"):
+        return PLOT_GEODETIC_DIGITS
+    return PLOT_DIGITS
 
 
 def _event(time_ns: int, level: int, text: str) -> bytes:
-    stamp = dict(zip(("sec", "nsec"), divmod(time_ns, 1_000_000_000), strict=True))
-    return msgspec.json.encode(
-        {
-            "timestamp": stamp,
-            "level": level,
-            "message": text,
-            "name": "onboard",
-            "file": "",
-            "line": 0,
-        }
-    )
+    seconds, nanoseconds = divmod(time_ns, int(NS_PER_S))
+    entry = {
+        "timestamp": {"sec": seconds, "nsec": nanoseconds},
+        "level": level,
+        "message": text,
+        "name": "onboard",
+        "file": "",
+        "line": 0,
+    }
+    return msgspec.json.encode(entry)

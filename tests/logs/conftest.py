@@ -1,23 +1,33 @@
+from typing import NamedTuple
+
 import pytest
 from click.testing import CliRunner
 
 from onboard.cli.main import onboardctl
+from onboard.config.settings import Settings
 from tests.samples.logs_remake import record, simulation_of
+
+
+class Drive(NamedTuple):
+    settings: Settings
+    ticks: list  # of time, inputs and outputs
 
 
 @pytest.fixture
 def ctl(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return lambda *words: CliRunner().invoke(
-        onboardctl, ["logs", *map(str, words)], catch_exceptions=False
-    )
+
+    def run_command(*words):
+        return CliRunner().invoke(onboardctl, ["logs", *map(str, words)], catch_exceptions=False)
+
+    return run_command
 
 
 @pytest.fixture(scope="session")
 def drive():
-    """The settings and the ticks of a short simulated corridor."""
+    """A short simulated corridor."""
     simulation = simulation_of("corridor")
-    return simulation.world.settings, list(simulation.ticks())
+    return Drive(simulation.world.settings, list(simulation.ticks()))
 
 
 @pytest.fixture

@@ -23,6 +23,8 @@ from onboard.logs.view import top_view
 from onboard.logs.writer import LogWriter
 from onboard.records import Status
 
+JSON_TYPES = {"number": (int, float), "integer": (int,), "string": (str,), "boolean": (bool,)}
+
 
 def eventually(condition, step=lambda: None):
     give_up = time.monotonic() + 60
@@ -36,8 +38,10 @@ class Feeder:
     """A recorder, fed the drive's ticks over and over."""
 
     def __init__(self, log_dir, drive, **options):
-        self.folder, self.count, self._ticks = new_run_folder(log_dir), 0, itertools.cycle(drive[1])
-        self.recorder = PipedRecorder(self.folder, drive[0], **options)
+        self.folder = new_run_folder(log_dir)
+        self.count = 0
+        self._ticks = itertools.cycle(drive.ticks)
+        self.recorder = PipedRecorder(self.folder, drive.settings, **options)
 
     def feed(self, count=10):
         for _, inputs, outputs in itertools.islice(self._ticks, count):
@@ -52,6 +56,9 @@ class Feeder:
         lost = [tick.lost_before for tick in RunLog(self.folder).ticks()]
         return len(lost), sum(lost)
 
+    def has_logged(self, count):
+        return any(self.folder.glob("*.mcap")) and self.logged() == (count, 0)
+
 
 def test_the_live_file_holds_the_whole_status_and_the_run_is_listed_as_being_written(
     tmp_path, drive
@@ -60,33 +67,30 @@ def test_the_live_file_holds_the_whole_status_and_the_run_is_listed_as_being_wri
     with contextlib.closing(Feeder(tmp_path / "logs", drive, live_file=live)) as feeder:
         feeder.feed(300)
         eventually(lambda: live.exists() and json.loads(live.read_text())["monotonic_s"] == 3)
-        shown, scene = (
-            json.loads(live.read_text()),
-            json.loads(live.with_name("scene.json").read_text()),
-        )
+        shown = json.loads(live.read_text())
+        scene = json.loads(live.with_name("scene.json").read_text())
         assert [run.writing for run in list_runs(tmp_path / "logs")] == [True]
-        eventually(
-            lambda: any(feeder.folder.glob("*.mcap")) and feeder.logged() == (300, 0)
-        )  # as if the daemon hung
+        eventually(lambda: feeder.has_logged(300))  # as if the daemon hung
     assert set(shown["status"]) == set(Status.__struct_fields__)
-    assert (shown["run"], shown["status"]["x_m"]) == ("run-000001", drive[1][299][2].status.x_m)
-    assert shown["path"] == [
-        list(point) for point in [out.path for *_, out in drive[1][:300] if out.path][-1]
-    ]
-    assert (len(scene["edges"]), len(scene["solids"]), len(scene["ir"])) == (2, 1, 8)
+    assert shown["run"] == "run-000001"
+    assert shown["status"]["x_m"] == drive.ticks[299][2].status.x_m
+    assert shown["status"]["gnss"] is None
+    sketches = [outputs.path for *_, outputs in drive.ticks[:300] if outputs.path]
+    assert shown["path"] == [list(point) for point in sketches[-1]]
+    assert len(scene["edges"]) == 2
+    assert len(scene["solids"]) == 1
+    assert len(scene["ir"]) == 8
     info = run_info(feeder.folder)
-    assert (info.writing, info.mission, info.duration_s, info.outcome) == (
-        False,
-        "corridor",
-        2.99,
-        "",
-    )
+    assert not info.writing
+    assert info.mission == "corridor"
+    assert info.duration_s == 2.99
+    assert info.outcome == ""
 
 
 def test_a_long_route_is_thinned_but_keeps_its_bends():
     view = top_view(settings_for("sedan", winding([(9000, 0), (30, 1 / 20), (3000, 0)], 4)), "run")
     assert [len(edge) for edge in view.edges] == [4000, 4000]
-    assert sum(9000 < x < 9017.9 and y < 18 for x, y in view.edges[0]) >= 25
+    assert len([x for x, y in view.edges[0] if 9000 < x < 9017.9 and y < 18]) >= 25
 
 
 def test_a_stopped_writer_holds_nothing_up_and_the_log_counts_what_was_dropped(
@@ -101,13 +105,14 @@ def test_a_stopped_writer_holds_nothing_up_and_the_log_counts_what_was_dropped(
             os.kill(feeder.recorder.writer_pid, signal.SIGCONT)
         assert "stalled" in feeder.recorder.trouble
     held, lost = feeder.logged()
-    assert (held + lost, lost > 0) == (4000, True)
+    assert held + lost == 4000
+    assert lost > 0
 
 
 def test_a_dead_writer_is_trouble_and_the_next_daemon_recovers_its_file(tmp_path, drive):
     with contextlib.closing(Feeder(tmp_path, drive)) as killed:
         killed.feed(200)
-        eventually(lambda: any(killed.folder.glob("*.mcap")) and killed.logged() == (200, 0))
+        eventually(lambda: killed.has_logged(200))
         assert killed.recorder.trouble == ""
         os.kill(killed.recorder.writer_pid, signal.SIGKILL)
         eventually(lambda: "died" in killed.recorder.trouble, killed.feed)
@@ -122,7 +127,8 @@ def test_a_dead_writer_is_trouble_and_the_next_daemon_recovers_its_file(tmp_path
 
 def test_a_full_disk_is_trouble_until_it_has_room_again(tmp_path, drive):
     with contextlib.closing(Feeder(tmp_path, drive)) as feeder:
-        recorder, unlimited = feeder.recorder, resource.RLIM_INFINITY
+        recorder = feeder.recorder
+        unlimited = resource.RLIM_INFINITY
         resource.prlimit(recorder.writer_pid, resource.RLIMIT_FSIZE, (40_000, unlimited))
         eventually(lambda: "cannot be written" in recorder.trouble, feeder.feed)
         resource.prlimit(recorder.writer_pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
@@ -137,10 +143,11 @@ def test_a_stalled_disk_never_blocks_the_thread_that_keeps_the_live_file(
     released = threading.Event()
     monkeypatch.setattr(Segment, "sync", lambda self: released.wait(60))
     monkeypatch.setattr(process, "MAX_WAITING_BYTES", 50_000)
-    disk = process.Disk(LogWriter(tmp_path, _header(drive[0], True, True), durable=True))
-    frames = list(enumerate(msgspec.msgpack.encode(Tick(*tick)) for tick in drive[1]))
+    disk = process.Disk(LogWriter(tmp_path, _header(drive.settings, True, True), durable=True))
+    packed = [msgspec.msgpack.encode(Tick(*tick)) for tick in drive.ticks]
+    frames = [process.Frame(number, tick) for number, tick in enumerate(packed)]
     for frame in frames:
-        disk.add(*frame)
+        disk.add(frame)
     assert disk.trouble == process.STALLED
     released.set()
     disk.close(frames[-1])
@@ -153,7 +160,8 @@ def test_one_long_run_stays_within_the_quota_and_keeps_its_end(tmp_path, drive):
     with contextlib.closing(Feeder(tmp_path, drive, quota_mb=0.3)) as feeder:
         feeder.feed(4000)
     held, missing = feeder.logged()
-    assert (held + missing, 500 < held < 2000) == (4000, True)
+    assert held + missing == 4000
+    assert 500 < held < 2000
     assert run_info(feeder.folder).size < 330_000
 
 
@@ -183,14 +191,14 @@ def test_runs_are_listed_in_order_with_their_outcome_and_mark(ctl, run, long_run
     (run / "link").symlink_to(long_run / "run.json")
     assert ctl("keep", run).exit_code == 0
     first, second, empty = list_runs(run.parent)
-    assert (first.outcome, first.reason, first.fault, first.keep) == (
-        "completed",
-        "reached the end",
-        False,
-        True,
-    )
+    assert first.outcome == "completed"
+    assert first.reason == "reached the end"
+    assert not first.fault
+    assert first.keep
     assert [file.name for file in first.files] == ["keep", "log-000001.mcap", "run.json"]
-    assert (second.keep, second.duration_s, empty.name) == (False, first.duration_s, "run-1000000")
+    assert not second.keep
+    assert second.duration_s == first.duration_s
+    assert empty.name == "run-1000000"
     ctl("keep", run, "--undo")
     assert not run_info(run).keep
 
@@ -206,12 +214,7 @@ def fits(value, schema):
         return schema["items"]["type"] != "array" and all(
             fits(each, schema["items"]) for each in value
         )
-    return (
-        type(value)
-        in {"number": (int, float), "integer": (int,), "string": (str,), "boolean": (bool,)}[
-            schema["type"]
-        ]
-    )
+    return type(value) in JSON_TYPES[schema["type"]]
 
 
 def test_each_segment_opens_alone_in_the_stock_reader_with_plain_schemas(long_run, drive):
@@ -221,15 +224,14 @@ def test_each_segment_opens_alone_in_the_stock_reader_with_plain_schemas(long_ru
             messages = list(make_reader(stream, validate_crcs=True).iter_messages())
         assert {"/run", "/settings", "/tick"} <= {channel.topic for _, channel, _ in messages}
         for schema, channel, message in messages:
-            value, described = json.loads(message.data), json.loads(schema.data)
-            assert (channel.message_encoding, schema.encoding, fits(value, described)) == (
-                "json",
-                "jsonschema",
-                True,
-            )
+            value = json.loads(message.data)
+            described = json.loads(schema.data)
+            assert channel.message_encoding == "json"
+            assert schema.encoding == "jsonschema"
+            assert fits(value, described)
             if channel.topic == "/plot":
                 assert set(value) <= set(described["properties"])
                 plots.append(value["speed_mps"])
     assert plots == pytest.approx(
-        [outputs.status.speed_mps for *_, outputs in drive[1][::10]], abs=1e-3
+        [outputs.status.speed_mps for *_, outputs in drive.ticks[::10]], abs=1e-3
     )

@@ -14,6 +14,7 @@ from onboard.controller import Controller
 from onboard.logs.format import FORMAT_VERSION
 from onboard.logs.read import RunLog
 from onboard.logs.replay import compare, replay
+from onboard.planning.requests import PlanRequest
 from tests.samples.logs_remake import CORRIDOR, RUNS, record, simulation_of
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -29,14 +30,15 @@ def test_every_kind_of_mission_has_a_stored_log():
 )
 def test_a_stored_log_opens_whole_and_reports_and_exports(ctl, run):
     ticks = len(stock_ticks(run / "log-000001.mcap"))
-    report, export = ctl("report", run), ctl("export", run, "--json")
-    assert (report.exit_code, report.stderr, export.stderr) == (0, "", "")
-    assert ("Never armed" if run.name == "record" else "stopped by the operator") in Path(
-        f"{run.name}.html"
-    ).read_text()
-    assert (
-        json.loads(export.stdout)["rows"] == replay(RunLog(run)).ticks == ticks
-    )  # a later build may differ from it
+    report = ctl("report", run)
+    export = ctl("export", run, "--json")
+    assert report.exit_code == 0
+    assert report.stderr == ""
+    assert export.stderr == ""
+    outcome = "Never armed" if run.name == "record" else "stopped by the operator"
+    assert outcome in Path(f"{run.name}.html").read_text()
+    # Mismatches are allowed, because a later build may drive differently.
+    assert json.loads(export.stdout)["rows"] == replay(RunLog(run)).ticks == ticks
 
 
 @pytest.mark.parametrize("kind", RUNS)
@@ -45,7 +47,8 @@ def test_a_fresh_log_of_each_mission_replays_exactly(kind, tmp_path):
     ticks = list(simulation.ticks())
     assert simulation.operator.ending[0] == ("not_armed" if kind == "record" else "completed")
     log = RunLog(record(tmp_path / "run", simulation.world.settings, ticks, segment_bytes=100_000))
-    assert (replay(log), log.warnings) == ((len(ticks), 0), [])
+    assert replay(log) == (len(ticks), 0)
+    assert log.warnings == []
 
 
 @pytest.mark.parametrize(
@@ -66,37 +69,53 @@ def test_outputs_compare_bit_for_bit(drive, tmp_path, monkeypatch, logged, repla
         return replace(outputs, status=replace(outputs.status, ranges_m=(value,)))
 
     ticks = [
-        (time_ns, inputs, with_range(outputs, logged)) for time_ns, inputs, outputs in drive[1][:20]
+        (time_ns, inputs, with_range(outputs, logged))
+        for time_ns, inputs, outputs in drive.ticks[:20]
     ]
-    monkeypatch.setattr(
-        Controller, "step", lambda *given, step=Controller.step: with_range(step(*given), replayed)
+    real_step = Controller.step
+    monkeypatch.setattr(Controller, "step", lambda *given: with_range(real_step(*given), replayed))
+    result = compare(RunLog(record(tmp_path / "run", drive.settings, ticks)))
+    assert result.ticks == 20
+    assert result.mismatches == mismatches
+    if mismatches:
+        assert list(result.first.values) == ["range_0_m"]
+
+
+@pytest.mark.parametrize(("replayed", "mismatches"), [(0.0, 0), (-0.0, 1), (0.1, 1)])
+def test_a_searchs_default_equals_the_same_value_written_out(
+    drive, tmp_path, monkeypatch, replayed, mismatches
+):
+    time_ns, inputs, outputs = drive.ticks[0]
+    search = PlanRequest(1, (0, 0, 0))
+    run = record(
+        tmp_path / "run", drive.settings, [(time_ns, inputs, replace(outputs, search=search))]
     )
-    result = compare(RunLog(record(tmp_path / "run", drive[0], ticks)))
-    assert (result.ticks, result.mismatches) == (20, mismatches)
-    assert not mismatches or list(result.first.values) == ["range_0_m"]
+    written_out = replace(outputs, search=replace(search, doubt_m=replayed))
+    monkeypatch.setattr(Controller, "step", lambda *_: written_out)
+    assert replay(RunLog(run)).mismatches == mismatches
 
 
 def test_changed_settings_show_where_they_first_command_differently(ctl, run, drive, tmp_path):
     config = write_run(tmp_path, "micro_ev", CORRIDOR)
     same = json.loads(ctl("replay", run, "--config", config, "--json").stdout)
-    assert (same["mismatches"], same["changed"], same["first_command_difference"]) == (0, [], None)
+    assert same["mismatches"] == 0
+    assert same["changed"] == []
+    assert same["first_command_difference"] is None
     result = ctl("replay", run, "--config", config, "--set", "mission.speed_kmh=6", "--json")
     slower = json.loads(result.stdout)
     first = slower["first_command_difference"]
-    assert (result.exit_code, slower["changed"], "can" in first["values"]) == (
-        0,
-        ["mission.speed_kmh"],
-        True,
-    )
+    assert result.exit_code == 0
+    assert slower["changed"] == ["mission.speed_kmh"]
+    assert "can" in first["values"]
     controller = Controller(load_run(config, ["mission.speed_kmh=6"]).settings)
-    assert first["tick"] == [
-        controller.step(*given).can == outputs.can for *given, outputs in drive[1]
-    ].index(False)
+    unchanged = [controller.step(*given).can == outputs.can for *given, outputs in drive.ticks]
+    assert first["tick"] == unchanged.index(False)
 
 
 def test_settings_of_another_mission_or_set_alone_are_bad_input(ctl, run, tmp_path):
     other = ctl("replay", run, "--config", write_run(tmp_path, *RUNS["manoeuvre"][:2]))
-    assert (other.exit_code, "'corridor'" in other.stderr) == (2, True)
+    assert other.exit_code == 2
+    assert "'corridor'" in other.stderr
     assert ctl("replay", run, "--set", "mission.speed_kmh=6").exit_code == 2
 
 

@@ -20,7 +20,9 @@ from tests.samples.logs_remake import record, simulation_of
 class Page(HTMLParser):
     def __init__(self, file):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags = set()
+        self.links = []
+        self.text = ""
         self.feed(Path(file).read_text())
 
     def handle_starttag(self, tag, attributes):
@@ -35,18 +37,11 @@ class Page(HTMLParser):
 
 
 def with_text(ticks, text):
-    return [
-        (
-            time_ns,
-            inputs,
-            replace(
-                outputs,
-                events=(text,),
-                status=replace(outputs.status, outcome="fault", reason=text),
-            ),
-        )
-        for time_ns, inputs, outputs in ticks
-    ]
+    changed = []
+    for time_ns, inputs, outputs in ticks:
+        status = replace(outputs.status, outcome="fault", reason=text)
+        changed.append((time_ns, inputs, replace(outputs, events=(text,), status=status)))
+    return changed
 
 
 def test_the_verdict_agrees_with_the_simulators_truth(ctl, tmp_path):
@@ -70,11 +65,9 @@ def test_a_fault_is_shown_with_what_preceded_it_beside_another_run(ctl, run, tmp
     simulation = simulation_of("corridor")
 
     def garbled(time_s, inputs):
-        return (
-            replace(inputs, can=tuple(frame._replace(data=b"?") for frame in inputs.can))
-            if 3 <= time_s < 4
-            else inputs
-        )
+        if not 3 <= time_s < 4:
+            return inputs
+        return replace(inputs, can=tuple(frame._replace(data=b"?") for frame in inputs.can))
 
     simulation.tamper = garbled
     failed = record(tmp_path / "failed", simulation.world.settings, simulation.ticks())
@@ -90,19 +83,21 @@ def test_a_fault_is_shown_with_what_preceded_it_beside_another_run(ctl, run, tmp
 
 def test_text_from_a_log_or_a_folders_name_stays_text_in_the_report(ctl, drive, tmp_path):
     text = "<script>alert(1)</script><a href='x'>&amp; $x^$"
-    run = record(tmp_path / "<b>run", drive[0], with_text(drive[1][:5], text))
+    run = record(tmp_path / "<b>run", drive.settings, with_text(drive.ticks[:5], text))
     ctl("report", run, run, "-o", "report.html")
     page = Page("report.html")
     assert not page.tags & {"script", "a", "b"}
-    assert (text in page.text, "<b>run" in page.text) == (True, True)
+    assert text in page.text
+    assert "<b>run" in page.text
 
 
 def test_numbers_that_are_not_finite_do_not_stop_a_report(ctl, drive, tmp_path):
     wild = {"x_m": math.nan, "speed_mps": math.inf, "steer_rad": math.nan, "path_error_m": math.nan}
     ticks = [
-        (*given, replace(out, status=replace(out.status, **wild))) for *given, out in drive[1][:200]
+        (*given, replace(out, status=replace(out.status, **wild)))
+        for *given, out in drive.ticks[:200]
     ]
-    assert ctl("report", record(tmp_path / "wild", drive[0], ticks)).exit_code == 0
+    assert ctl("report", record(tmp_path / "wild", drive.settings, ticks)).exit_code == 0
     assert "Tracking error not known" in Page("wild.html").text
 
 
@@ -110,22 +105,22 @@ def test_a_long_chart_keeps_a_single_peak_and_shows_a_gap():
     times = np.delete(np.arange(100_000) / 100, slice(50_000, 50_100))
     values = np.where(np.arange(len(times)) == 12_345, 9.0, 0)
     _, drawn = _envelope(times, values)
-    assert (len(drawn) < 2000, np.nanmax(drawn), np.isnan(drawn).sum()) == (True, 9, 1)
+    assert len(drawn) < 2000
+    assert np.nanmax(drawn) == 9
+    assert np.isnan(drawn).sum() == 1
 
 
 def test_csv_keeps_every_digit(ctl, run, drive):
     ctl("export", run)
     with open("run-000001.csv", newline="") as stream:
         rows = list(csv.DictReader(stream))
-    statuses = [outputs.status for *_, outputs in drive[1]]
+    statuses = [outputs.status for *_, outputs in drive.ticks]
     assert [(float(row["y_m"]), row["state"], float(row["integral_a"])) for row in rows] == [
         (status.y_m, status.state, status.currents_a[3]) for status in statuses
     ]
-    assert (rows[100]["time_s"], rows[0]["dropped_can_frames"], rows[0]["range_0_m"]) == (
-        "1.0",
-        "0",
-        "",
-    )
+    assert rows[100]["time_s"] == "1.0"
+    assert rows[0]["dropped_can_frames"] == "0"
+    assert rows[0]["range_0_m"] == ""
 
 
 @pytest.mark.parametrize(
@@ -140,30 +135,31 @@ def test_csv_keeps_every_digit(ctl, run, drive):
     ],
 )
 def test_csv_keeps_text_as_text(ctl, drive, tmp_path, text, cell):
-    ctl("export", record(tmp_path / "run", drive[0], with_text(drive[1][:1], text)))
+    ctl("export", record(tmp_path / "run", drive.settings, with_text(drive.ticks[:1], text)))
     with open("run.csv", newline="", encoding="utf-8") as stream:
         [row] = csv.DictReader(stream)
     assert row["reason"] == row["events"] == cell
+
+
+def frame_of(message):
+    flag = EXTENDED if message.is_extended_id else 0
+    return CanFrame(message.arbitration_id | flag, bytes(message.data))
 
 
 def test_python_can_reads_the_exported_bus(ctl, drive, tmp_path):
     odd = CanFrame(0x12 | EXTENDED, b"\x01"), CanFrame(0x7FF, b""), CanFrame(5, bytes(range(12)))
     ticks = [
         (time_ns, replace(inputs, can=inputs.can + odd), outputs)
-        for time_ns, inputs, outputs in drive[1][150:160]
+        for time_ns, inputs, outputs in drive.ticks[150:160]
     ]
-    ctl("export", record(tmp_path / "run", drive[0], ticks), "--format", "candump")
+    ctl("export", record(tmp_path / "run", drive.settings, ticks), "--format", "candump")
+    expected = []
+    for time_ns, inputs, outputs in ticks:
+        expected += [(time_ns / 1e9, frame, True) for frame in inputs.can]
+        expected += [(time_ns / 1e9, frame, False) for frame in outputs.can]
     with can.CanutilsLogReader("run.log") as reader:
-        read = [
-            (m.timestamp, m.arbitration_id | EXTENDED * m.is_extended_id, m.data, m.is_rx)
-            for m in reader
-        ]
-    assert read == [
-        (time_ns / 1e9, *frame, received)
-        for time_ns, inputs, outputs in ticks
-        for received, frames in ((True, inputs.can), (False, outputs.can))
-        for frame in frames
-    ]
+        read = [(message.timestamp, frame_of(message), message.is_rx) for message in reader]
+    assert read == expected
 
 
 @pytest.mark.parametrize("output", ["logs/run-000001/log-000001.mcap", "logs", "nowhere/out.csv"])

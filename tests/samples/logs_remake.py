@@ -1,6 +1,7 @@
 """Remakes the stored logs of the current format: python -m tests.samples.logs_remake
 
-Each is a few simulated seconds of one kind of mission. Those of a released format are never made again.
+Each is a few simulated seconds of one kind of mission. It refuses to remake those of a released
+format, which show that what users have recorded still opens.
 """
 
 import contextlib
@@ -16,7 +17,9 @@ from onboard.logs.record import DirectRecorder
 from onboard.sim.by_hand import practice_lap
 from onboard.sim.drive import Simulation
 
-SAMPLE_TICKS, STOP_AT_S = 300, 1.8
+RELEASED_FORMATS = (1,)
+SAMPLE_TICKS = 300
+STOP_AT_S = 1.8  # so that a sample holds arming, driving and stopping
 
 CORRIDOR = lane(0, 12, 3, speed_kmh=8, obstacles=[box(8, 1, 2, 1)])
 CORNER = {
@@ -70,19 +73,22 @@ def record(folder, settings, ticks, **options):
     return folder
 
 
-def main():
-    folder = Path(__file__).with_name(f"logs-v{FORMAT_VERSION}")
+def with_stop_request(time_s, inputs):
+    if time_s == STOP_AT_S:
+        return replace(inputs, requests=("stop",))
+    return inputs
+
+
+def main(samples=Path(__file__).parent):
+    folder = samples / f"logs-v{FORMAT_VERSION}"
+    if FORMAT_VERSION in RELEASED_FORMATS:
+        raise SystemExit(f"format {FORMAT_VERSION} is released, so {folder} is never made again")
     shutil.rmtree(folder, ignore_errors=True)
     for kind in RUNS:
         simulation = simulation_of(kind)
-        simulation.tamper = lambda time_s, inputs: (
-            replace(inputs, requests=("stop",)) if time_s == STOP_AT_S else inputs
-        )
-        record(
-            folder / kind,
-            simulation.world.settings,
-            itertools.islice(simulation.ticks(), SAMPLE_TICKS),
-        )
+        simulation.tamper = with_stop_request
+        ticks = itertools.islice(simulation.ticks(), SAMPLE_TICKS)
+        record(folder / kind, simulation.world.settings, ticks)
 
 
 if __name__ == "__main__":

@@ -1,85 +1,97 @@
 """A corridor from above, with speed and lateral acceleration below it."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from onboard.config.settings import Settings
+from onboard.missions.kind import PLAN_COLUMNS
 from onboard.missions.kinds import kind_of
-from onboard.planning.corridor.road import Road
+from onboard.planning.columns import CURVATURE, POSE, POSITION
 from onboard.sim.scene import Scene
 from onboard.sim.score import speed_and_lateral_g
-from onboard.tools.plots.common import DPI, FORWARD, INK, LIMIT, draw_bodies, draw_solids, label
-from onboard.units import G
+from onboard.tools.plots.common import (
+    DPI,
+    FORWARD,
+    INK,
+    LIMIT,
+    distances_along,
+    draw_bodies,
+    draw_solids,
+    label,
+    spaced_poses,
+)
+from onboard.units import KMH_PER_MPS, G
 from onboard.vehicle.geometry import Array
+
+PLAN_SPEED = PLAN_COLUMNS.index("speed")
+TRACE_POSE = slice(1, 4)  # the columns of a Drive's trace
+SLENDER_RATIO = 8  # a road that is longer than this for its breadth would be a thin line to scale
+MOST_BODIES = 400  # more would run together
+
+
+class Profile(NamedTuple):
+    axis_label: str
+    along: Array  # distances or times
+    speeds: Array
+    lateral_g: Array
 
 
 def draw_plan(file: Path, settings: Settings, scene: Scene, rows: Array) -> None:
-    profile = _distances(rows), rows[:, 4], rows[:, 3] * rows[:, 4] ** 2 / G
-    _draw(file, "Planned path", settings, scene, rows[:, :3], "distance (m)", profile)
+    speeds = rows[:, PLAN_SPEED]
+    lateral_g = rows[:, CURVATURE] * speeds**2 / G
+    profile = Profile("distance (m)", distances_along(rows), speeds, lateral_g)
+    _draw(file, "Planned path", settings, scene, rows[:, POSE], profile)
 
 
 def draw_drive(file: Path, settings: Settings, scene: Scene, trace: Array) -> None:
-    _draw(
-        file,
-        "Simulated drive",
-        settings,
-        scene,
-        trace[:, 1:],
-        "time (s)",
-        speed_and_lateral_g(trace),
-    )
-
-
-def _distances(points: Array) -> Array:
-    return np.append(0, np.hypot(*np.diff(points[:, :2], axis=0).T).cumsum())
+    profile = Profile("time (s)", *speed_and_lateral_g(trace))
+    _draw(file, "Simulated drive", settings, scene, trace[:, TRACE_POSE], profile)
 
 
 def _draw(
-    file: Path,
-    title: str,
-    settings: Settings,
-    scene: Scene,
-    poses: Array,
-    along: str,
-    profile: tuple[Array, Array, Array],
+    file: Path, title: str, settings: Settings, scene: Scene, poses: Array, profile: Profile
 ) -> None:
-    budget = kind_of(settings).tracking.max_lateral_g or 0
-    width, height = np.ptp(
-        np.vstack([edge for road in scene.roads for edge in (road.left, road.right)]), axis=0
-    )
-    slender = max(width, height) > 8 * min(width, height)
+    slender = _is_slender(scene)
     figure = Figure(figsize=(10, 6 if slender else 9), layout="constrained")
     top, speeds, lateral = figure.subplots(3, 1, height_ratios=(2 if slender else 5, 1, 1))
-    _draw_map(top, settings, scene.roads, scene.solids, poses)
-    top.set(
-        title=title + " (axes not to scale)" * bool(slender), aspect="auto" if slender else "equal"
-    )
-    speeds.plot(profile[0], profile[1] * 3.6, color=FORWARD)
-    lateral.plot(profile[0], profile[2], color=FORWARD)
-    for sign in (1, -1):
-        lateral.axhline(sign * budget, color=LIMIT, ls="--", lw=1, label="budget" * (sign > 0))
-    lateral.legend(loc="upper right")
-    lateral.sharex(speeds)
-    label(speeds, "", "speed (km/h)")
-    label(lateral, along, "lateral (g)")
+    _draw_map(top, settings, scene, poses)
+    if slender:
+        top.set(title=f"{title} (axes not to scale)", aspect="auto")
+    else:
+        top.set(title=title, aspect="equal")
+    _draw_profile(speeds, lateral, profile, kind_of(settings).tracking.max_lateral_g or 0)
     figure.savefig(file, dpi=DPI)
 
 
-def _draw_map(
-    axes: Axes, settings: Settings, roads: list[Road], solids: list[Array], poses: Array
-) -> None:
-    for edge, closed in ((edge, road.closed) for road in roads for edge in (road.left, road.right)):
-        axes.plot(
-            *(np.vstack([edge, edge[:1]]) if closed else edge).T, ".-", color=INK, lw=0.6, ms=2
-        )
-    draw_solids(axes, solids)
-    along = _distances(poses)
-    every = np.arange(0, along[-1], max(1.5 * settings.vehicle.length_m, along[-1] / 400))
-    draw_bodies(axes, settings.vehicle, poses[np.append(along.searchsorted(every), len(poses) - 1)])
-    axes.plot(poses[:, 0], poses[:, 1], color=FORWARD, lw=1.4)
-    axes.plot(*poses[0, :2], "o", color=FORWARD, label="start")
+def _is_slender(scene: Scene) -> bool:
+    edges = [edge for road in scene.roads for edge in (road.left, road.right)]
+    extent = np.ptp(np.vstack(edges), axis=0)
+    return bool(extent.max() > SLENDER_RATIO * extent.min())
+
+
+def _draw_profile(speeds: Axes, lateral: Axes, profile: Profile, budget_g: float) -> None:
+    speeds.plot(profile.along, profile.speeds * KMH_PER_MPS, color=FORWARD)
+    lateral.plot(profile.along, profile.lateral_g, color=FORWARD)
+    lateral.axhline(budget_g, color=LIMIT, ls="--", lw=1, label="budget")
+    lateral.axhline(-budget_g, color=LIMIT, ls="--", lw=1)
+    lateral.legend(loc="upper right")
+    lateral.sharex(speeds)
+    label(speeds, "", "speed (km/h)")
+    label(lateral, profile.axis_label, "lateral (g)")
+
+
+def _draw_map(axes: Axes, settings: Settings, scene: Scene, poses: Array) -> None:
+    for road in scene.roads:
+        for edge in (road.left, road.right):
+            line = np.vstack([edge, edge[:1]]) if road.closed else edge
+            axes.plot(*line.T, ".-", color=INK, lw=0.6, ms=2)
+    draw_solids(axes, scene.solids)
+    draw_bodies(axes, settings.vehicle, spaced_poses(poses, settings.vehicle, MOST_BODIES))
+    axes.plot(*poses[:, POSITION].T, color=FORWARD, lw=1.4)
+    axes.plot(*poses[0, POSITION], "o", color=FORWARD, label="start")
     axes.legend(loc="best")
     label(axes, "x (m)", "y (m)")

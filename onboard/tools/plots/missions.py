@@ -6,6 +6,7 @@ from onboard.config.settings import Settings
 from onboard.missions.follow import follow_of
 from onboard.missions.kind import Plan
 from onboard.missions.kinds import kind_of
+from onboard.planning.columns import POSE
 from onboard.planning.strokes import Strokes
 from onboard.sim.drive import Drive
 from onboard.sim.scene import Scene
@@ -17,29 +18,26 @@ def draw_plan(file: Path, settings: Settings, scene: Scene, plan: Plan) -> None:
 
     if scene.roads:
         corridor.draw_plan(file, settings, scene, plan.rows)
-    else:
-        title = "No path" if plan.reason else f"Planned: {plan.reversals} reversal(s)"
-        chained = None if plan.strokes or plan.reason else plan.rows[:, :3]
-        strokes.draw_strokes(
-            file,
-            settings.vehicle,
-            scene.solids,
-            plan.strokes or Strokes(scene.start, ()),
-            title,
-            chained,
-        )
+        return
+    title = "No path" if plan.reason else f"Planned: {plan.reversals} reversal(s)"
+    planned = plan.strokes or Strokes(scene.start, ())
+    chained = None if plan.strokes or plan.reason else plan.rows[:, POSE]
+    strokes.draw_strokes(file, settings.vehicle, scene.solids, planned, title, chained)
 
 
 def draw_drive(file: Path, settings: Settings, drive: Drive) -> None:
     from onboard.platoon.plots import fleet as platoon
     from onboard.tools.plots import corridor, strokes
 
-    scene, trace = drive.scene, drive.trace
-    if drive.platoon and (follow := follow_of(settings)):
+    scene = drive.scene
+    trace = drive.trace
+    follow = follow_of(settings)
+    if drive.platoon and follow:
         platoon.draw_platoon(file, drive.platoon, follow.device.room_m)
     elif scene.roads:
         corridor.draw_drive(file, settings, scene, trace)
     else:
         planned = kind_of(settings).plan(scene.start).strokes or Strokes(scene.start, ())
         title = f"Simulated drive: {reversals_of(trace)} reversal(s), beside the plan at full lock"
-        strokes.draw_strokes(file, settings.vehicle, scene.solids, planned, title, trace[:, 1:])
+        driven = trace[:, corridor.TRACE_POSE]
+        strokes.draw_strokes(file, settings.vehicle, scene.solids, planned, title, driven)

@@ -6,17 +6,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from onboard.config.settings import TICK_S
+from onboard.config.settings import TICK_S, Settings
 from onboard.tools.plots.common import DPI, FORWARD, INK, REVERSE, label
 from onboard.tools.tuning.chassis import ChassisFit, wheel_for
 from onboard.tools.tuning.eps import EpsFit, movement
 from onboard.tools.tuning.overlay import Tuning
 from onboard.tools.tuning.response import STEP_DEG, step_response
 
+PANEL_WIDTH_INCHES = 4.8
+PANEL_HEIGHT_INCHES = 3.8
+
 
 def draw_tuning(file: Path, tuning: Tuning) -> None:
-    count = 2 * bool(tuning.eps) + bool(tuning.chassis)
-    figure = Figure(figsize=(4.8 * count, 3.8), layout="constrained")
+    count = 0
+    if tuning.eps:
+        count += 2  # its pulses, and a step
+    if tuning.chassis:
+        count += 1
+    figure = Figure(figsize=(PANEL_WIDTH_INCHES * count, PANEL_HEIGHT_INCHES), layout="constrained")
     panels = figure.subplots(1, count, squeeze=False)[0]
     if tuning.eps:
         _draw_pulses(panels[0], tuning.eps)
@@ -28,22 +35,26 @@ def draw_tuning(file: Path, tuning: Tuning) -> None:
     figure.savefig(file, dpi=DPI)
 
 
+def _before_and_after(tuning: Tuning) -> list[tuple[str, Settings, str]]:
+    """Each with its name and colour."""
+    return [("before", tuning.before, REVERSE), ("after", tuning.after, FORWARD)]
+
+
 def _draw_pulses(axes: Axes, fit: EpsFit) -> None:
     times = np.arange(fit.measured.shape[1]) * TICK_S
     model = movement(
         fit.sign * fit.currents, fit.rate_deg_s_per_a, fit.lag_s, fit.delay_s, fit.friction_a
     )
-    axes.plot(times, fit.measured.T, color=INK, lw=2.5, alpha=0.25)[0].set_label("logged")
-    axes.plot(times, model.T, color=FORWARD, lw=0.9)[0].set_label("fitted")
+    logged = axes.plot(times, fit.measured.T, color=INK, lw=2.5, alpha=0.25)
+    fitted = axes.plot(times, model.T, color=FORWARD, lw=0.9)
+    logged[0].set_label("logged")
+    fitted[0].set_label("fitted")
     axes.set_title("The test's pulses")
     label(axes, "time (s)", "steering wheel (°)")
 
 
 def _draw_steps(axes: Axes, tuning: Tuning) -> None:
-    for name, settings, colour in (
-        ("before", tuning.before, REVERSE),
-        ("after", tuning.after, FORWARD),
-    ):
+    for name, settings, colour in _before_and_after(tuning):
         angles = STEP_DEG * step_response(settings, tuning.after, rolling=True)
         axes.plot(np.arange(len(angles)) * TICK_S, angles, color=colour, label=name)
     axes.axhline(STEP_DEG, color=INK, lw=0.7, ls="--")
@@ -54,18 +65,9 @@ def _draw_steps(axes: Axes, tuning: Tuning) -> None:
 
 
 def _draw_turns(axes: Axes, tuning: Tuning, fit: ChassisFit) -> None:
-    for name, settings, colour in (
-        ("before", tuning.before, REVERSE),
-        ("after", tuning.after, FORWARD),
-    ):
-        axes.plot(
-            fit.curvature,
-            fit.wheel_deg - wheel_for(settings, fit.curvature, fit.speed),
-            ".",
-            color=colour,
-            label=name,
-        )
-    axes.locator_params(axis="x", nbins=5)
+    for name, settings, colour in _before_and_after(tuning):
+        residual_deg = fit.wheel_deg - wheel_for(settings, fit.curvature, fit.speed)
+        axes.plot(fit.curvature, residual_deg, ".", color=colour, label=name)
     axes.set_title("Each second of the drive")
     axes.locator_params(axis="x", nbins=5)
     label(axes, "curvature (1/m)", "steering wheel, less the model's (°)")

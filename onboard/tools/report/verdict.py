@@ -7,22 +7,42 @@ import msgspec
 import numpy as np
 
 from onboard.config.settings import TICK_S
+from onboard.config.vehicle import Vehicle
 from onboard.missions.kinds import kind_of
-from onboard.sim.scene import scene_of
+from onboard.safety.states import State
+from onboard.sim.scene import Scene, scene_of
 from onboard.sim.score import FAR_M, gap_in_words, gaps_along
 from onboard.tools.report import history as h
 from onboard.tools.report.history import History
-from onboard.units import G
+from onboard.units import KMH_PER_MPS, G
 from onboard.vehicle.geometry import Array
 
 WINDOW_TICKS = 50  # accelerations are means over this, since the estimate steps at every fix
 GAP_STEP_M = 0.01  # of the body's motion, below which a pose is not measured again
-LEAD_UP_S = (2, 1, 0.5, 0.2, 0.1, 0)
+LEAD_UP_S = (2, 1, 0.5, 0.2, 0.1, 0)  # before a fault; closer together as it nears
+ROUNDING_S = 1e-6  # so that a tick at exactly such a time is found
+MS_PER_S = 1000
+LEAD_UP_HEADING = [
+    "Time (s)",
+    "Speed (km/h)",
+    "Target",
+    "Steering (deg)",
+    "Target",
+    "Off path (m)",
+    "Nearest IR (m)",
+]
+INPUT_NAMES = {"can_frames": "CAN frames", "ir_frames": "IR frames"}
 
 
 class Nearest(NamedTuple):
     gap_m: float
     row: Array
+
+
+class Accelerations(NamedTuple):
+    times: Array
+    sideways_g: Array
+    lengthways_g: Array
 
 
 def outcome_of(history: History) -> tuple[str, str]:
@@ -32,21 +52,21 @@ def outcome_of(history: History) -> tuple[str, str]:
     status = history.last.status
     if status.outcome:
         return status.outcome, status.reason
-    if status.state == "driving":
+    if status.state is State.DRIVING:
         return "unfinished", "the log ends while the vehicle is driving"
     return "never armed", "; ".join(status.blockers)
 
 
-def accelerations_g(drive: Array) -> tuple[Array, Array, Array]:
-    """Times, and the accelerations sideways and lengthways."""
-    early, late = drive[:-WINDOW_TICKS], drive[WINDOW_TICKS:]
+def accelerations_of(drives: list[Array]) -> Accelerations:
+    early = np.vstack([drive[:-WINDOW_TICKS] for drive in drives])
+    late = np.vstack([drive[WINDOW_TICKS:] for drive in drives])
     seconds = late[:, h.TIME] - early[:, h.TIME]
     turned = (late[:, h.HEADING] - early[:, h.HEADING] + math.pi) % math.tau - math.pi
-    sideways = (early[:, h.SPEED] + late[:, h.SPEED]) / 2 * turned / seconds
-    return (
-        early[:, h.TIME] + seconds / 2,
-        sideways / G,
-        (late[:, h.SPEED] - early[:, h.SPEED]) / seconds / G,
+    mean_speed = (early[:, h.SPEED] + late[:, h.SPEED]) / 2
+    return Accelerations(
+        times=early[:, h.TIME] + seconds / 2,
+        sideways_g=mean_speed * turned / seconds / G,
+        lengthways_g=(late[:, h.SPEED] - early[:, h.SPEED]) / seconds / G,
     )
 
 
@@ -55,60 +75,58 @@ def nearest_of(history: History) -> Nearest | None:
     settings = history.settings
     if settings is None or not history.drives or not kind_of(settings).is_mapped:
         return None
-    scene, found = scene_of(settings), []
+    scene = scene_of(settings)
     if not (scene.roads or scene.solids):
         return None
+    found = []
     for drive in history.drives:
-        drive = drive[np.isfinite(drive[:, h.X : h.HEADING + 1]).all(axis=1)]
-        if len(drive):
-            turned = abs(np.diff(np.unwrap(drive[:, h.HEADING])))
-            moved = np.append(0, (_steps(drive) + turned * settings.vehicle.front_m).cumsum())
-            drive = drive[np.append(np.unique(moved // GAP_STEP_M, return_index=True)[1], -1)]
-            gaps = gaps_along(drive[:, h.X : h.HEADING + 1], scene, settings.vehicle)
-            found.append(Nearest(float(gaps.min()), drive[gaps.argmin()]))
+        finite = drive[np.isfinite(drive[:, h.POSE]).all(axis=1)]
+        if len(finite):
+            found.append(_nearest_in(finite, scene, settings.vehicle))
     return min(found, key=lambda each: each.gap_m, default=None)
 
 
+def _nearest_in(drive: Array, scene: Scene, vehicle: Vehicle) -> Nearest:
+    turned = abs(np.diff(np.unwrap(drive[:, h.HEADING])))
+    body_moved_m = np.append(0, (_steps(drive) + turned * vehicle.front_m).cumsum())
+    _, first_of_each_step = np.unique(body_moved_m // GAP_STEP_M, return_index=True)
+    measured = drive[np.append(first_of_each_step, -1)]
+    gaps = gaps_along(measured[:, h.POSE], scene, vehicle)
+    return Nearest(float(gaps.min()), measured[gaps.argmin()])
+
+
 def figures_of(history: History, nearest: Nearest | None) -> dict[str, str]:
-    drives, fault = history.drives, history.fault
-    figures = {
-        "First fault": f"at {fault.time_s:.2f} s: {fault.status.reason}" if fault else "none"
-    }
+    figures = {"First fault": "none"}
+    if history.fault:
+        figures["First fault"] = f"at {history.fault.time_s:.2f} s: {history.fault.status.reason}"
+    drives = history.drives
     if drives:
         figures |= _driving(history, drives, nearest)
     figures["Loop timing"] = _timing(history)
     dropped = msgspec.structs.asdict(history.last.status.dropped) if history.last else {}
     figures["Damaged input"] = _counts(dropped) or "none"
-    figures["Ticks"] = f"{len(history.timing_ms):,} read" + f", {history.lost:,} missing" * bool(
-        history.lost
-    )
+    figures["Ticks"] = f"{len(history.timing_ms):,} read"
+    if history.lost:
+        figures["Ticks"] += f", {history.lost:,} missing"
     return figures
 
 
 def _driving(history: History, drives: list[Array], nearest: Nearest | None) -> dict[str, str]:
     driven = np.vstack(drives)
-    times, sideways, lengthways = map(
-        np.concatenate, zip(*map(accelerations_g, drives), strict=True)
-    )
+    times = driven[:, h.TIME]
+    tracking = "no path"
+    if history.sketches:
+        tracking = _error(times, driven[:, h.PATH_ERROR], ".3f", "m")
+    steering_deg = np.degrees(driven[:, h.TARGET_STEER] - driven[:, h.STEER])
     seconds = sum(np.ptp(drive[:, h.TIME]) for drive in drives)
     metres = sum(np.nansum(_steps(drive)) for drive in drives)
-    top_kmh = np.fmax.reduce(abs(driven[:, h.SPEED])) * 3.6
-    clearance = "not known: the log has no fixed edges, walls or obstacles"
-    if nearest:
-        when = f" at {nearest.row[h.TIME]:.1f} s" * (nearest.gap_m < FAR_M)
-        clearance = f"{gap_in_words(nearest.gap_m)}{when}, from the estimated poses"
-    ranges = np.fmin.reduce(driven[:, h.RANGES :], axis=1)
-    steering = np.degrees(driven[:, h.TARGET_STEER] - driven[:, h.STEER])
+    top_kmh = np.fmax.reduce(abs(driven[:, h.SPEED])) * KMH_PER_MPS
     return {
-        "Peak g": f"sideways {_peak(times, sideways, '.3f', 'g')}; lengthways {_peak(times, lengthways, '.3f', 'g')}",
-        "Least clearance": clearance,
-        "Nearest IR range": _at(
-            driven[:, h.TIME], ranges, -ranges, ".2f", "m", "nothing came in range"
-        ),
-        "Tracking error": _error(driven, driven[:, h.PATH_ERROR], ".3f", "m")
-        if history.sketches
-        else "no path",
-        "Steering error": _error(driven, steering, ".1f", "deg"),
+        "Peak g": _peak_g(accelerations_of(drives)),
+        "Least clearance": _clearance(nearest),
+        "Nearest IR range": _nearest_range(driven),
+        "Tracking error": tracking,
+        "Steering error": _error(times, steering_deg, ".1f", "deg"),
         "Driven": f"{metres:,.1f} m in {seconds:,.1f} s, at up to {top_kmh:.1f} km/h",
     }
 
@@ -118,79 +136,96 @@ def _steps(drive: Array) -> Array:
     return steps
 
 
-def _at(times: Array, values: Array, ranks: Array, form: str, unit: str, otherwise: str) -> str:
-    if np.isnan(ranks).all():
-        return otherwise
-    at = np.nanargmax(ranks)
-    return f"{values[at]:{form}} {unit} at {times[at]:.1f} s"
+def _peak_g(accelerations: Accelerations) -> str:
+    sideways = _peak(accelerations.times, accelerations.sideways_g, ".3f", "g")
+    lengthways = _peak(accelerations.times, accelerations.lengthways_g, ".3f", "g")
+    return f"sideways {sideways}; lengthways {lengthways}"
+
+
+def _clearance(nearest: Nearest | None) -> str:
+    if nearest is None:
+        return "not known: the log has no fixed edges, walls or obstacles"
+    words = gap_in_words(nearest.gap_m)
+    if nearest.gap_m < FAR_M:
+        words += f" at {nearest.row[h.TIME]:.1f} s"
+    return f"{words}, from the estimated poses"
+
+
+def _nearest_range(driven: Array) -> str:
+    ranges = np.fmin.reduce(driven[:, h.RANGES], axis=1)
+    if np.isnan(ranges).all():
+        return "nothing came in range"
+    at = np.nanargmin(ranges)
+    return f"{ranges[at]:.2f} m at {driven[at, h.TIME]:.1f} s"
 
 
 def _peak(times: Array, values: Array, form: str, unit: str) -> str:
-    return _at(times, abs(values), abs(values), form, unit, "not known")
+    if np.isnan(values).all():
+        return "not known"
+    at = np.nanargmax(abs(values))
+    return f"{abs(values[at]):{form}} {unit} at {times[at]:.1f} s"
 
 
-def _error(driven: Array, errors: Array, form: str, unit: str) -> str:
+def _error(times: Array, errors: Array, form: str, unit: str) -> str:
     if np.isnan(errors).all():
         return "not known"
-    return f"{np.sqrt(np.nanmean(errors**2)):{form}} {unit} rms; worst {_peak(driven[:, h.TIME], errors, form, unit)}"
+    rms = np.sqrt(np.nanmean(errors**2))
+    return f"{rms:{form}} {unit} rms; worst {_peak(times, errors, form, unit)}"
 
 
 def _timing(history: History) -> str:
-    if not history.timing_ms.any():
-        return "not measured: the clock was virtual" if len(history.timing_ms) else "not known"
-    (late, compute), (worst_late, worst_compute) = np.percentile(
-        history.timing_ms, [99, 100], axis=0
-    )
-    missed = np.count_nonzero(history.timing_ms[:, 0] > 1000 * TICK_S)
+    timing_ms = history.timing_ms
+    if not len(timing_ms):
+        return "not known"
+    if not timing_ms.any():
+        return "not measured: the clock was virtual"
+    p99, worst = np.percentile(timing_ms, [99, 100], axis=0)
+    missed = np.count_nonzero(timing_ms[:, h.LATE] > MS_PER_S * TICK_S)
     return (
-        f"late by {late:.2f} ms at p99 and {worst_late:.2f} ms at worst ({missed} ticks by over a period); "
-        f"compute {compute:.2f} ms at p99 and {worst_compute:.2f} ms at worst"
+        f"late by {p99[h.LATE]:.2f} ms at p99 and {worst[h.LATE]:.2f} ms at worst "
+        f"({missed} ticks by over a period); "
+        f"compute {p99[h.COMPUTE]:.2f} ms at p99 and {worst[h.COMPUTE]:.2f} ms at worst"
     )
 
 
 def _counts(counts: dict[str, int]) -> str:
-    names = {"can_frames": "CAN frames", "ir_frames": "IR frames"}
-    return ", ".join(
-        f"{count:,} {names.get(key, key.replace('_', ' '))}"
-        for key, count in counts.items()
-        if count
-    )
+    parts = []
+    for key, count in counts.items():
+        if count:
+            name = INPUT_NAMES.get(key, key.replace("_", " "))
+            parts.append(f"{count:,} {name}")
+    return ", ".join(parts)
 
 
 def lead_up(history: History) -> list[list[str]]:
     """A table of the moments before the first fault, with its heading."""
     assert history.fault
-    table = [
-        [
-            "Time (s)",
-            "Speed (km/h)",
-            "Target",
-            "Steering (deg)",
-            "Target",
-            "Off path (m)",
-            "Nearest IR (m)",
-        ]
+    moments = [history.fault.time_s - ago + ROUNDING_S for ago in LEAD_UP_S]
+    rows_after = history.rows[:, h.TIME].searchsorted(moments)
+    rows = history.rows[np.unique(rows_after[rows_after > 0]) - 1]
+    return [LEAD_UP_HEADING, *map(_lead_up_cells, rows)]
+
+
+def _lead_up_cells(row: Array) -> list[str]:
+    values = [
+        row[h.TIME],
+        row[h.SPEED] * KMH_PER_MPS,
+        row[h.TARGET_SPEED] * KMH_PER_MPS,
+        np.degrees(row[h.STEER]),
+        np.degrees(row[h.TARGET_STEER]),
+        row[h.PATH_ERROR],
+        np.fmin.reduce(row[h.RANGES]),
     ]
-    after = history.rows[:, h.TIME].searchsorted(
-        [history.fault.time_s - ago + 1e-6 for ago in LEAD_UP_S]
-    )
-    for row in history.rows[np.unique(after[after > 0]) - 1]:
-        speeds, angles = (
-            row[[h.SPEED, h.TARGET_SPEED]] * 3.6,
-            np.degrees(row[[h.STEER, h.TARGET_STEER]]),
-        )
-        values = row[h.TIME], *speeds, *angles, row[h.PATH_ERROR], np.fmin.reduce(row[h.RANGES :])
-        table.append(["-" if math.isnan(value) else f"{value:.2f}" for value in values])
-    return table
+    return ["-" if math.isnan(value) else f"{value:.2f}" for value in values]
 
 
 def damage_before_fault(history: History) -> str:
     if not (history.fault and history.before_fault):
         return ""
-    then, now = (
-        msgspec.structs.asdict(moment.status.dropped)
-        for moment in (history.before_fault, history.fault)
-    )
-    counts = _counts({key: now[key] - then[key] for key in now})
+    before = msgspec.structs.asdict(history.before_fault.status.dropped)
+    at_fault = msgspec.structs.asdict(history.fault.status.dropped)
+    counts = _counts({key: at_fault[key] - before[key] for key in at_fault})
+    if not counts:
+        return ""
     seconds = history.fault.time_s - history.before_fault.time_s
-    return counts and f"Dropped as damaged in the {seconds:.1f} s before it: {counts}."
+    return f"Dropped as damaged in the {seconds:.1f} s before it: {counts}."
