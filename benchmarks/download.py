@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import http.client
+import math
 import os
 import re
 import shutil
@@ -25,23 +26,32 @@ from onboard.logs.read import RunLog
 from onboard.logs.runs import new_run_folder, segment_name
 from onboard.logs.writer import SEGMENT_BYTES
 from onboard.sim.rig import Rig
+from onboard.units import NS_PER_S
 from onboard.web.fetch import Fetcher
 from onboard.web.remote import Remote
 
 RUN_BYTES = 100_000_000  # an hour of driving, at most
-ROUNDS = 7
-PAGES, PAGE_POLL_S, POLLS_PER_LISTING = 5, 0.1, 50  # as page.js and runs.js ask
-SPELLS, SPELL_S = (
-    5,
-    4,
-)  # of quiet and of load in turn, so that the machine's own noise falls on both
+BYTES_PER_MB = 1e6
+ROUNDS = 7  # of each download, whose median time counts
+BLOCK_BYTES = 1 << 18  # large, so that the client's own reads cost little
+
+# Open pages, which ask as page.js and runs.js do.
+PAGES = 5
+PAGE_POLL_S = 0.1
+POLLS_PER_LISTING = 50
+
+# Spells of quiet and of load take turns, so that the machine's own noise falls on both.
+SPELLS = 5  # of each
+SPELL_S = 4
+SETTLE_S = 3  # for the drive to get under way before the first spell
+ARM_EVERY_TICKS = 10  # it is refused until the daemon has heard the vehicle
 
 
 def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run = new_run_folder(folder / "logs")
-        for number in range(-(-RUN_BYTES // SEGMENT_BYTES)):
+        for number in range(math.ceil(RUN_BYTES / SEGMENT_BYTES)):
             (run / segment_name(number + 1)).write_bytes(os.urandom(SEGMENT_BYTES))
         yield from _speeds(run, folder / "copy")
         yield from _lateness(run, folder)
@@ -75,11 +85,11 @@ def _speeds(run: Path, copy: Path) -> Iterator[Figure]:
             plain_and_checked,
             fetched,
         ]
-        seconds = np.median(
-            [[_timed(way, run, copy) for way in ways] for _ in range(ROUNDS)], axis=0
-        ).tolist()
-    plain_s, files_s, archive_s, checked_s, fetched_s = seconds
-    megabytes = len(names) * SEGMENT_BYTES / 1e6
+        rounds = []
+        for _ in range(ROUNDS):
+            rounds.append([_timed(way, run, copy) for way in ways])
+    plain_s, files_s, archive_s, checked_s, fetched_s = np.median(rounds, axis=0).tolist()
+    megabytes = len(names) * SEGMENT_BYTES / BYTES_PER_MB
     yield Figure("a plain static server, over loopback to disk", megabytes / plain_s, "MB/s")
     yield Figure(
         "speed of a run's files, against the plain server", plain_s / files_s, "x", at_least=0.5
@@ -115,51 +125,45 @@ def _lateness(run: Path, folder: Path) -> Iterator[Figure]:
     with contextlib.ExitStack() as stack:
         clients = stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
         clients.submit(_load, 0, "", []).result()  # its imports must not fall in a quiet spell
-        rig = Rig(
-            stack,
-            load_run(write_run(folder, "micro_ev", lane(0, 1000, speed_kmh=20))),
-            0,
-            folder / "drive",
-        )
+        drive = load_run(write_run(folder, "micro_ev", lane(0, 1000, speed_kmh=20)))
+        rig = Rig(stack, drive, 0, folder / "drive")
         port = stack.enter_context(_our_server(run.parent, rig.folder / LIVE_FILE))
-        first_s = time.monotonic() + 3
+        first_s = time.monotonic() + SETTLE_S
         starts = [first_s + (2 * spell + 1) * SPELL_S for spell in range(SPELLS)]
         load = clients.submit(_load, port, run.name, starts)
         for count in rig.ticks():
             if load.done():
                 break
-            if (
-                count % 10 == 0
-                and rig.status
-                and rig.status.state == "standby"
-                and not rig.status.outcome
-            ):
+            never_armed = rig.status and rig.status.state == "standby" and not rig.status.outcome
+            if never_armed and count % ARM_EVERY_TICKS == 0:
                 rig.ask("arm")
         received, answers = load.result()
         if not (rig.log and rig.status and rig.status.state == "driving"):
             raise RuntimeError(f"the drive did not last: {rig.status}")
-    time_s, late_ms = np.array(
-        [(tick.time_ns / 1e9, tick.late_us / 1000) for tick in RunLog(rig.log).ticks()]
-    ).T
+    loaded_s = SPELLS * SPELL_S
+    yield Figure("load: the download", received / BYTES_PER_MB / loaded_s, "MB/s")
+    yield Figure("load: live updates that each of five pages got", answers / PAGES / loaded_s, "Hz")
+    yield from _added_lateness(rig.log, first_s)
+
+
+def _added_lateness(log: Path, first_s: float) -> Iterator[Figure]:
+    timing = [(tick.time_ns / NS_PER_S, tick.late_us / 1000) for tick in RunLog(log).ticks()]
+    time_s, late_ms = np.array(timing).T
     spell = (time_s - first_s) // SPELL_S
-    quiet, loaded = (late_ms[np.isin(spell, range(parity, 2 * SPELLS, 2))] for parity in (0, 1))
-    yield Figure("load: the download", received / 1e6 / (SPELLS * SPELL_S), "MB/s")
-    yield Figure(
-        "load: live updates that each of five pages got", answers / PAGES / (SPELLS * SPELL_S), "Hz"
-    )
+    quiet = late_ms[np.isin(spell, range(0, 2 * SPELLS, 2))]
+    loaded = late_ms[np.isin(spell, range(1, 2 * SPELLS, 2))]
     for words, percent, most_ms in (("median", 50, 0.1), ("p99", 99, 0.5), ("worst", 100, None)):
-        without_ms, with_ms = (float(np.percentile(each, percent)) for each in (quiet, loaded))
-        yield Figure(f"tick lateness, {words}: with the server idle", without_ms, "ms")
-        yield Figure(
-            f"tick lateness, {words}: added by the load",
-            with_ms - without_ms,
-            "ms",
-            at_most=most_ms,
-        )
+        idle_ms = float(np.percentile(quiet, percent))
+        added_ms = float(np.percentile(loaded, percent)) - idle_ms
+        yield Figure(f"tick lateness, {words}: with the server idle", idle_ms, "ms")
+        yield Figure(f"tick lateness, {words}: added by the load", added_ms, "ms", at_most=most_ms)
 
 
 def _load(port: int, run: str, starts: list[float]) -> tuple[int, int]:
-    """A download as fast as loopback goes, and the requests of open pages. Counts bytes, and live answers."""
+    """A download as fast as loopback goes, and the requests of open pages.
+
+    Returns the bytes downloaded, and the number of live answers.
+    """
 
     def download(until_s: float) -> int:
         received = 0
@@ -175,9 +179,10 @@ def _load(port: int, run: str, starts: list[float]) -> tuple[int, int]:
                 _read(port, "/api/runs?last=10", len)
             _read(port, "/api/live", answers.append)
             time.sleep(PAGE_POLL_S)
-        return sum(b'"state"' in answer for answer in answers)
+        return len([answer for answer in answers if b'"state"' in answer])
 
-    received = answers = 0
+    received = 0
+    answers = 0
     with ThreadPoolExecutor(PAGES) as threads:
         for start_s in starts:
             time.sleep(max(start_s - time.monotonic(), 0))
@@ -192,11 +197,12 @@ def _read(port: int, path: str, take: Callable[[bytes], object]) -> int:
         http.client.HTTPConnection("127.0.0.1", port, timeout=30)
     ) as connection:
         connection.request("GET", path)
-        response, size = connection.getresponse(), 0
-        while response.status == 200 and (block := response.read(1 << 18)):
+        response = connection.getresponse()
+        size = 0
+        while response.status == http.client.OK and (block := response.read(BLOCK_BYTES)):
             take(block)
             size += len(block)
-        if response.status != 200 or response.length:
+        if response.status != http.client.OK or response.length:
             raise RuntimeError(f"{path} did not arrive whole; the status was {response.status}")
     return size
 
@@ -210,20 +216,24 @@ def _our_server(log_dir: Path, live_file: Path) -> contextlib.AbstractContextMan
 @contextlib.contextmanager
 def _server(*words: str) -> Iterator[int]:
     """Runs a module that prints its URL, and yields the port."""
-    command, environment = [sys.executable, "-u", "-m", *words], os.environ | {"ONBOARD_TOKEN": ""}
+    command = [sys.executable, "-u", "-m", *words]
+    environment = os.environ | {"ONBOARD_TOKEN": ""}
     with (
         tempfile.NamedTemporaryFile() as printed,
         subprocess.Popen(command, stdout=printed, stderr=printed, env=environment) as process,
     ):
         try:
-            while not (
-                found := re.search(
-                    r"http://127\.0\.0\.1:([0-9]+)", text := Path(printed.name).read_text()
-                )
-            ):
-                if process.poll() is not None:
-                    raise RuntimeError(f"the server did not start: {text}")
-                time.sleep(0.05)
-            yield int(found[1])
+            yield _printed_port(process, Path(printed.name))
         finally:
             process.terminate()
+
+
+def _printed_port(process: subprocess.Popen[bytes], output: Path) -> int:
+    while True:
+        text = output.read_text()
+        found = re.search(r"http://127\.0\.0\.1:([0-9]+)", text)
+        if found:
+            return int(found[1])
+        if process.poll() is not None:
+            raise RuntimeError(f"the server did not start: {text}")
+        time.sleep(0.05)

@@ -16,6 +16,18 @@ if TYPE_CHECKING:
     from onboard.logs.runs import RunInfo
     from onboard.web.remote import Remote
 
+BYTES_PER_MB = 1e6
+MOST_PATIENCE_S = 86_400  # a day
+MOST_MISSION_CHARACTERS = 20  # the text comes from the server, and must not stretch the table
+COLUMNS = {  # of `logs list`, with their alignment
+    "run": "<",
+    "started, UTC": "<",
+    "length": ">",
+    "size": ">",
+    "mission": "<",
+    "outcome": "<",
+}
+
 cert_option = click.option(
     "--cert", type=PATH, help="Trust this certificate, and no other, for https://."
 )
@@ -57,7 +69,7 @@ def list_command(source: str, token_file: Path | None, cert: Path | None) -> Res
 )
 @click.option(
     "--patience-s",
-    type=click.IntRange(0, 86_400),
+    type=click.IntRange(0, MOST_PATIENCE_S),
     default=60,
     show_default=True,
     help="How long to wait for a dropped link to come back.",
@@ -87,11 +99,11 @@ def get_command(
     with _connect(url, token_file, cert) as remote:
         runs = remote.runs()
         if new:
-            return _fetch(
-                remote, [run for run in runs if not is_fetched(run, into)], into, patience_s
-            )
-        chosen = {run.name: run for run in (_choose(name, runs) for name in names or ["latest"])}
-        return _fetch(remote, list(chosen.values()), into, patience_s)
+            wanted = [run for run in runs if not is_fetched(run, into)]
+        else:
+            named = [_choose(name, runs) for name in names or ["latest"]]
+            wanted = list({run.name: run for run in named}.values())  # each only once
+        return _fetch(remote, wanted, into, patience_s)
 
 
 def _connect(url: str, token_file: Path | None, cert: Path | None) -> "contextlib.closing[Remote]":
@@ -125,12 +137,15 @@ def _fetch(remote: "Remote", runs: "list[RunInfo]", into: Path, patience_s: int)
     from onboard.web.fetch import Fetcher
     from onboard.web.remote import Failure, LinkDown
 
-    fetched, lines, failures, before = [], [], [], 0
+    fetched = []
+    lines = []
+    failures = []
+    earlier_bytes = 0
     total = sum(run.size for run in runs)
     with tqdm(total=total, unit="B", unit_scale=True, leave=False, disable=None) as bar:
 
         def progress(done: int) -> None:
-            bar.update(min(before + done, total) - bar.n)
+            bar.update(min(earlier_bytes + done, total) - bar.n)
 
         def warn_above_bar(message: str) -> None:
             with bar.external_write_mode(sys.stderr):
@@ -147,38 +162,44 @@ def _fetch(remote: "Remote", runs: "list[RunInfo]", into: Path, patience_s: int)
                     break
             else:
                 fetched.append({"name": run.name, "folder": str(folder), "writing": run.writing})
-                growing = "; it is still being recorded, so get it again later" * run.writing
-                lines.append(f"{folder}: {run.size / 1e6:.1f} MB, checksums right{growing}")
-            before += run.size
+                lines.append(_fetched_line(run, folder))
+            earlier_bytes += run.size
     fields = {"runs": fetched, "received_bytes": fetcher.received_bytes}
     return Result(fields, lines if runs else ["Nothing new."], "; ".join(failures))
 
 
+def _fetched_line(run: "RunInfo", folder: Path) -> str:
+    line = f"{folder}: {_size(run)}, checksums right"
+    if run.writing:
+        line += "; it is still being recorded, so get it again later"
+    return line
+
+
+def _size(run: "RunInfo") -> str:
+    return f"{run.size / BYTES_PER_MB:.1f} MB"
+
+
 def _table(runs: "list[RunInfo]") -> list[str]:
+    rows = [list(COLUMNS), *map(_row, runs)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    formats = [f"{side}{width}" for side, width in zip(COLUMNS.values(), widths, strict=True)]
+    return ["  ".join(map(format, row, formats)).rstrip() for row in rows]
+
+
+def _row(run: "RunInfo") -> list[str]:
     from onboard.web.remote import plain
 
-    rows = [("run", "started, UTC", "length", "size", "mission", "outcome")]
-    for run in runs:
-        marks = {
-            "recording": run.writing,
-            "had a fault": run.fault and run.outcome != "fault",
-            "kept": run.keep,
-        }
-        outcome = ": ".join(filter(None, (run.outcome, run.reason))) or "-"
-        rows.append(
-            (
-                run.name,
-                plain(run.started[:16].replace("T", " ")) or "-",
-                f"{run.duration_s // 60:.0f}:{run.duration_s % 60 // 1:02.0f}",
-                f"{run.size / 1e6:.1f} MB",
-                plain(run.mission[:20] + " (sim)" * run.simulated) or "-",
-                plain(outcome) + "".join(f" [{mark}]" for mark, holds in marks.items() if holds),
-            )
-        )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>><<", widths, strict=True)
-        ).rstrip()
-        for row in rows
-    ]
+    started = run.started[: len("YYYY-MM-DDThh:mm")].replace("T", " ")
+    minutes, seconds = divmod(run.duration_s, 60)
+    mission = run.mission[:MOST_MISSION_CHARACTERS]
+    if run.simulated:
+        mission += " (sim)"
+    outcome = plain(": ".join(filter(None, (run.outcome, run.reason))) or "-")
+    if run.writing:
+        outcome += " [recording]"
+    if run.fault and run.outcome != "fault":
+        outcome += " [had a fault]"
+    if run.keep:
+        outcome += " [kept]"
+    length = f"{minutes:.0f}:{seconds // 1:02.0f}"
+    return [run.name, plain(started) or "-", length, _size(run), plain(mission) or "-", outcome]

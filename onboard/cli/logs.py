@@ -9,10 +9,11 @@ from onboard.cli.common import PATH, Result, reporting, warn
 from onboard.formats.errors import InputError, shorten
 
 if TYPE_CHECKING:
+    from onboard.config.settings import Settings
     from onboard.logs.read import RunLog
     from onboard.logs.replay import Comparison, Difference
 
-MOST_OVERLAID = 4
+MOST_OVERLAID = 4  # the charts have a colour for each
 
 
 @click.group()
@@ -48,31 +49,43 @@ def replay_command(run_dir: Path, config: Path | None, overrides: tuple[str, ...
         return Result(fields, lines)
     lines += _described("The first", result.first)
     failure = f"{result.mismatches} ticks differ from the log; was it made by another build?"
-    return Result(fields | {"first_difference": result.first._asdict()}, lines, failure)
+    return Result(fields | {"first_difference": _as_json(result.first)}, lines, failure)
 
 
-def _with_other_settings(log: "RunLog", config: Path, overrides: tuple[str, ...]) -> Result:
+def _other_settings(
+    log: "RunLog", logged: "Settings | None", config: Path, overrides: tuple[str, ...]
+) -> "Settings":
+    """The run file's settings, if the log can be replayed with them."""
     from onboard.config.run_file import load_run
-    from onboard.logs.replay import changed_settings, compare, with_logged_table
+    from onboard.logs.replay import with_logged_table
+    from onboard.logs.view import kind_name
     from onboard.missions.follow import follow_of
     from onboard.missions.kinds import validate
 
-    run, logged = load_run(config, overrides), log.usable_settings()
+    run = load_run(config, overrides)
     validate(run)
     settings = with_logged_table(run.settings, logged)
-    if (follow := follow_of(settings)) and follow.table is None:
-        raise run.document.error(
-            ("mission", "table"), "missing key", "The log has no table to use in its place"
-        )
-    if logged and type(logged.mission) is not type(settings.mission):
-        raise run.document.error(
-            ("mission", "kind"), f"the log is of a '{log.about.mission}' mission", "Use that kind"
-        )
+    follow = follow_of(settings)
+    if follow and follow.table is None:
+        remedy = "The log has no table to use in its place"
+        raise run.document.error(("mission", "table"), "missing key", remedy)
+    if logged and kind_name(logged) != kind_name(settings):
+        problem = f"the log is of a '{log.about.mission}' mission"
+        raise run.document.error(("mission", "kind"), problem, "Use that kind")
+    return settings
+
+
+def _with_other_settings(log: "RunLog", config: Path, overrides: tuple[str, ...]) -> Result:
+    from onboard.logs.replay import changed_settings, compare
+
+    logged = log.usable_settings()
+    settings = _other_settings(log, logged, config, overrides)
     changed = list(changed_settings(logged, settings)) if logged else []
     result = compare(log, settings)
     if result.searched and any(key.startswith(("mission", "vehicle")) for key in changed):
         log.warn(
-            "the logged plans were used, so what these settings would change in a search is not shown"
+            "the logged plans were used, "
+            "so what these settings would change in a search is not shown"
         )
     fields, lines = _replayed(log, result)
     if logged:
@@ -84,11 +97,14 @@ def _with_other_settings(log: "RunLog", config: Path, overrides: tuple[str, ...]
         lines.append("After that the logged inputs no longer answer to these commands.")
     else:
         lines.append("Every command would have been the same.")
-    firsts = {"first_difference": result.first, "first_command_difference": result.first_command}
-    return Result(
-        fields | {"changed": changed} | {key: it and it._asdict() for key, it in firsts.items()},
-        lines,
-    )
+    fields["changed"] = changed
+    fields["first_difference"] = _as_json(result.first)
+    fields["first_command_difference"] = _as_json(result.first_command)
+    return Result(fields, lines)
+
+
+def _as_json(difference: "Difference | None") -> dict[str, Any] | None:
+    return difference._asdict() if difference else None
 
 
 def _replayed(log: "RunLog", result: "Comparison") -> tuple[dict[str, Any], list[str]]:
@@ -99,14 +115,11 @@ def _replayed(log: "RunLog", result: "Comparison") -> tuple[dict[str, Any], list
 
 
 def _described(title: str, difference: "Difference") -> list[str]:
-    rows = [
-        f"  {name}: {shorten(old)} -> {shorten(new)}"
-        for name, (old, new) in difference.values.items()
-    ]
-    return [
-        f"{title} is at {difference.time_s:.2f} s, in tick {difference.tick} (logged -> replayed):",
-        *rows,
-    ]
+    when = f"{difference.time_s:.2f} s, in tick {difference.tick}"
+    lines = [f"{title} is at {when} (logged -> replayed):"]
+    for name, (old, new) in difference.values.items():
+        lines.append(f"  {name}: {shorten(old)} -> {shorten(new)}")
+    return lines
 
 
 @logs.command("report")
@@ -140,7 +153,8 @@ def report_command(run_dirs: tuple[Path, ...], output: Path | None) -> Result:
     "--format",
     "form",
     type=click.Choice(["csv", "candump"]),
-    help="A row a tick, or a line a CAN frame.  [default: candump if the output ends in .log, else csv]",
+    help="A row a tick, or a line a CAN frame.  "
+    "[default: candump if the output ends in .log, else csv]",
 )
 @click.option(
     "--output",
@@ -155,18 +169,29 @@ def export_command(run_dir: Path, form: str | None, output: Path | None) -> Resu
     from onboard.logs.export import write_candump, write_csv
     from onboard.logs.read import RunLog
 
-    bus = form == "candump" if form else output is not None and output.suffix == ".log"
-    log, file = RunLog(run_dir), _output(output, (run_dir,), ".log" if bus else ".csv")
+    if form is None and output is not None and output.suffix == ".log":
+        form = "candump"
+    if form == "candump":
+        write = write_candump
+        suffix = ".log"
+        unit = "frames"
+    else:
+        write = write_csv
+        suffix = ".csv"
+        unit = "rows"
+    log = RunLog(run_dir)
+    file = _output(output, (run_dir,), suffix)
     with file.open("w", encoding="utf-8", newline="") as stream:
-        count = (write_candump if bus else write_csv)(log, stream)
+        count = write(log, stream)
     for warning in log.warnings:
         warn(warning)
-    unit = "frames" if bus else "rows"
     return Result({"file": str(file), unit: count}, [f"Wrote {count} {unit} to {file}"])
 
 
 def _output(file: Path | None, runs: tuple[Path, ...], suffix: str) -> Path:
-    file = file or Path("+".join(run.resolve().name.removesuffix(".mcap") for run in runs) + suffix)
+    if file is None:
+        names = [run.resolve().name.removesuffix(".mcap") for run in runs]
+        file = Path("+".join(names) + suffix)
     if file.suffix == ".mcap":
         raise InputError("this is the name of a log", f"End it in {suffix}", file=file)
     if file.is_dir():
@@ -180,7 +205,10 @@ def _output(file: Path | None, runs: tuple[Path, ...], suffix: str) -> Path:
 @click.argument("run_dir", type=PATH)
 @reporting
 def recover_command(run_dir: Path) -> Result:
-    """Rewrite a run's cut or damaged files so that other MCAP tools open them. The originals are kept."""
+    """Rewrite a run's cut or damaged files so that other MCAP tools open them.
+
+    The originals are kept.
+    """
     from onboard.logs.read import RunLog
     from onboard.logs.recover import recover
     from onboard.logs.schemas import schemas
@@ -210,4 +238,5 @@ def keep_command(run_dir: Path, undo: bool) -> Result:
 
     folder = segments_of(run_dir)[0].parent
     set_keep(folder, not undo)
-    return Result({"keep": not undo}, [f"{folder} is {'no longer ' * undo}marked to be kept."])
+    marked = "no longer marked" if undo else "marked"
+    return Result({"keep": not undo}, [f"{folder} is {marked} to be kept."])

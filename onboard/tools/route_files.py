@@ -11,7 +11,7 @@ from onboard.formats.geo import GnssReceiver
 from onboard.formats.routes.keys import Route
 from onboard.formats.routes.widen import Line
 
-FIRST_SPEED_KMH = 5
+FIRST_SPEED_KMH = 5  # walking pace, since nothing has checked the route yet
 
 
 def write_route(
@@ -24,13 +24,10 @@ def write_route(
     receiver: GnssReceiver | None,
     source: str,
 ) -> None:
-    table, extends = (
-        out.with_suffix(".csv"),
-        os.path.relpath(base.path.resolve(), out.resolve().parent),
-    )
+    table = out.with_suffix(".csv")
     lines = [
         f"# Recorded from {source.encode('unicode_escape').decode()}.",
-        f"extends: {_quoted(extends if '/' in extends or '.' in extends else f'./{extends}')}",
+        f"extends: {_quoted(_path_to(base, out))}",
         "mission:",
         "  kind: corridor",
         "  route:",
@@ -38,28 +35,43 @@ def write_route(
         f"    width_m: {width_m:g}   # nothing has measured this: check that it is free all the way",
     ]
     if "route" in base.settings.mission.__struct_fields__:
-        # Its keys are merged with these, so its road is taken away.
-        had = base.document.data["mission"].get("route") or {}
-        lines += [
-            f"    {key}: null"
-            for key in Route.__struct_fields__[1:]
-            if key in had and key != "width_m"
-        ]
-        lines += ["  left: []", "  right: []", "  live_edges: false"]
+        lines += _without_the_road_of(base)
     lines += [
         f"  closed: {json.dumps(closed)}",
         f"  speed_kmh: {FIRST_SPEED_KMH}   # begin at walking pace",
     ]
     if receiver:
-        keys = msgspec.to_builtins(receiver)
-        keys = {"origin": keys["origin"]} if base.settings.receiver else keys
-        lines += ["receiver:", *(f"  {key}: {json.dumps(value)}" for key, value in keys.items())]
+        lines += _receiver_lines(base, receiver)
     if base.settings.sim.start:
         lines.append("sim: {start: null}")
-    table.write_text(
-        "x_m,y_m\n" + "".join(f"{point.real:.3f},{point.imag:.3f}\n" for point in line.tolist())
-    )
+    rows = [f"{point.real:.3f},{point.imag:.3f}\n" for point in line.tolist()]
+    table.write_text("x_m,y_m\n" + "".join(rows))
     out.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _path_to(base: Run, out: Path) -> str:
+    path = os.path.relpath(base.path.resolve(), out.resolve().parent)
+    if "/" in path or "." in path:
+        return path
+    return f"./{path}"  # a bare word would name a bundled file
+
+
+def _without_the_road_of(base: Run) -> list[str]:
+    """The base file's keys are merged with the new ones, so its road has to be taken away."""
+    base_route = base.document.data["mission"].get("route") or {}
+    lines = []
+    for key in Route.__struct_fields__:
+        if key in base_route and key not in ("centre_line", "width_m"):
+            lines.append(f"    {key}: null")
+    return [*lines, "  left: []", "  right: []", "  live_edges: false"]
+
+
+def _receiver_lines(base: Run, receiver: GnssReceiver) -> list[str]:
+    keys = msgspec.to_builtins(receiver)
+    if base.settings.receiver:
+        keys = {"origin": keys["origin"]}  # the rest is inherited
+    lines = [f"  {key}: {json.dumps(value)}" for key, value in keys.items()]
+    return ["receiver:", *lines]
 
 
 def _quoted(name: str) -> str:

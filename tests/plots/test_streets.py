@@ -11,17 +11,16 @@ def middle_of(colour, file):
     """Of its pixels left of the legend, rightwards and downwards."""
     with Image.open(file) as image:
         pixels = np.asarray(image.convert("RGB"), dtype=float)[:, : image.width * 3 // 4]
-    return np.median(
-        np.argwhere(abs(pixels - 255 * np.array(to_rgb(colour))).max(axis=2) < 2), axis=0
-    )[::-1]
+    matching = abs(pixels - 255 * np.array(to_rgb(colour))).max(axis=2) < 2
+    row, column = np.median(np.argwhere(matching), axis=0)
+    return np.array([column, row])
 
 
 def test_the_entry_road_runs_to_the_right_and_the_exit_road_upwards(tmp_path):
     wide_entry_is_easy = Streets(0.05, 3, [1.5, 2.0], [[1, None], [0, 4]], [2.1, 1.2])
     draw_streets(tmp_path / "a.png", wide_entry_is_easy)
-    assert (
-        middle_of(NO_REVERSAL, tmp_path / "a.png") - middle_of(SOLID, tmp_path / "a.png") > 150
-    ).all()
+    offset = middle_of(NO_REVERSAL, tmp_path / "a.png") - middle_of(SOLID, tmp_path / "a.png")
+    assert (offset > 150).all()
 
 
 def test_the_legend_ends_with_the_counts_that_were_not_searched(tmp_path):

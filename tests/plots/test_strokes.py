@@ -12,6 +12,8 @@ from onboard.tools.plots.strokes import draw_strokes
 VEHICLE = VEHICLES["micro_ev"]
 ARCS = (Arc(4, 0.1), Arc(-2, -0.4), Arc(2, 0.4))
 WALL = np.array([(-1e4, -1), (1e4, -1), (1e4, -1e4), (-1e4, -1e4)])
+LEGEND_PIXELS = 45
+SAME_COLOUR = 25  # of 255; it allows for antialiasing
 
 
 def pixels(file):
@@ -21,7 +23,8 @@ def pixels(file):
 
 def share_of(colour, file):
     """Above the legend."""
-    return (abs(pixels(file)[:-45] - 255 * np.array(to_rgb(colour))).max(axis=2) < 25).mean()
+    difference = abs(pixels(file)[:-LEGEND_PIXELS] - 255 * np.array(to_rgb(colour)))
+    return (difference.max(axis=2) < SAME_COLOUR).mean()
 
 
 def test_the_frame_is_on_the_strokes_however_large_the_walls(tmp_path):
@@ -45,9 +48,8 @@ def test_survey_coordinates_give_the_same_picture_as_small_ones(tmp_path):
         draw_strokes(
             tmp_path / name, VEHICLE, [WALL + np.array([x, y])], Strokes((x, y, 0), ARCS), "Plan"
         )
-    assert (
-        abs(pixels(tmp_path / "near.png") - pixels(tmp_path / "far.png")).max(axis=2) > 25
-    ).mean() < 0.01
+    difference = abs(pixels(tmp_path / "near.png") - pixels(tmp_path / "far.png"))
+    assert (difference.max(axis=2) > SAME_COLOUR).mean() < 0.01
 
 
 @pytest.mark.parametrize(("suffix", "mark"), [("svg", b"<svg"), ("pdf", b"%PDF"), ("png", b"PNG")])
