@@ -12,6 +12,7 @@ from onboard.formats.routes.keys import Route
 from onboard.formats.routes.widen import Line
 
 FIRST_SPEED_KMH = 5  # walking pace, since nothing has checked the route yet
+WIDTH_WARNING = "nothing has measured this: check that it is free all the way"
 
 
 def write_route(
@@ -32,7 +33,7 @@ def write_route(
         "  kind: corridor",
         "  route:",
         f"    centre_line: {_quoted(table.name)}",
-        f"    width_m: {width_m:g}   # nothing has measured this: check that it is free all the way",
+        f"    width_m: {width_m:g}   # {WIDTH_WARNING}",
     ]
     if "route" in base.settings.mission.__struct_fields__:
         lines += _without_the_road_of(base)
