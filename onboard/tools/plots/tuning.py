@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from onboard.config.settings import TICK_S, Settings
+from onboard.config.settings import TICK_S
+from onboard.config.vehicle import Vehicle
 from onboard.tools.plots.common import DPI, FORWARD, INK, REVERSE, label
 from onboard.tools.tuning.chassis import ChassisFit, wheel_for
 from onboard.tools.tuning.eps import EpsFit, movement
@@ -35,7 +36,7 @@ def draw_tuning(file: Path, tuning: Tuning) -> None:
     figure.savefig(file, dpi=DPI)
 
 
-def _before_and_after(tuning: Tuning) -> list[tuple[str, Settings, str]]:
+def _before_and_after(tuning: Tuning) -> list[tuple[str, Vehicle, str]]:
     """Each with its name and colour."""
     return [("before", tuning.before, REVERSE), ("after", tuning.after, FORWARD)]
 
@@ -54,8 +55,8 @@ def _draw_pulses(axes: Axes, fit: EpsFit) -> None:
 
 
 def _draw_steps(axes: Axes, tuning: Tuning) -> None:
-    for name, settings, colour in _before_and_after(tuning):
-        angles = STEP_DEG * step_response(settings, tuning.after, rolling=True)
+    for name, vehicle, colour in _before_and_after(tuning):
+        angles = STEP_DEG * step_response(vehicle, tuning.after, rolling=True)
         axes.plot(np.arange(len(angles)) * TICK_S, angles, color=colour, label=name)
     axes.axhline(STEP_DEG, color=INK, lw=0.7, ls="--")
     axes.set(
@@ -65,8 +66,8 @@ def _draw_steps(axes: Axes, tuning: Tuning) -> None:
 
 
 def _draw_turns(axes: Axes, tuning: Tuning, fit: ChassisFit) -> None:
-    for name, settings, colour in _before_and_after(tuning):
-        residual_deg = fit.wheel_deg - wheel_for(settings, fit.curvature, fit.speed)
+    for name, vehicle, colour in _before_and_after(tuning):
+        residual_deg = fit.wheel_deg - wheel_for(vehicle, fit.curvature, fit.speed)
         axes.plot(fit.curvature, residual_deg, ".", color=colour, label=name)
     axes.set_title("Each second of the drive")
     axes.locator_params(axis="x", nbins=5)
