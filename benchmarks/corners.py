@@ -1,37 +1,21 @@
-"""The corner planner's time and reversals, on the table of corners or else on generated ones."""
+"""The corner planner's time and reversals, on a table of corners from roomy to very tight."""
 
-import csv
 import math
-import os
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
 from benchmarks.figure import Figure
 from onboard.config.vehicle import Vehicle, defaults_for_size
-from onboard.planning.corner.planner import (
-    Corner,
-    lane_width,
-    needed_exit_width,
-    paper_corner,
-    plan_corner,
-)
+from onboard.planning.corner.planner import Corner, paper_corner, plan_corner
 from onboard.planning.corner.streets import survey_streets
-from onboard.planning.path import NoPath
 from onboard.planning.strokes import Body
 
 CLEARANCE_M = 0.05
 REPEATS = 5  # the least time counts, which discounts a busy machine
-# For generated corners, this stands in for the table's column of the backward method.
-EASY_REVERSALS = 3
-# Generated corners run from tight to roomy. These are the widths to spare, in body lengths: of the
-# entry road over a bare lane, and of the exit road over the narrowest that is passable.
-ENTRY_SPARES = (0.15, 0.3)
-EXIT_SPARES = (0.12, 0.2, 0.28)
 MS_PER_S = 1000
 
 
@@ -52,52 +36,38 @@ VEHICLES = {
     "sedan": vehicle_of(wheelbase=2.85, front=0.86, rear=1.12, width=1.82, steer_deg=38.5),
     "scooter": vehicle_of(wheelbase=0.85, front=0.17, rear=0.175, width=0.65, steer_deg=42),
 }
+MICRO_EV = Body.of(VEHICLES["micro_ev"])
+SEDAN = Body.of(VEHICLES["sedan"])
+SCOOTER = Body.of(VEHICLES["scooter"])
 
 
 class Case(NamedTuple):
+    """A corner, and counts of reversals at CLEARANCE_M that our planner did not make."""
+
     body: Body
     corner: Corner
-    backward_method: int | None  # reversals, like best_known
-    best_known: int | None
+    backward_method: int | None  # the paper's construction; None where it finds no way
+    best_known: int  # the lower of that and an exhaustive grid search, so an upper bound
 
 
-def table_cases() -> list[Case]:
-    """Empty unless the table lies beside $ONBOARD_TEST_DATA."""
-    data = os.environ.get("ONBOARD_TEST_DATA")
-    if not data:
-        return []
-    file = Path(data).parent / "acceptance/corners.csv"
-    if not file.exists():
-        return []
-    cases = []
-    for row in csv.DictReader(file.read_text().splitlines()):
-        turn: Literal["left", "right"] = "left" if row["turn"] == "left" else "right"
-        corner = Corner(turn, float(row["entry_width_m"]), float(row["exit_width_m"]))
-        backward = int(row["backward_method"]) if row["backward_method"] else None
-        body = Body.of(VEHICLES[row["vehicle"]])
-        cases.append(Case(body, corner, backward, int(row["best_known"])))
-    return cases
-
-
-def easy_reversals(body: Body, corner: Corner) -> int | None:
-    """The backward method's count, if it solves the corner with few."""
-    try:
-        reversals = paper_corner(body, corner, CLEARANCE_M).reversals
-    except NoPath:
-        return None
-    return reversals if reversals <= EASY_REVERSALS else None
-
-
-def generated_cases() -> list[Case]:
-    cases = []
-    for body in map(Body.of, VEHICLES.values()):
-        for entry_spare in ENTRY_SPARES:
-            entry_width = lane_width(body, CLEARANCE_M) + entry_spare * body.length
-            least_exit = needed_exit_width(body, entry_width, CLEARANCE_M)
-            for exit_spare in EXIT_SPARES:
-                corner = Corner("right", entry_width, least_exit + exit_spare * body.length)
-                cases.append(Case(body, corner, easy_reversals(body, corner), best_known=None))
-    return cases
+CASES = (
+    Case(MICRO_EV, Corner("left", 2.3, 2.3), backward_method=0, best_known=0),
+    Case(MICRO_EV, Corner("right", 2.05, 2.05), backward_method=1, best_known=1),
+    Case(MICRO_EV, Corner("right", 1.97, 1.97), backward_method=2, best_known=2),
+    Case(MICRO_EV, Corner("left", 1.92, 1.92), backward_method=None, best_known=5),
+    Case(MICRO_EV, Corner("right", 1.87, 1.87), backward_method=None, best_known=16),
+    Case(MICRO_EV, Corner("right", 1.6, 2.4), backward_method=1, best_known=1),
+    Case(MICRO_EV, Corner("left", 2.4, 1.55), backward_method=None, best_known=25),
+    Case(MICRO_EV, Corner("right", 1.45, 2.55), backward_method=1, best_known=1),
+    Case(SEDAN, Corner("left", 3.8, 3.8), backward_method=0, best_known=0),
+    Case(SEDAN, Corner("right", 3.5, 3.5), backward_method=1, best_known=1),
+    Case(SEDAN, Corner("right", 3.4, 3.4), backward_method=None, best_known=4),
+    Case(SEDAN, Corner("left", 3.3, 3.3), backward_method=None, best_known=19),
+    Case(SEDAN, Corner("right", 2.7, 4.2), backward_method=0, best_known=0),
+    Case(SCOOTER, Corner("right", 1.1, 1.1), backward_method=None, best_known=4),
+    Case(SCOOTER, Corner("right", 1.06, 1.06), backward_method=None, best_known=14),
+    Case(SCOOTER, Corner("left", 0.9, 1.3), backward_method=1, best_known=1),
+)
 
 
 def least_ms(work: Callable[[], object], repeats: int = REPEATS) -> float:
@@ -113,42 +83,32 @@ def planning_ms(planner: Callable[[Body, Corner, float], object], case: Case) ->
     return least_ms(partial(planner, case.body, case.corner, CLEARANCE_M))
 
 
-def time_figures(label: str, cases: list[Case]) -> list[Figure]:
-    times = {case: planning_ms(plan_corner, case) for case in cases}
-    easy = [case for case in cases if case.backward_method is not None]
+def time_figures() -> list[Figure]:
+    times = {case: planning_ms(plan_corner, case) for case in CASES}
+    easy = [case for case in CASES if case.backward_method is not None]
     easy_ms = max(times[case] for case in easy)
     paper_ms = max(planning_ms(paper_corner, case) for case in easy)
     return [
-        Figure(f"{label}: slowest that the backward method solves", easy_ms, "ms", 1),
-        Figure(f"{label}: slowest of all {len(cases)}", max(times.values()), "ms", 100),
-        Figure(f"{label}: the backward method alone, slowest", paper_ms, "ms", 1),
+        Figure("corners: slowest that the backward method solves", easy_ms, "ms", at_most=1),
+        Figure(f"corners: slowest of all {len(CASES)}", max(times.values()), "ms", at_most=100),
+        Figure("corners: the backward method alone, slowest", paper_ms, "ms", at_most=1),
     ]
 
 
-def table_figures(table: list[Case], counts: list[int]) -> list[Figure]:
-    known = [case.best_known or 0 for case in table]
-    worse = sum(1 for ours, best in zip(counts, known, strict=True) if ours > best)
+def reversal_figures() -> list[Figure]:
+    plans = {case: plan_corner(case.body, case.corner, CLEARANCE_M) for case in CASES}
+    proven = [plan for plan in plans.values() if plan.proven_minimal]
+    worse = [case for case, plan in plans.items() if plan.strokes.reversals > case.best_known]
+    reversals = sum(plan.strokes.reversals for plan in plans.values())
     return [
-        Figure("corners (table): best known reversals in all", sum(known), ""),
-        Figure("corners (table): more reversals than the best known", worse, "rows", 0),
+        Figure("corners: counts proven minimal", len(proven), "rows"),
+        Figure("corners: reversals in all", reversals, ""),
+        Figure("corners: best known reversals in all", sum(case.best_known for case in CASES), ""),
+        Figure("corners: more reversals than the best known", len(worse), "rows", at_most=0),
     ]
 
 
 def measure() -> list[Figure]:
-    table = table_cases()
-    cases = table or generated_cases()
-    label = "corners (table)" if table else "corners (generated)"
-    plans = [plan_corner(case.body, case.corner, CLEARANCE_M) for case in cases]
-    counts = [plan.strokes.reversals for plan in plans]
-    proven = sum(1 for plan in plans if plan.proven_minimal)
-    micro_ev = Body.of(VEHICLES["micro_ev"])
-    streets_ms = least_ms(partial(survey_streets, micro_ev, CLEARANCE_M), repeats=1)
-    figures = [
-        *time_figures(label, cases),
-        Figure(f"{label}: counts proven minimal", proven, "rows"),
-        Figure(f"{label}: reversals in all", sum(counts), ""),
-        Figure("streets chart of the micro EV", streets_ms / MS_PER_S, "s", 5),
-    ]
-    if table:
-        figures += table_figures(table, counts)
-    return figures
+    streets_ms = least_ms(partial(survey_streets, MICRO_EV, CLEARANCE_M), repeats=1)
+    streets = Figure("streets chart of the micro EV", streets_ms / MS_PER_S, "s", at_most=5)
+    return [*time_figures(), *reversal_figures(), streets]
