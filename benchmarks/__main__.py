@@ -4,6 +4,9 @@ import importlib
 import os
 import sys
 
+from benchmarks.figure import Figure
+
+# Before numpy is imported: the figures are for one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 BENCHMARKS = (
@@ -23,26 +26,30 @@ BENCHMARKS = (
 )
 
 
+def verdict(figure: Figure) -> str:
+    limits = []
+    if figure.at_most is not None:
+        limits.append(f"at most {figure.at_most:g}")
+    if figure.at_least is not None:
+        limits.append(f"at least {figure.at_least:g}")
+    if not limits:
+        return ""
+    word = "ok" if figure.met else "MISSED"
+    return f"{word}, {' and '.join(limits)}"
+
+
 def main(names: list[str]) -> int:
     if not set(names) <= set(BENCHMARKS):
         sys.exit(f"benchmarks: {' '.join(BENCHMARKS)}")
-    missed = 0
+    exit_code = 0
     for name in names or BENCHMARKS:
         print(f"\n{name}", flush=True)
         for figure in importlib.import_module(f"benchmarks.{name}").measure():
-            limits = [
-                f"{words} {limit:g}"
-                for words, limit in (("at most", figure.at_most), ("at least", figure.at_least))
-                if limit is not None
-            ]
-            verdict = (
-                f"{'ok' if figure.met else 'MISSED'}, {' and '.join(limits)}" if limits else ""
-            )
-            print(
-                f"  {figure.name:<74}{figure.value:>10.4g} {figure.unit:<6} {verdict}", flush=True
-            )
-            missed += not figure.met
-    return int(missed > 0)
+            line = f"  {figure.name:<74}{figure.value:>10.4g} {figure.unit:<6} {verdict(figure)}"
+            print(line, flush=True)
+            if not figure.met:
+                exit_code = 1
+    return exit_code
 
 
 if __name__ == "__main__":

@@ -7,19 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from benchmarks.figure import Figure
-from benchmarks.scenes import circuit, cone_map, lane_change, parked_car, settings_for
+from benchmarks.scenes import Mission, circuit, cone_map, lane_change, parked_car, settings_for
 from onboard.config.settings import Settings
 from onboard.missions.corridor import CorridorMission
 from onboard.planning.path import Path as PlannedPath
 from onboard.sim.drive import Simulation
 from onboard.sim.score import Score, score
-from onboard.units import G
+from onboard.units import KMH_PER_MPS, G
 from onboard.vehicle.geometry import Array
 
 SEEDS = 50
+CONE_MAPS = (1, 2, 3, 5, 6)
+POINT_BODY = (0.01, 0.01, 0.01)  # front, rear and half width
+SCENE_M = 100  # the parked car and the lane change lie between x = 0 and this
+UNREACHED_MPS = 99  # stands for the slowest speed of a drive that never entered the scene
 
 
 class Driven(NamedTuple):
@@ -27,95 +29,85 @@ class Driven(NamedTuple):
     score: Score
     planned_g: float
     tracking_m: float  # the true pose from the path in force
-    slowest_kmh: float  # between x = 0 and 100 m
+    slowest_kmh: float  # within the scene
     trace: Array
 
 
 def drive(settings: Settings, seed: int) -> Driven:
-    simulation, rows = Simulation(settings, seed), []
-    mission, chassis = simulation.controller.mission, simulation.world.plant.chassis
+    simulation = Simulation(settings, seed)
+    chassis = simulation.world.plant.chassis
+    mission = simulation.controller.mission
     assert isinstance(mission, CorridorMission)
-    if mission.planner.limits.plain:
-        mission.planner.limits.body = (
-            0.01,
-            0.01,
-            0.01,
-        )  # the paper plans for a point; our check would stop its drives
+    planner = mission.planner
+    if planner.limits.plain:
+        # The paper plans for a point, and our check of the body would stop its drives.
+        planner.limits.body = POINT_BODY
+    planned_g = [0.0]
+    offsets_m = [0.0]
+    scene_speeds = []
 
     def watch(*_: object) -> None:
-        if chassis.speed:
-            path = PlannedPath(mission.planner.path.rows, mission.planner.path.row)
-            place = path.locate(chassis.x, chassis.y)
-            rows.append(
-                (
-                    path.curvature_at(place.s) * chassis.speed**2 / G,
-                    place.offset,
-                    chassis.x,
-                    chassis.speed,
-                )
-            )
+        if not chassis.speed:
+            return
+        path = PlannedPath(planner.path.rows, planner.path.row)  # locating moves a path's own row
+        place = path.locate(chassis.x, chassis.y)
+        planned_g.append(abs(path.curvature_at(place.s) * chassis.speed**2 / G))
+        offsets_m.append(abs(place.offset))
+        if 0 < chassis.x < SCENE_M:
+            scene_speeds.append(chassis.speed)
 
-    outcome, _, scene, trace, _ = simulation.run(watch)
-    planned, offset, x, speed = np.array(rows or [(0, 0, 0, 0)]).T
+    result = simulation.run(watch)
     return Driven(
-        outcome == "completed",
-        score(trace, scene, settings.vehicle),
-        abs(planned).max(),
-        abs(offset).max(),
-        3.6 * speed[(x > 0) & (x < 100)].min(initial=99),
-        trace,
+        completed=result.outcome == "completed",
+        score=score(result.trace, result.scene, settings.vehicle),
+        planned_g=max(planned_g),
+        tracking_m=max(offsets_m),
+        slowest_kmh=KMH_PER_MPS * min(scene_speeds, default=UNREACHED_MPS),
+        trace=result.trace,
     )
 
 
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor() as pool:
-        for name, mission in (("parked car", parked_car()), ("lane change", lane_change())):
-            drives = list(pool.map(partial(drive, settings_for("sedan", mission)), range(SEEDS)))
-            name = f"{name}, worst of {SEEDS} seeds"
-            yield from _promises(name, drives, mission["max_lateral_g"], 0.25)
-            yield Figure(
-                f"{name}: tracking error", max(each.tracking_m for each in drives), "m", at_most=0.1
-            )
-            yield Figure(
-                f"{name}: speed through the scene",
-                min(each.slowest_kmh for each in drives),
-                "km/h",
-                at_least=48,
-            )
-        if not (data := os.environ.get("ONBOARD_TEST_DATA")):
+        yield from _scene(pool, "parked car", parked_car())
+        yield from _scene(pool, "lane change", lane_change())
+        folder = os.environ.get("ONBOARD_TEST_DATA")
+        if not folder:
             print("  cone maps and circuits skipped: ONBOARD_TEST_DATA is not set")
             return
-        cones = [
-            settings_for("micro_ev", cone_map(Path(data), number)) for number in (1, 2, 3, 5, 6)
-        ]
-        circuits = [
-            settings_for("sedan", circuit(Path(data), file.stem))
-            for file in sorted(Path(data).glob("tracks/*.csv"))
-        ]
-        for name, laps in (("cone maps", cones), ("circuits", circuits)):
-            drives = list(pool.map(drive, laps, range(len(laps))))
-            name = f"{name}, worst of {len(laps)}"
-            yield from _promises(name, drives, 0.2, 0.2)
-            yield Figure(f"{name}: tracking error", max(each.tracking_m for each in drives), "m")
-            yield Figure(
-                f"{name}: mean speed",
-                min(3.6 * d.score.distance_m / d.score.duration_s for d in drives),
-                "km/h",
-            )
+        data = Path(folder)
+        cones = [settings_for("micro_ev", cone_map(data, number)) for number in CONE_MAPS]
+        yield from _laps(pool, "cone maps", cones)
+        tracks = sorted(data.glob("tracks/*.csv"))
+        circuits = [settings_for("sedan", circuit(data, file.stem)) for file in tracks]
+        yield from _laps(pool, "circuits", circuits)
+
+
+def _scene(pool: ProcessPoolExecutor, name: str, mission: Mission) -> Iterator[Figure]:
+    drives = list(pool.map(partial(drive, settings_for("sedan", mission)), range(SEEDS)))
+    name = f"{name}, worst of {SEEDS} seeds"
+    tracking_m = max(each.tracking_m for each in drives)
+    slowest_kmh = min(each.slowest_kmh for each in drives)
+    yield from _promises(name, drives, budget_g=mission["max_lateral_g"], clearance_m=0.25)
+    yield Figure(f"{name}: tracking error", tracking_m, "m", at_most=0.1)
+    yield Figure(f"{name}: speed through the scene", slowest_kmh, "km/h", at_least=48)
+
+
+def _laps(pool: ProcessPoolExecutor, name: str, laps: list[Settings]) -> Iterator[Figure]:
+    drives = list(pool.map(drive, laps, range(len(laps))))
+    name = f"{name}, worst of {len(laps)}"
+    mean_mps = min(each.score.distance_m / each.score.duration_s for each in drives)
+    yield from _promises(name, drives, budget_g=0.2, clearance_m=0.2)
+    yield Figure(f"{name}: tracking error", max(each.tracking_m for each in drives), "m")
+    yield Figure(f"{name}: mean speed", KMH_PER_MPS * mean_mps, "km/h")
 
 
 def _promises(
     name: str, drives: list[Driven], budget_g: float, clearance_m: float
 ) -> Iterator[Figure]:
-    yield Figure(
-        f"{name}: drives not completed", sum(not each.completed for each in drives), "", at_most=0
-    )
-    yield Figure(
-        f"{name}: lateral acceleration",
-        max(each.score.peak_lateral_g for each in drives),
-        "g",
-        at_most=budget_g,
-    )
-    yield Figure(
-        f"{name}: gap", min(each.score.least_gap_m for each in drives), "m", at_least=clearance_m
-    )
+    unfinished = [each for each in drives if not each.completed]
+    peak_g = max(each.score.peak_lateral_g for each in drives)
+    gap_m = min(each.score.least_gap_m for each in drives)
+    yield Figure(f"{name}: drives not completed", len(unfinished), "", at_most=0)
+    yield Figure(f"{name}: lateral acceleration", peak_g, "g", at_most=budget_g)
+    yield Figure(f"{name}: gap", gap_m, "m", at_least=clearance_m)

@@ -12,6 +12,7 @@ class Figure(NamedTuple):
 
     @property
     def met(self) -> bool:
+        """A value that is not a number misses every limit."""
         too_high = self.at_most is not None and not self.value <= self.at_most
         too_low = self.at_least is not None and not self.value >= self.at_least
         return not (too_high or too_low)

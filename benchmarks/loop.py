@@ -16,65 +16,76 @@ import numpy as np
 from benchmarks.figure import Figure
 from benchmarks.scenes import Mission, parked_car, settings_for, winding, write_run
 from onboard.config.run_file import load_run
+from onboard.config.settings import TICK_S
 from onboard.controller import Controller
 from onboard.logs.read import RunLog
 from onboard.logs.record import PipedRecorder
 from onboard.sim.drive import Simulation
 from onboard.sim.rig import Rig
+from onboard.units import NS_PER_S
 
 HAIRPINS = [(12, 0), (14, 1 / 4.5), (10, 0), (14, -1 / 4.5)] * 2 + [(8, 0)]
+TIMED_TICKS = round(30 / TICK_S)
+REPEATS = 3  # each tick's least time counts, which discounts a busy machine
+WARM_TICKS = round(5 * 60 / TICK_S)  # by then every buffer has been filled once
+HOUR_TICKS = round(60 * 60 / TICK_S)
+US_PER_MS = 1000
+MB_PER_KIB = 1024 / 1e6
 
 
 def measure() -> Iterator[Figure]:
     yield from _daemon("parked car", "sedan", parked_car(-40, 130))
     yield from _daemon("hairpins", "micro_ev", winding(HAIRPINS, 3, speed_kmh=20))
+    yield Figure("sim against real time", _sim_speed(), "x", at_least=20)
+    short_s = _tick_seconds(_serpentine(500))
+    long_s = _tick_seconds(_serpentine(45_000))
+    yield Figure("a tick on a 45 km route against one on 500 m", long_s / short_s, "x", at_most=1.2)
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        gained = fresh.submit(_megabytes_gained_in_an_hour).result()
+    name = "memory gained from minute 5 to minute 60 (simulated clock)"
+    yield Figure(name, gained, "MB", at_most=1)
+
+
+def _sim_speed() -> float:
     simulation = Simulation(settings_for("sedan", parked_car()), 0)
     began = time.perf_counter()
-    yield Figure(
-        "sim against real time",
-        simulation.run().trace[-1, 0] / (time.perf_counter() - began),
-        "x",
-        at_least=20,
-    )
-    short, long = (_tick_seconds(_serpentine(length_m)) for length_m in (500, 45_000))
-    yield Figure("a tick on a 45 km route against one on 500 m", long / short, "x", at_most=1.2)
-    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-        yield Figure(
-            "memory gained from minute 5 to minute 60 (simulated clock)",
-            fresh.submit(_hour).result(),
-            "MB",
-            at_most=1,
-        )
+    simulation.run()
+    return simulation.time_s / (time.perf_counter() - began)
 
 
 def _daemon(name: str, vehicle: str, mission: Mission) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        file = write_run(Path(folder), vehicle, mission)
+        run = load_run(write_run(Path(folder), vehicle, mission))
         with contextlib.ExitStack() as stack:
-            run, began = load_run(file), time.monotonic()
+            began = time.monotonic()
             rig = Rig(stack, run, 0, Path(folder))
-            ready_s, pid = time.monotonic() - began, rig.daemon.pid
-            pids = [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
-            before = sum(map(_cpu_seconds, pids))
+            ready_s = time.monotonic() - began
+            pids = _with_children(rig.daemon.pid)
+            cpu_before_s = _cpu_seconds(pids)
             drive = rig.drive()
-            share = (sum(map(_cpu_seconds, pids)) - before) / drive.trace[-1, 0]
-            megabytes = sum(_megabytes(each, "VmHWM") for each in pids)
+            duration_s, *_ = drive.trace[-1]
+            share = (_cpu_seconds(pids) - cpu_before_s) / duration_s
+            megabytes = sum(_megabytes(pid, "VmHWM") for pid in pids)
         if drive.outcome != "completed" or rig.log is None:
             raise RuntimeError(f"the drive ended with: {drive.reason}")
-        compute_ms, busy_ms = (
-            np.array([(tick.compute_us, tick.busy_us) for tick in RunLog(rig.log).ticks()]).T / 1000
-        )
+        tick_figures = _tick_figures(name, RunLog(rig.log))
     yield Figure(f"{name}: from starting the daemon to its first answer", ready_s, "s", at_most=1.5)
-    yield Figure(f"{name}: tick compute with refits, median", float(np.median(compute_ms)), "ms")
-    yield Figure(
-        f"{name}: tick compute, p99", float(np.percentile(compute_ms, 99)), "ms", at_most=1
-    )
-    yield Figure(f"{name}: tick compute, worst", float(compute_ms.max()), "ms")
-    yield Figure(
-        f"{name}: tick with its reads and sends too, p99", float(np.percentile(busy_ms, 99)), "ms"
-    )
+    yield from tick_figures
     yield Figure(f"{name}: daemon and log writer, share of a core", 100 * share, "%", at_most=15)
     yield Figure(f"{name}: daemon and log writer, peak memory", megabytes, "MB", at_most=100)
+
+
+def _tick_figures(name: str, log: RunLog) -> list[Figure]:
+    times_us = np.array([(tick.compute_us, tick.busy_us) for tick in log.ticks()])
+    compute_ms, busy_ms = times_us.T / US_PER_MS
+    median, p99, worst = np.percentile(compute_ms, [50, 99, 100]).tolist()
+    busy_p99 = float(np.percentile(busy_ms, 99))
+    return [
+        Figure(f"{name}: tick compute with refits, median", median, "ms"),
+        Figure(f"{name}: tick compute, p99", p99, "ms", at_most=1),
+        Figure(f"{name}: tick compute, worst", worst, "ms"),
+        Figure(f"{name}: tick with its reads and sends too, p99", busy_p99, "ms"),
+    ]
 
 
 def _serpentine(length_m: float) -> Mission:
@@ -83,10 +94,10 @@ def _serpentine(length_m: float) -> Mission:
 
 
 def _tick_seconds(mission: Mission) -> float:
-    """The controller alone over the first 30 s; the best of three for each tick."""
+    """The mean, for the controller alone."""
     settings = settings_for("sedan", mission)
-    ticks = list(itertools.islice(Simulation(settings, 0).ticks(), 3000))
-    seconds = np.empty((3, len(ticks)))
+    ticks = list(itertools.islice(Simulation(settings, 0).ticks(), TIMED_TICKS))
+    seconds = np.empty((REPEATS, len(ticks)))
     for row in seconds:
         controller = Controller(settings)
         for index, (now_ns, inputs, _) in enumerate(ticks):
@@ -96,26 +107,37 @@ def _tick_seconds(mission: Mission) -> float:
     return float(seconds.min(axis=0).mean())
 
 
-def _hour() -> float:
-    """The controller and the recorder, with no garbage collection at all."""
-    settings, megabytes = settings_for("sedan", _serpentine(35_000)), []
+def _megabytes_gained_in_an_hour() -> float:
+    """By the controller and the recorder, with no garbage collection at all."""
+    settings = settings_for("sedan", _serpentine(35_000))
+    megabytes = {}
     with (
         tempfile.TemporaryDirectory() as folder,
         contextlib.closing(PipedRecorder(Path(folder), settings)) as recorder,
     ):
         gc.disable()
-        for count, tick in enumerate(itertools.islice(Simulation(settings, 0).ticks(), 360_001)):
+        ticks = itertools.islice(Simulation(settings, 0).ticks(), HOUR_TICKS + 1)
+        for count, tick in enumerate(ticks):
             recorder.add(*tick, (0, 0, 0))
-            if count in (30_000, 360_000):
-                megabytes.append(_megabytes(os.getpid(), "VmRSS"))
-    return megabytes[1] - megabytes[0]
+            if count in (WARM_TICKS, HOUR_TICKS):
+                megabytes[count] = _megabytes(os.getpid(), "VmRSS")
+    return megabytes[HOUR_TICKS] - megabytes[WARM_TICKS]
 
 
-def _cpu_seconds(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e9
+def _with_children(pid: int) -> list[int]:
+    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return [pid, *map(int, children)]
+
+
+def _cpu_seconds(pids: list[int]) -> float:
+    total_ns = 0
+    for pid in pids:
+        running_ns, *_ = Path(f"/proc/{pid}/schedstat").read_text().split()
+        total_ns += int(running_ns)
+    return total_ns / NS_PER_S
 
 
 def _megabytes(pid: int, field: str) -> float:
-    return (
-        int(Path(f"/proc/{pid}/status").read_text().split(f"{field}:")[1].split()[0]) * 1024 / 1e6
-    )
+    _, _, after_name = Path(f"/proc/{pid}/status").read_text().partition(f"{field}:")
+    kibibytes, *_ = after_name.split()
+    return int(kibibytes) * MB_PER_KIB

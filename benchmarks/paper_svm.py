@@ -21,7 +21,7 @@ from onboard.units import KMH_PER_MPS, G
 from onboard.vehicle.geometry import Array
 
 IMAGES = Path(__file__).parents[1] / "docs/images"
-SPEED = 50 / KMH_PER_MPS
+SPEED = 50 / KMH_PER_MPS  # the paper's
 SHADES = ("#f0b35a", "#d9730d", "#8c3b00")
 PAPER_PLANNED_G = 0.03  # past the parked car, at gamma 10
 

@@ -26,12 +26,22 @@ def settings_for(vehicle: object, mission: Mission, **more: object) -> Settings:
         return load_run(write_run(Path(folder), vehicle, mission, **more)).settings
 
 
+def xy_points(points: np.ndarray) -> list[list[float]]:
+    """Complex numbers, as a run file lists points."""
+    listed: list[list[float]] = np.column_stack([points.real, points.imag]).tolist()
+    return listed
+
+
+def leftwards(lap: np.ndarray) -> np.ndarray:
+    """Unit normals of a closed line of complex points."""
+    tangents = np.roll(lap, -1) - np.roll(lap, 1)
+    normals: np.ndarray = 1j * np.exp(1j * np.angle(tangents))
+    return normals
+
+
 def between(left: np.ndarray, right: np.ndarray, **keys: object) -> Mission:
-    """Edges as complex numbers."""
-    edges = {
-        side: np.column_stack([edge.real, edge.imag]).tolist()
-        for side, edge in (("left", left), ("right", right))
-    }
+    """A corridor between edges that are given as complex numbers."""
+    edges = {"left": xy_points(left), "right": xy_points(right)}
     return {"kind": "corridor", "speed_kmh": 50, **edges, **keys}
 
 
@@ -44,12 +54,10 @@ def winding(
     pieces: Iterable[tuple[float, float]], width: float, step: float = 1, **keys: object
 ) -> Mission:
     """A road of (length, curvature) pieces, from the origin towards +x."""
-    rows = [
-        (length / count, curvature)
-        for length, curvature in pieces
-        for count in [max(round(length / step), 1)]
-        for _ in range(count)
-    ]
+    rows = []
+    for length, curvature in pieces:
+        count = max(round(length / step), 1)
+        rows += [(length / count, curvature)] * count
     steps, curvatures = np.array(rows).T
     heading = np.append(0, (steps * curvatures).cumsum())
     middle = np.append(0, (steps * np.exp(0.5j * (heading[1:] + heading[:-1]))).cumsum())
@@ -58,6 +66,7 @@ def winding(
 
 
 def box(x: float, near: float, far: float, length: float = 4.8) -> list[list[float]]:
+    """A rectangle centred on `x`, from y = `near` to `far`. By default it is as long as a car."""
     return [
         [x - length / 2, near],
         [x + length / 2, near],
@@ -73,25 +82,23 @@ def parked_car(start: float = -100, end: float = 180, **keys: object) -> Mission
 def lane_change(start: float = -100, end: float = 190, **keys: object) -> Mission:
     """One lane to the left, across 50 m without markings."""
     x = np.arange(start, end + 1)
-    middle = (x + 3.5j * (x > 50))[(x <= 25) | (x >= 75)]
+    x = x[(x <= 25) | (x >= 75)]
+    middle = x + np.where(x > 50, 3.5j, 0)
     return between(middle + 1.75j, middle - 1.75j, max_lateral_g=0.08) | keys
 
 
 def cone_map(data: Path, number: int) -> Mission:
-    cones, sides = (
-        yaml.safe_load((data / f"cones/{name}_{number}.yaml").read_text())
-        for name in ("cone_map", "boundaries")
-    )
-    left, right = (
-        np.array([complex(*cones[cone]) for cone in sides[side]]) for side in ("left", "right")
-    )
+    cones = yaml.safe_load((data / f"cones/cone_map_{number}.yaml").read_text())
+    sides = yaml.safe_load((data / f"cones/boundaries_{number}.yaml").read_text())
+    left = np.array([complex(*cones[cone]) for cone in sides["left"]])
+    right = np.array([complex(*cones[cone]) for cone in sides["right"]])
     return between(left, right, closed=True, speed_kmh=20, clearance_m=0.2)
 
 
 def circuit(data: Path, name: str) -> Mission:
     x, y, to_right, to_left = np.loadtxt(data / f"tracks/{name}.csv", delimiter=",").T
     middle = x + 1j * y
-    across = 1j * np.exp(1j * np.angle(np.roll(middle, -1) - np.roll(middle, 1)))
+    across = leftwards(middle)
     return between(
         middle + across * to_left, middle - across * to_right, closed=True, clearance_m=0.2
     )

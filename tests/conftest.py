@@ -6,6 +6,7 @@ import pytest
 
 @pytest.fixture
 def public_data():
+    """The only folder outside the repository that a test may read."""
     folder = os.environ.get("ONBOARD_TEST_DATA")
     if not folder:
         pytest.skip(

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import solve_continuous_are
 
 from benchmarks.scenes import lane, settings_for
-from onboard.config.settings import Sim
+from onboard.config.settings import TICK_S, Sim
 from onboard.control.servo import SteeringServo
 from onboard.control.tracking import SteerTarget, lqr_gains
 from onboard.sim.plant import Plant
@@ -16,18 +16,15 @@ VEHICLE = settings_for("sedan", lane(0, 10)).vehicle
 
 
 def step_response(seed, target_deg, jammed_ticks=0):
-    plant, servo, angles = (
-        Plant(VEHICLE, (0, 0, 0), Sim(), Random(seed)),
-        SteeringServo(VEHICLE),
-        [],
-    )
+    """The road wheels' angle at each tick, in degrees."""
+    plant = Plant(VEHICLE, (0, 0, 0), Sim(), Random(seed))
+    servo = SteeringServo(VEHICLE)
+    target = SteerTarget(np.radians(target_deg))
+    angles = []
     for tick in range(300 + jammed_ticks):
-        angles.append(plant.column.angle / VEHICLE.steering_ratio)
-        terms = servo.currents(
-            SteerTarget(np.radians(target_deg)),
-            VehicleState(0, 0, 0, steer=np.radians(angles[-1])),
-            0.01,
-        )
+        angle_deg = plant.column.angle / VEHICLE.steering_ratio
+        angles.append(angle_deg)
+        terms = servo.currents(target, VehicleState(0, 0, 0, steer=np.radians(angle_deg)), TICK_S)
         plant.tick(Command(tick >= jammed_ticks, sum(terms)))
     return np.array(angles)
 
@@ -45,8 +42,10 @@ def test_a_jam_winds_nothing_up():
 
 
 def test_the_gains_are_those_of_the_riccati_equation():
-    wave, lag = 0.2, 1.5
-    a, b = np.array([[0, 1, 0], [0, 0, 1], [0, 0, -1 / lag]]), np.array([[0], [0], [1 / lag]])
-    assert lqr_gains(wave, lag) == pytest.approx(
-        (b.T @ solve_continuous_are(a, b, np.diag([wave**4, wave**2, 0]), 1))[0]
-    )
+    wave_number = 0.2
+    lag_m = 1.5
+    dynamics = np.array([[0, 1, 0], [0, 0, 1], [0, 0, -1 / lag_m]])
+    control = np.array([[0], [0], [1 / lag_m]])
+    weights = np.diag([wave_number**4, wave_number**2, 0])
+    (gains,) = control.T @ solve_continuous_are(dynamics, control, weights, 1)
+    assert lqr_gains(wave_number, lag_m) == pytest.approx(gains)

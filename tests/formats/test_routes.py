@@ -10,8 +10,7 @@ from benchmarks.scenes import circuit, cone_map, winding, write_run
 from onboard.config.run_file import load_run
 from onboard.formats.errors import InputError
 from onboard.formats.geo import Origin, Plane
-from onboard.missions.kinds import kind_of
-from onboard.missions.kinds import validate
+from onboard.missions.kinds import kind_of, validate
 from onboard.sim.scene import scene_of
 
 ORIGIN = {"latitude_deg": 48.2, "longitude_deg": -11.5}
@@ -33,28 +32,24 @@ def load(tmp_path):
 
 
 def gpx(*lines, head=""):
-    def points(line):
-        return "".join(
-            '<trkpt lat="{:.10f}" lon="{:.10f}"/>\n'.format(*PLANE.degrees(each)) for each in line
-        )
-
-    tracks = "".join(
-        f"<trk><name>{name}</name><trkseg>\n{points(line)}</trkseg></trk>\n" for name, line in lines
-    )
-    return f'<?xml version="1.0"?>\n{head}<gpx xmlns="http://www.topografix.com/GPX/1/1">\n{tracks}</gpx>'
+    """Each line is a name and complex points."""
+    text = f'<?xml version="1.0"?>\n{head}<gpx xmlns="http://www.topografix.com/GPX/1/1">\n'
+    for name, line in lines:
+        text += f"<trk><name>{name}</name><trkseg>\n"
+        for latitude, longitude in map(PLANE.degrees, line):
+            text += f'<trkpt lat="{latitude:.10f}" lon="{longitude:.10f}"/>\n'
+        text += "</trkseg></trk>\n"
+    return text + "</gpx>"
 
 
 def geojson(*features):
     def feature(name, kind, line):
-        places = [PLANE.degrees(each)[::-1] for each in line]
+        places = [(longitude, latitude) for latitude, longitude in map(PLANE.degrees, line)]
         geometry = {"type": kind, "coordinates": [places] if kind == "Polygon" else places}
         return json.dumps({"type": "Feature", "properties": {"Name": name}, "geometry": geometry})
 
-    return (
-        '{"type": "FeatureCollection", "features": [\n\t'
-        + ",\n\t".join(feature(*each) for each in features)
-        + "]}"
-    )
+    listed = ",\n\t".join(feature(*each) for each in features)
+    return '{"type": "FeatureCollection", "features": [\n\t' + listed + "]}"
 
 
 def apart(one, other, closed=False):
@@ -83,11 +78,9 @@ def cone_table(mission, seed, row="{colour},{x},{y}", header="tag,x,y\n"):
 )
 def test_a_centre_line_is_widened(load, table, route, left, right):
     mission = load({"centre_line": "c.csv"} | route, {"c.csv": table}).mission
-    assert (
-        apart(mission.left, [(0, left), (20, left)])
-        + apart(mission.right, [(0, right), (20, right)])
-        < 1e-9
-    )
+    left_error = apart(mission.left, [(0, left), (20, left)])
+    right_error = apart(mission.right, [(0, right), (20, right)])
+    assert left_error + right_error < 1e-9
     assert mission.route is None
 
 
@@ -105,22 +98,19 @@ def test_edges_keep_their_distance_and_make_no_loops(load, line):
     points = [[complex(each).real, complex(each).imag] for each in line]
     mission = load({"centre_line": points, "width_m": 4}).mission
     for edge in map(shapely.LineString, (mission.left, mission.right)):
-        distances = shapely.distance(
-            shapely.points(edge.segmentize(0.1).coords), shapely.LineString(points)
-        )
-        assert (edge.is_simple, distances.min() > 1.6, distances.max() < 2.25) == (True, True, True)
+        samples = shapely.points(edge.segmentize(0.1).coords)
+        distances = shapely.distance(samples, shapely.LineString(points))
+        assert edge.is_simple
+        assert distances.min() > 1.6
+        assert distances.max() < 2.25
 
 
 @pytest.mark.parametrize("name", ["Norisring", "Suzuka"])
 def test_a_published_track_is_read_as_it_is(load, public_data, name):
     mission = load({"centre_line": str(public_data / f"tracks/{name}.csv")}, closed=True).mission
     expected = circuit(public_data, name)
-    assert (
-        max(
-            apart(getattr(mission, side), expected[side], closed=True) for side in ("left", "right")
-        )
-        < 0.4
-    )
+    assert apart(mission.left, expected["left"], closed=True) < 0.4
+    assert apart(mission.right, expected["right"], closed=True) < 0.4
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 5, 6])
@@ -128,23 +118,19 @@ def test_published_cones_are_read_as_they_are_and_their_order_is_found_again(
     load, public_data, number
 ):
     expected = cone_map(public_data, number)
-    files = {
-        "cones": f"cones/cone_map_{number}.yaml",
-        "cone_sides": f"cones/boundaries_{number}.yaml",
+    route = {
+        "cones": str(public_data / f"cones/cone_map_{number}.yaml"),
+        "cone_sides": str(public_data / f"cones/boundaries_{number}.yaml"),
     }
-    numbered = load(
-        {key: str(public_data / name) for key, name in files.items()}, closed=True
-    ).mission
+    numbered = load(route, closed=True).mission
     table = cone_table(expected, number) + "car_start,{},{}\n".format(*expected["left"][0])
     shuffled = load({"cones": "c.csv"}, {"c.csv": table}, closed=True).mission
     assert np.allclose(
         numbered.left + numbered.right, expected["left"] + expected["right"], atol=1e-4
     )
     first = shuffled.right.index(numbered.right[0])
-    assert (shuffled.left, shuffled.right[first:] + shuffled.right[:first]) == (
-        numbered.left,
-        numbered.right,
-    )
+    assert shuffled.left == numbered.left
+    assert shuffled.right[first:] + shuffled.right[:first] == numbered.right
 
 
 @pytest.mark.parametrize(
@@ -165,10 +151,8 @@ def test_shuffled_cones_round_a_hairpin_are_put_in_order(load, header, row):
 def test_a_gpx_track_is_measured_from_the_receivers_origin_or_else_gives_it(load):
     route = {"map": "a.gpx", "width_m": 3}
     files = {"a.gpx": gpx(("Walk", LANE))}
-    assert (
-        apart(load(route, files, {"origin": ORIGIN}).mission.left, [(100, 51.5), (130, 51.5)])
-        < 0.001
-    )
+    settings = load(route, files, {"origin": ORIGIN})
+    assert apart(settings.mission.left, [(100, 51.5), (130, 51.5)]) < 0.001
     settings = load(route, files, {})
     assert apart(settings.mission.left, [(0, 1.5), (30, 1.5)]) < 0.002
     origin = settings.receiver.origin
@@ -178,14 +162,14 @@ def test_a_gpx_track_is_measured_from_the_receivers_origin_or_else_gives_it(load
 def test_a_gpx_file_is_read_in_the_encoding_that_it_declares(load, tmp_path):
     text = gpx(("другой", [0j, 9j]), ("дорога", LANE)).replace("?>", ' encoding="windows-1251"?>')
     (tmp_path / "a.gpx").write_bytes(text.encode("cp1251"))
-    assert load({"map": "a.gpx", "line": "дорога", "width_m": 3}).mission.left[-1] == pytest.approx(
-        (30, 1.5), abs=0.01
-    )
+    mission = load({"map": "a.gpx", "line": "дорога", "width_m": 3}).mission
+    assert mission.left[-1] == pytest.approx((30, 1.5), abs=0.01)
 
 
 def test_geojson_gives_edges_and_obstacles_that_the_plan_passes(load):
     box = [115 + 50.5j, 117 + 50.5j, 117 + 53j, 115 + 53j, 115 + 50.5j]
-    left, right = ([each + way for each in LANE] for way in (2j, -2j))
+    left = [each + 2j for each in LANE]
+    right = [each - 2j for each in LANE]
     text = geojson(
         ("Right edge", "LineString", right),
         ("van 🚐", "Polygon", box),
@@ -199,7 +183,9 @@ def test_geojson_gives_edges_and_obstacles_that_the_plan_passes(load):
     )
     assert settings.mission.obstacles[1] == tuple((each.real, each.imag) for each in box[:4])
     plan = kind_of(settings).plan(scene_of(settings).start)
-    assert (plan.reason, np.interp(116, *plan.rows[:, :2].T) < 49.7) == ("", True)
+    x, y, *_ = plan.rows.T
+    assert plan.reason == ""
+    assert np.interp(116, x, y) < 49.7
 
 
 def test_the_maps_of_a_chain_share_one_origin(tmp_path):
@@ -208,13 +194,13 @@ def test_the_maps_of_a_chain_share_one_origin(tmp_path):
         {"kind": "corridor", "speed_kmh": 5, "route": {"map": "a.gpx", "line": name, "width_m": 3}}
         for name in ("out", "on")
     ]
-    chain = load_run(
-        write_run(tmp_path, "micro_ev", {"kind": "chain", "missions": parts})
-    ).settings.mission
+    file = write_run(tmp_path, "micro_ev", {"kind": "chain", "missions": parts})
+    chain = load_run(file).settings.mission
     assert chain.missions[1].left[0] == pytest.approx((30, 1.5), abs=0.002)
 
 
 def refusal(name, text, words, **route):
+    """A case with one file, whose first letter says which key of the route names it."""
     key = {"c": "centre_line", "k": "cones", "m": "map"}[name[0]]
     return pytest.param({key: name} | route, {name: text}, words, id=words)
 

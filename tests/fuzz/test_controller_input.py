@@ -22,8 +22,8 @@ def test_new_edges_may_leave_the_old_path_wholly_behind_the_window():
 def after_edges(mission, length_m, y_m):
     bench = Bench(settings_for("micro_ev", mission))
     edges = {
-        side: [[-5, y_m + off], [length_m - 5, y_m + off]]
-        for side, off in (("left", 2), ("right", -2))
+        "left": [[-5, y_m + 2], [length_m - 5, y_m + 2]],
+        "right": [[-5, y_m - 2], [length_m - 5, y_m - 2]],
     }
     bench.run(5)
     bench.tick(datagrams=[json.dumps({"kind": "edges", "stamp_s": bench.now_s, **edges}).encode()])
@@ -34,10 +34,8 @@ def after_edges(mission, length_m, y_m):
 @pytest.mark.parametrize(("length_m", "refused"), [(1000, False), (1001, True)])
 def test_edges_too_long_to_lay_out_in_a_tick_are_refused(length_m, refused):
     status = after_edges({"kind": "corridor", "live_edges": True, "speed_kmh": 20}, length_m, 0)
-    assert (status.dropped.messages, "longer than 1000 m" in "".join(status.blockers)) == (
-        refused,
-        refused,
-    )
+    assert status.dropped.messages == (1 if refused else 0)
+    assert ("longer than 1000 m" in "".join(status.blockers)) == refused
 
 
 def test_a_message_does_not_replace_the_edges_of_a_run_file():

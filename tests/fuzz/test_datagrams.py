@@ -12,29 +12,28 @@ import pytest
 from onboard.daemon.sockets import questions
 from onboard.platoon.broadcast import PlatoonLink
 from onboard.sensors.platoon_link import Lead
-from tests.fuzz.sessions import mangled
+from tests.fuzz.sources import mangled
 
-KEY, LOOPBACK = b"k" * 32, ("127.0.0.1", 0)
+KEY = b"k" * 32
+LOOPBACK = ("127.0.0.1", 0)
 
 
 def test_only_the_word_itself_is_a_request_to_arm_and_no_descriptor_is_kept(tmp_path):
-    random, (client, listener) = (
-        Random(0),
-        socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK),
-    )
+    random = Random(0)
+    client, listener = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
     with client, listener, (tmp_path / "file").open("w") as file:
         open_before = len(os.listdir("/proc/self/fd"))
         for _ in range(2000):
             word = random.choice((b"arm", b"stop", b"load", b"status"))
-            datagram = random.choice(
-                (word, mangled(random, word), b"", random.randbytes(random.choice((9, 9000))))
-            )
+            damaged = mangled(random, word)
+            noise = random.randbytes(random.choice((9, 9000)))
+            datagram = random.choice((word, damaged, b"", noise))
             socket.send_fds(client, [datagram], [file.fileno()] * random.choice((0, 0, 1, 5)))
-            (question,) = questions(listener)
-            assert (question.word == "arm") == (datagram.strip() == b"arm")
-            if question.file is not None:
-                assert question.word == "load"
-                os.close(question.file)
+            (request,) = questions(listener)
+            assert (request.word == "arm") == (datagram.strip() == b"arm")
+            if request.file is not None:
+                assert request.word == "load"
+                os.close(request.file)
         assert len(os.listdir("/proc/self/fd")) <= open_before
 
 
@@ -52,14 +51,15 @@ def pair():
 
 
 def test_no_damaged_demand_is_believed_or_shuts_out_the_true_one(pair):
-    random, (leader, follower) = Random(0), pair
+    random = Random(0)
+    leader, follower = pair
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as network:
         for _ in range(1000):
             leader.broadcast(Lead(3, 0.5))
             true = follower._socket.recv(256)
-            damaged = random.choice(
-                (mangled(random, true), random.randbytes(random.choice((0, 16, len(true), 1400))))
-            )
+            altered = mangled(random, true)
+            noise = random.randbytes(random.choice((0, 16, len(true), 1400)))
+            damaged = random.choice((altered, noise))
             if damaged != true:
                 network.sendto(damaged, follower.address)
                 assert follower.receive(1) is None
@@ -67,16 +67,16 @@ def test_no_damaged_demand_is_believed_or_shuts_out_the_true_one(pair):
             assert follower.receive(1) == (3, 0.5)
 
 
+def any_number(random):
+    (any_bits,) = struct.unpack("d", random.randbytes(8))
+    return random.choice((any_bits, math.nan, -math.inf, 2))
+
+
 def test_a_leader_with_the_key_passes_on_only_numbers_that_a_vehicle_could_ask_for(pair):
-    random, (leader, follower) = Random(0), pair
+    random = Random(0)
+    leader, follower = pair
     for _ in range(1000):
-        lead = Lead(
-            *(
-                random.choice((*struct.unpack("d", random.randbytes(8)), math.nan, -math.inf, 2))
-                for _ in "ab"
-            )
-        )
+        lead = Lead(any_number(random), any_number(random))
         leader.broadcast(lead)
-        assert follower.receive(1) == (
-            lead if abs(lead.speed_mps) + abs(lead.accel_mps2) < 200 else None
-        )
+        plausible = abs(lead.speed_mps) + abs(lead.accel_mps2) < 200
+        assert follower.receive(1) == (lead if plausible else None)

@@ -7,9 +7,15 @@ from msgspec.structs import replace
 
 from benchmarks.corner_drives import ERRORS
 from benchmarks.scenes import box, settings_for
-from onboard.sim.drive import Operator
 from onboard.sim.score import reversals_of
-from tests.judging import Driven, least_gap
+from tests.judging import POSE, Driven, X, least_gap
+
+FRONT_LEFT_SIDE = 4  # among the default IR sensors
+# On the reference port.
+DRIVE_ID = 0x101
+PROMPT_ID = 0x102
+ENABLE_BYTE = 4  # of the drive's message
+ENABLE_MASK = 0b100
 
 
 def corner(turn, entry, exit_, **keys):
@@ -23,13 +29,13 @@ def corner(turn, entry, exit_, **keys):
 
 
 def gap(drive):
-    return least_gap(
-        drive.trace[::3, 1:], drive.settings.vehicle, list(map(shapely.Polygon, drive.scene.solids))
-    )
+    solids = [shapely.Polygon(solid) for solid in drive.scene.solids]
+    return least_gap(drive.trace[::3, POSE], drive.settings.vehicle, solids)
 
 
 def passed(drive, least_m):
-    mission, (x, _, heading) = drive.settings.mission, drive.trace[-1, 1:]
+    mission = drive.settings.mission
+    x, _, heading = drive.trace[-1, POSE]
     assert drive.outcome == "completed", drive.reason
     assert abs(x) >= mission.entry_width_m + drive.settings.vehicle.rear_overhang_m
     assert abs(np.sin(heading)) < 0.05
@@ -38,24 +44,17 @@ def passed(drive, least_m):
 
 def test_a_k_turn_changes_gear_at_rest_only_and_leaves_steering_in_reserve():
     gears = []
+    speeds = []
 
     def watch(_, __, simulation):
-        gears.append(
-            (
-                simulation.world.ecus._heard.values.get("gear", 0),
-                simulation.world.plant.chassis.speed,
-            )
-        )
+        gears.append(simulation.world.ecus._heard.values.get("gear", 0))
+        speeds.append(simulation.world.plant.chassis.speed)
 
     drive = Driven(settings_for("micro_ev", corner("left", 2.07, 2.07)), tamper=watch)
     passed(drive, 0.05)
     assert reversals_of(drive.trace) >= 1
-    assert (
-        max(
-            abs(speed) for (before, _), (gear, speed) in itertools.pairwise(gears) if gear != before
-        )
-        < 0.03
-    )
+    gear_changes = np.flatnonzero(np.diff(gears)) + 1
+    assert abs(np.array(speeds)[gear_changes]).max() < 0.03
     planned = [arc.curvature for answer in drive.answers for arc in answer.arcs]
     assert max(map(abs, planned)) < 0.9 * drive.settings.vehicle.max_curvature
 
@@ -75,9 +74,8 @@ def test_with_no_fixes_and_everything_off_the_ir_sensors_get_it_through(vehicle,
 
 
 def test_it_allows_for_an_inner_corner_that_no_sensor_has_seen():
-    drive = Driven(
-        settings_for("sedan", corner("right", 3.907, 3.169), sim=ERRORS), 81
-    )  # all four walls stand in
+    seed = 81  # with this one, all four walls narrow the road
+    drive = Driven(settings_for("sedan", corner("right", 3.907, 3.169), sim=ERRORS), seed)
     passed(drive, 0.02)
 
 
@@ -95,15 +93,10 @@ def test_a_roomy_corner_needs_no_reversal_even_without_fixes():
 
 def test_a_wall_so_near_that_it_reads_as_far_does_not_mislead_the_estimate():
     start = {"x_m": 1.095 / 2 + 0.035, "y_m": -6, "heading_deg": 90}
-    drive = Driven(
-        settings_for(
-            "micro_ev",
-            corner("right", 2.6, 2.6, start=start, clearance_m=0.03),
-            sim={"fixes": False},
-        )
-    )
-    assert drive.outputs[90].status.ranges_m[4] > 0.1
-    assert abs(drive.column("x_m") - drive.trace[:, 1])[:400].max() < 0.02
+    mission = corner("right", 2.6, 2.6, start=start, clearance_m=0.03)
+    drive = Driven(settings_for("micro_ev", mission, sim={"fixes": False}))
+    assert drive.outputs[90].status.ranges_m[FRONT_LEFT_SIDE] > 0.1
+    assert abs(drive.column("x_m") - drive.trace[:, X])[:400].max() < 0.02
     passed(drive, 0.005)
 
 
@@ -111,26 +104,26 @@ def test_a_wall_so_near_that_it_reads_as_far_does_not_mislead_the_estimate():
 def test_assist_prompts_a_driver_who_stops_early_or_late(seed):
     drive = Driven(settings_for("micro_ev", corner("right", 2.1, 2.1, assist=True)), seed)
     passed(drive, 0.01)
-    words = [
-        word
-        for word, _ in itertools.groupby(prompt.split(" ")[0] for prompt in drive.column("prompt"))
-        if word
-    ]
+    first_words = [prompt.split(" ")[0] for prompt in drive.column("prompt")]
+    words = [word for word, _ in itertools.groupby(first_words) if word]
     assert set(words) == {"forward", "reverse", "stop"}
     assert all("stop" in pair for pair in itertools.pairwise(words))
     sent = [frame for outputs in drive.outputs for frame in outputs.can]
-    assert any(frame.id == 0x102 for frame in sent)
-    assert not any(frame.data[4] & 4 for frame in sent if frame.id == 0x101)
+    assert any(frame.id == PROMPT_ID for frame in sent)
+    assert not any(frame.data[ENABLE_BYTE] & ENABLE_MASK for frame in sent if frame.id == DRIVE_ID)
 
 
 def test_a_stopped_k_turn_carries_on_from_where_it_stands_when_armed_again():
     def interrupt(time_s, inputs, simulation):
-        simulation.operator.wants_to_arm = (
-            (lambda *_: False)
-            if 16 <= time_s < 23
-            else lambda *each: Operator.wants_to_arm(simulation.operator, *each)
-        )
-        return replace(inputs, requests={16: ("stop",), 22: ("arm",)}.get(time_s, inputs.requests))
+        operator = simulation.operator
+        if time_s == 16:
+            operator.wants_to_arm = lambda *_: False  # or else it would end the drive at the stop
+            return replace(inputs, requests=("stop",))
+        if time_s == 22:
+            return replace(inputs, requests=("arm",))
+        if time_s == 23:
+            del operator.wants_to_arm
+        return inputs
 
     drive = Driven(settings_for("micro_ev", corner("right", 2.15, 2.15)), tamper=interrupt)
     assert drive.outputs[2100].status.outcome == "stopped"
@@ -148,10 +141,11 @@ def test_parallel_parking_ends_in_the_slot(fixes):
     }
     drive = Driven(settings_for("micro_ev", mission, sim={"fixes": fixes}))
     assert drive.outcome == "completed", drive.reason
-    assert drive.trace[-1, 1:] == pytest.approx([0, 0, 0], abs=0.12)
+    assert drive.trace[-1, POSE] == pytest.approx([0, 0, 0], abs=0.12)
     assert gap(drive) > 0.04
 
 
 def test_an_impassable_corner_cannot_be_armed():
     drive = Driven(settings_for("sedan", corner("right", 2.9, 2.9)))
-    assert (drive.outcome, "it needs" in drive.reason) == ("not_armed", True)
+    assert drive.outcome == "not_armed"
+    assert "it needs" in drive.reason

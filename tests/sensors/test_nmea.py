@@ -5,17 +5,26 @@ from random import Random
 
 import pytest
 
-from onboard.sensors.nmea import Clock, Course, Decoder, Heading, NoFix, Position
+from onboard.formats.nmea import Course, Decoder, Heading, NoFix, Position
+from onboard.sensors.gnss import Clock
 
 GGA = "GNGGA,123519.20,4807.0381234,S,01131.0005678,W,4,12,0.9,545.4,M,46.9,M,1.0,0000"
 RMC = "GPRMC,123519.20,A,4807.038,N,01131.000,E,022.4,084.4,230394,003.1,W"
 FIX = Position(
-    "GGA", 45319.2, pytest.approx(-48.11730206, abs=1e-8), pytest.approx(-11.51667613), "fixed", 0.9
+    sentence="GGA",
+    day_s=45319.2,
+    latitude_deg=pytest.approx(-48.11730206, abs=1e-8),
+    longitude_deg=pytest.approx(-11.51667613),
+    quality="fixed",
+    hdop=0.9,
+    satellites=12,
+    corrections_age_s=1.0,
 )
 
 
 def framed(body):
-    return f"${body}*{functools.reduce(operator.xor, body.encode()):02X}\r\n".encode()
+    checksum = functools.reduce(operator.xor, body.encode())
+    return f"${body}*{checksum:02X}\r\n".encode()
 
 
 @pytest.mark.parametrize("talker", ["GP", "GN", "GL", "BD", "IN"])
@@ -41,7 +50,8 @@ def test_any_talker_is_read(talker):
 )
 def test_what_a_sentence_reports(body, reports):
     decoder = Decoder()
-    assert (decoder.feed(framed(body)), decoder.corrupt) == (reports, 0)
+    assert decoder.feed(framed(body)) == reports
+    assert decoder.corrupt == 0
 
 
 @pytest.mark.parametrize(
@@ -49,11 +59,9 @@ def test_what_a_sentence_reports(body, reports):
 )
 def test_rmc_gives_a_position_with_its_quality_and_a_course(mode, quality):
     position, course = Decoder().feed(framed(RMC + mode))
-    assert (position.quality, position.latitude_deg, course.bearing_deg) == (
-        quality,
-        pytest.approx(48.1173),
-        84.4,
-    )
+    assert position.quality == quality
+    assert position.latitude_deg == pytest.approx(48.1173)
+    assert course.bearing_deg == 84.4
 
 
 @pytest.mark.parametrize(
@@ -62,29 +70,27 @@ def test_rmc_gives_a_position_with_its_quality_and_a_course(mode, quality):
         framed(GGA).replace(b"4807", b"4907"),
         framed(GGA)[:40],
         f"${GGA}\r\n".encode(),
-        *(
-            framed(GGA.replace(old, new))
-            for old, new in (
-                (",S,", ",,"),
-                ("4807.0381234", ""),
-                ("4807", "4867"),
-                ("4807", "9807"),
-                ("123519", "253519"),
-                ("0.9", "nan"),
-                ("0000", "0" * 200),
-            )
-        ),
+        framed(GGA.replace(",S,", ",,")),
+        framed(GGA.replace("4807.0381234", "")),
+        framed(GGA.replace("4807", "4867")),
+        framed(GGA.replace("4807", "9807")),
+        framed(GGA.replace("123519", "253519")),
+        framed(GGA.replace("0.9", "nan")),
+        framed(GGA.replace("0000", "0" * 200)),
         framed("GPHDT,NaN,T"),
         framed("GPVTG,inf,T,,M,5,N,9,K"),
     ],
 )
 def test_a_damaged_sentence_is_counted_and_the_next_is_read(damaged):
     decoder = Decoder()
-    assert (decoder.feed(damaged + framed(GGA)), decoder.corrupt) == ([FIX], 1)
+    assert decoder.feed(damaged + framed(GGA)) == [FIX]
+    assert decoder.corrupt == 1
 
 
 def test_sentences_are_found_among_binary_messages_however_the_reads_fall():
-    random, decoder, reports = Random(1), Decoder(), []
+    random = Random(1)
+    decoder = Decoder()
+    reports = []
     stream = b"".join(random.randbytes(random.randrange(400)) + framed(GGA) for _ in range(200))
     while stream:
         size = random.randrange(1, 120)
@@ -94,7 +100,8 @@ def test_sentences_are_found_among_binary_messages_however_the_reads_fall():
 
 
 def test_the_clock_finds_each_delay_across_midnight():
-    clock, delays = Clock(), [0.02, 0, 0.03, 0.01, 0.7, 0, 0.02]
+    clock = Clock()
+    delays = [0.02, 0, 0.03, 0.01, 0.7, 0, 0.02]
     found = [
         clock.late_s(500 + step + delay, (86_397 + step) % 86_400)
         for step, delay in enumerate(delays)
@@ -105,10 +112,5 @@ def test_the_clock_finds_each_delay_across_midnight():
 @pytest.mark.parametrize("rate", [1 + 1e-4, 1 - 1e-4])
 def test_the_clock_follows_a_crystal_that_is_off(rate):
     clock = Clock()
-    assert (
-        max(
-            clock.late_s(second * rate, math.fmod(second, 86_400))
-            for second in range(0, 200_000, 50)
-        )
-        < 1e-6
-    )
+    for second in range(0, 200_000, 50):
+        assert clock.late_s(second * rate, math.fmod(second, 86_400)) < 1e-6

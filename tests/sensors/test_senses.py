@@ -11,11 +11,13 @@ from tests.judging import Driven
 FIX = {"kind": "fix", "stamp_s": 9.95, "x_m": 1, "y_m": 2, "heading_deg": 3}
 
 
+def fix_datagram(**changes):
+    return json.dumps(FIX | changes).encode()
+
+
 def test_the_estimate_is_better_than_the_late_noisy_fixes_that_feed_it():
     drive = Driven(settings_for("sedan", winding([(80, 0), (80, 1 / 90), (60, 0)], 4)))
-    errors = np.hypot(
-        drive.column("x_m") - drive.trace[:, 1], drive.column("y_m") - drive.trace[:, 2]
-    )[300:]
+    errors = drive.position_errors[300:]  # once the filter has settled
     assert np.sqrt((errors**2).mean()) < 0.02 * np.sqrt(2)
 
 
@@ -24,9 +26,8 @@ def test_the_estimate_is_better_than_the_late_noisy_fixes_that_feed_it():
 )
 def test_ranges_follow_the_datasheet(public_data, model, file):
     response = RESPONSES[model]
-    for centimetres, volts in np.loadtxt(
-        public_data / f"ir/datasheet_points_{file}.csv", delimiter=",", skiprows=1
-    ):
+    table = public_data / f"ir/datasheet_points_{file}.csv"
+    for centimetres, volts in np.loadtxt(table, delimiter=",", skiprows=1):
         if response.near_m < centimetres / 100 < 0.97 * response.far_m:
             assert response.range_m(volts) == pytest.approx(centimetres / 100, rel=0.03)
     assert response.range_m(0.2) is None
@@ -39,22 +40,17 @@ def test_ranges_follow_the_datasheet(public_data, model, file):
         b"\xff\xfe",
         b"[" * 60_000,
         b'{"kind": "fix"}',
-        *(
-            json.dumps(FIX | change).encode()
-            for change in (
-                {"x_m": float("nan")},
-                {"x_m": 1e300},
-                {"kind": "fax"},
-                {"z_m": 0},
-                {"stamp_s": 1.7e9},
-                {"stamp_s": 2},
-            )
-        ),
+        fix_datagram(x_m=float("nan")),
+        fix_datagram(x_m=1e300),
+        fix_datagram(kind="fax"),
+        fix_datagram(z_m=0),
+        fix_datagram(stamp_s=1.7e9),
+        fix_datagram(stamp_s=2),
     ],
     ids=range(10),
 )
 def test_a_bad_message_is_dropped_and_counted_and_the_next_one_is_read(datagram):
-    inbox = Inbox()
-    assert [each.x_m for each in inbox.decode(10, [datagram, json.dumps(FIX).encode()])] == [1]
+    inbox = Inbox().read(10, [datagram, fix_datagram()])
+    assert [each.x_m for each in inbox.messages] == [1]
     assert inbox.rejected == 1
     assert inbox.last_problem
