@@ -2,6 +2,8 @@
 
 import click
 
+KEEP_LINES = "\b"  # tells click not to rewrap the paragraph that follows
+
 EXAMPLES = {
     "init": [
         "site --vehicle scooter --mission corner",
@@ -14,6 +16,7 @@ EXAMPLES = {
         "run.yaml --seed 3 --plot drive.png",
         "run.yaml --realtime --log-dir logs --set mission.speed_kmh=8",
     ],
+    "cosim": ["run.yaml --log-dir logs", "run.yaml < ticks.jsonl > replies.jsonl"],
     "check": ["run.yaml --json"],
     "plan": ["run.yaml --plot plan.png", "Case1.csv --plot parking.gif"],
     "streets": ["micro_ev --clearance-m 0.1 --plot streets.png"],
@@ -52,12 +55,15 @@ EXAMPLES = {
 
 
 def add_examples(group: click.Group, above: str = "") -> None:
+    """`above` is the words that lead to a nested group, such as "logs "."""
     for name, command in group.commands.items():
+        words = above + name
         if isinstance(command, click.Group):
-            add_examples(command, f"{above}{name} ")
+            add_examples(command, f"{words} ")
         else:
-            lines = (
-                f"  onboardctl {above}{name} {words}".rstrip()
-                for words in EXAMPLES.get(above + name, ())
-            )
-            command.epilog = "\n".join(["\b", "Examples:", *lines])
+            command.epilog = _epilog(words)
+
+
+def _epilog(command: str) -> str:
+    examples = [f"  onboardctl {command} {each}".rstrip() for each in EXAMPLES.get(command, ())]
+    return "\n".join([KEEP_LINES, "Examples:", *examples])

@@ -1,3 +1,4 @@
+import re
 import shlex
 
 import click
@@ -6,29 +7,30 @@ import pytest
 from onboard.cli.main import onboardctl
 
 
-def leaves(group, above=()):
+def commands_of(group, above=()):
     for name, command in group.commands.items():
-        yield from (
-            leaves(command, (*above, name))
-            if isinstance(command, click.Group)
-            else [((*above, name), command)]
-        )
+        words = (*above, name)
+        if isinstance(command, click.Group):
+            yield from commands_of(command, words)
+        else:
+            yield pytest.param(words, command, id=" ".join(words))
 
 
-@pytest.mark.parametrize(
-    ("words", "command"), list(leaves(onboardctl)), ids=lambda each: getattr(each, "name", "")
-)
+def without_redirections(example):
+    return re.split(" [<>]", example)[0]
+
+
+@pytest.mark.parametrize(("words", "command"), list(commands_of(onboardctl)))
 def test_every_commands_help_has_examples_that_parse(ctl, words, command):
-    examples = ctl(*words, "--help").stdout.partition("Examples:\n")[2].splitlines()
+    _, _, examples = ctl(*words, "--help").stdout.partition("Examples:\n")
     assert examples
-    for example in examples:
-        typed = shlex.split(example.partition(" >")[0])
-        assert typed[: len(words) + 1] == ["onboardctl", *words]
-        command.make_context("example", typed[len(words) + 1 :])
+    name = ["onboardctl", *words]
+    for example in examples.splitlines():
+        typed = shlex.split(without_redirections(example))
+        assert typed[: len(name)] == name
+        command.make_context("example", typed[len(name) :])
 
 
 def test_the_shell_is_given_a_completion_script(ctl):
-    assert (
-        "complete -o nosort -F _onboardctl_completion onboardctl"
-        in ctl("completion", "bash").stdout
-    )
+    script = ctl("completion", "bash").stdout
+    assert "complete -o nosort -F _onboardctl_completion onboardctl" in script
