@@ -209,7 +209,7 @@ def test_it_laps_a_lidar_cone_map_without_touching_an_edge(public_data, tmp_path
     with contextlib.ExitStack() as stack:
         rig = Rig(stack, load_run(file), 1, None)
         drive = rig.drive()
-    assert drive.outcome == "completed"
+    assert drive.outcome == "completed", drive.reason
     assert drive.reason == "completed the lap"
     assert least_gap(drive.trace[:, 1:], settings.vehicle, corridor_shapes(settings)) >= 0.2
     assert rig.daemon.returncode == 0
