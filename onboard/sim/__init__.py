@@ -1,1 +1,1 @@
-"""The simulated vehicle. It meets the controller only through the bytes that real devices would send."""
+"""The simulated vehicle. It meets the controller only through the bytes of real devices."""

@@ -17,7 +17,9 @@ from onboard.planning.requests import PlanRequest
 from onboard.records import Inputs, Outputs
 from onboard.safety.faults import Code, fault
 from onboard.sim.faults import Faults
+from onboard.units import NS_PER_S
 
+# What the daemon would tell the controller of each injected fault.
 DAEMON_FAULTS = {
     "bus_off": fault(Code.CAN_BUS_OFF),
     "tx_full": fault(Code.CAN_TRANSMIT_FULL),
@@ -25,60 +27,66 @@ DAEMON_FAULTS = {
     "disk_full": fault(Code.LOG_FAILED, problem="the log's disk is full"),
     "disk_stalled": fault(Code.LOG_FAILED, problem="the log's disk has stalled"),
 }
-CLOCK_JUMP_S = -86_400 * 365
+CLOCK_JUMP_S = -86_400 * 365  # a year back, so that any use of the wall clock would show
 
 
 class Computer:
     def __init__(self, settings: Settings, faults: Faults) -> None:
         self.controller = Controller(settings)
-        self._settings, self._faults = settings, faults
-        self._search: PlanRequest | None = None
+        self._settings = settings
+        self._faults = faults
+        self._plan_request: PlanRequest | None = None
 
     def step(self, now_ns: int, inputs: Inputs) -> tuple[Inputs, Outputs] | None:
-        """The inputs as the controller got them, and its outputs; or None if the process did not run."""
+        """The inputs as the controller got them, and its outputs; or None if it did not run."""
         faults = self._faults
-        if any(faults.beginning("sigkill")):
-            self.controller, self._search = Controller(self._settings), None
+        if faults.beginning("sigkill"):
+            self.controller = Controller(self._settings)
+            self._plan_request = None
         if "sigkill" in faults or "sigstop" in faults or "late_tick" in faults:
             return None
-        answers = (self.controller.answer(self._search),) if self._search else ()
-        trouble = tuple(words for kind, words in DAEMON_FAULTS.items() if kind in faults)
-        if answers or trouble or "sigterm" in faults:
-            stop = ("stop",) if "sigterm" in faults else ()
-            inputs = replace(
-                inputs, answers=answers, faults=trouble, requests=(*inputs.requests, *stop)
-            )
+        inputs = self._add_daemon_inputs(inputs)
         with contextlib.ExitStack() as stack:
-            self._sabotage(stack)
+            self._patch_in_faults(stack)
             outputs = self.controller.step(now_ns, inputs)
-        self._search = outputs.search
+        self._plan_request = outputs.search
         return inputs, outputs
 
-    def _sabotage(self, stack: contextlib.ExitStack) -> None:
+    def _add_daemon_inputs(self, inputs: Inputs) -> Inputs:
+        if self._plan_request:
+            inputs = replace(inputs, answers=(self.controller.answer(self._plan_request),))
+        noticed = tuple(each for kind, each in DAEMON_FAULTS.items() if kind in self._faults)
+        if noticed:
+            inputs = replace(inputs, faults=noticed)
+        if "sigterm" in self._faults:
+            inputs = replace(inputs, requests=(*inputs.requests, "stop"))
+        return inputs
+
+    def _patch_in_faults(self, stack: contextlib.ExitStack) -> None:
+        """The faults that arise inside the process. They last until `stack` closes."""
         mission = self.controller.mission
-        sound_step = mission.step
-
-        def poisoned(*given: Any) -> MissionOutput:
-            demand = sound_step(*given)
-            path = demand.path and Path(
-                demand.path.rows.copy(), demand.path.row, demand.path.direction
-            )
-            if path:
-                path.rows[:, CURVATURE] = math.nan
-            return demand._replace(
-                path=path, setpoint=demand.setpoint and demand.setpoint._replace(accel=math.nan)
-            )
-
         if "mission_exception" in self._faults:
-            stack.enter_context(
-                mock.patch.object(mission, "step", side_effect=RuntimeError("an injected fault"))
-            )
+            error = RuntimeError("an injected fault")
+            stack.enter_context(mock.patch.object(mission, "step", side_effect=error))
         elif "non_finite" in self._faults:
-            stack.enter_context(mock.patch.object(mission, "step", poisoned))
+            sound_step = mission.step
+
+            def faulty_step(*given: Any) -> MissionOutput:
+                return _with_nans(sound_step(*given))
+
+            stack.enter_context(mock.patch.object(mission, "step", faulty_step))
         if "clock_jump" in self._faults:
             jumped_s = time.time() + CLOCK_JUMP_S
-            stack.enter_context(
-                mock.patch.multiple(
-                    time, time=lambda: jumped_s, time_ns=lambda: int(jumped_s * 1e9)
-                )
-            )
+            jumped_ns = int(jumped_s * NS_PER_S)
+            clocks = mock.patch.multiple(time, time=lambda: jumped_s, time_ns=lambda: jumped_ns)
+            stack.enter_context(clocks)
+
+
+def _with_nans(output: MissionOutput) -> MissionOutput:
+    if output.path:
+        path = Path(output.path.rows.copy(), output.path.row, output.path.direction)
+        path.rows[:, CURVATURE] = math.nan
+        output = output._replace(path=path)
+    if output.setpoint:
+        output = output._replace(setpoint=output.setpoint._replace(accel=math.nan))
+    return output

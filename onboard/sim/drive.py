@@ -17,12 +17,13 @@ from onboard.sim.computer import Computer
 from onboard.sim.faults import Faults
 from onboard.sim.scene import Scene
 from onboard.sim.world import World, world_for
+from onboard.units import NS_PER_S
 from onboard.vehicle.geometry import Array
 from onboard.vehicle.messages import CanFrame
 
-BOOT_NS = 1_000_000_000
+BOOT_NS = 1_000_000_000  # a real monotonic clock does not start at zero either
 ARM_AFTER_S = 1.0  # an operator takes a moment, in which the pose settles
-ARM_WITHIN_S = 6.0
+ARM_WITHIN_S = 6.0  # after this, they give up on a controller that will not arm
 
 
 class Drive(NamedTuple):
@@ -37,56 +38,72 @@ class Operator:
     """Arms once when the controller is ready, and says when the drive is over."""
 
     def __init__(self, world: World | Platoon) -> None:
-        self.ending: tuple[str, str] | None = None
-        self._world, self._armed = world, False
+        self.ending: tuple[str, str] | None = None  # the outcome and its reason
+        self._world = world
+        self._armed = False
         self._asked_s = math.inf  # when arming was first asked for
 
     def wants_to_arm(self, time_s: float, status: Status) -> bool:
         if self._world.person:
             self._world.person.screen = status.prompt
-        resting = status.state in (State.STANDBY, State.FAULT)
-        self._armed |= not resting or bool(status.outcome)
-        if self._armed and resting:
-            self.ending = self.ending or (
-                status.outcome or "restarted",
-                status.reason or "the daemon came back in standby",
-            )
-        elif time_s > self._world.scene.time_limit_s:
-            self.ending = "timeout", f"still driving after {time_s:.0f} s"
-        elif (
-            not self._armed
-            and time_s > ARM_WITHIN_S
-            and set(status.blocker_codes) - {Code.PLANNING}
-        ):
-            self.ending = "not_armed", "; ".join(status.blockers)
-        elif not self._armed and time_s > self._asked_s + ARM_WITHIN_S and not status.blockers:
-            self.ending = "not_armed", "the controller refused to arm"
+        self._watch(time_s, status)
         if isinstance(self._world, Platoon):
-            if status.outcome or self.ending:
-                self._world.first_failed(self.ending[1] if self.ending else status.reason)
-            # A first follower that has failed is watched until it has stopped.
-            self.ending = self._world.ending if self.ending or self._world.kept else None
-        if asking := not self._armed and time_s >= ARM_AFTER_S and not status.blockers:
-            self._asked_s = min(self._asked_s, time_s)
-        return asking
+            self._watch_platoon(self._world, status)
+        if self._armed or time_s < ARM_AFTER_S or status.blockers:
+            return False
+        self._asked_s = min(self._asked_s, time_s)
+        return True
 
     def result(self, trace: list[tuple[float, float, float, float]]) -> Drive:
         assert self.ending is not None
+        outcome, reason = self.ending
         platoon = self._world if isinstance(self._world, Platoon) else None
-        return Drive(*self.ending, self._world.scene, np.array(trace), platoon)
+        return Drive(outcome, reason, self._world.scene, np.array(trace), platoon)
+
+    def _watch(self, time_s: float, status: Status) -> None:
+        disengaged = status.state in (State.STANDBY, State.FAULT)
+        if status.outcome or not disengaged:
+            self._armed = True
+        if self._armed and disengaged:
+            if self.ending is None:
+                reason = status.reason or "the daemon came back in standby"
+                self.ending = status.outcome or "restarted", reason
+        elif time_s > self._world.scene.time_limit_s:
+            self.ending = "timeout", f"still driving after {time_s:.0f} s"
+        elif not self._armed:
+            self._watch_arming(time_s, status)
+
+    def _watch_arming(self, time_s: float, status: Status) -> None:
+        if time_s > ARM_WITHIN_S and set(status.blocker_codes) - {Code.PLANNING}:
+            self.ending = "not_armed", "; ".join(status.blockers)
+        elif time_s > self._asked_s + ARM_WITHIN_S and not status.blockers:
+            self.ending = "not_armed", "the controller refused to arm"
+
+    def _watch_platoon(self, platoon: Platoon, status: Status) -> None:
+        if self.ending:
+            _, reason = self.ending
+            platoon.first_failed(reason)
+        elif status.outcome:
+            platoon.first_failed(status.reason)
+        # A first follower that has failed is watched until it has stopped.
+        if self.ending or platoon.kept:
+            self.ending = platoon.ending
 
 
 class Simulation:
-    """The controller and the world, exchanging bytes. `tamper` may change what the controller receives."""
+    """The controller and the world, exchanging bytes."""
 
     def __init__(self, settings: Settings, seed: int) -> None:
         self.world = world_for(settings, seed)
+        self.operator = Operator(self.world)
+        # Given the time and the inputs, it may change what the controller receives.
+        self.tamper: Callable[[float, Inputs], Inputs] | None = None
+        self.time_s = 0.0
+        self.sent: tuple[CanFrame, ...] = ()  # by the controller, in the last tick
         self._faults = Faults(settings, self.world.plant, self.world.ecus, seed)
         self._computer = Computer(self.world.settings, self._faults)
-        self.tamper: Callable[[float, Inputs], Inputs] | None = None
-        self.operator = Operator(self.world)
-        self.time_s, self._now_ns, self._arm = 0.0, BOOT_NS, False
-        self.sent: tuple[CanFrame, ...] = ()  # by the controller, in the last tick
+        self._now_ns = BOOT_NS
+        self._arming = False
 
     @property
     def controller(self) -> Controller:
@@ -94,19 +111,18 @@ class Simulation:
 
     def tick(self) -> tuple[int, Inputs, Outputs] | None:
         """One period. None if a fault kept the controller from running."""
-        faults, now_ns, self._now_ns = self._faults, self._now_ns, self._now_ns + TICK_NS
-        self.time_s = (now_ns - BOOT_NS) / 1e9
-        faults.begin_tick(self.time_s)
-        inputs = faults.incoming(self.world.tick(now_ns, faults.outgoing(self.sent)))
-        inputs = replace(inputs, requests=("arm",)) if self._arm else inputs
-        stepped = self._computer.step(
-            now_ns, self.tamper(self.time_s, inputs) if self.tamper else inputs
-        )
-        self.sent = stepped[1].can if stepped else ()
-        self._arm = stepped is not None and self.operator.wants_to_arm(
-            self.time_s, stepped[1].status
-        )
-        return stepped and (now_ns, *stepped)
+        now_ns = self._now_ns
+        self._now_ns += TICK_NS
+        self.time_s = (now_ns - BOOT_NS) / NS_PER_S
+        stepped = self._computer.step(now_ns, self._inputs(now_ns))
+        if stepped is None:
+            self.sent = ()
+            self._arming = False
+            return None
+        inputs, outputs = stepped
+        self.sent = outputs.can
+        self._arming = self.operator.wants_to_arm(self.time_s, outputs.status)
+        return now_ns, inputs, outputs
 
     def ticks(self) -> Iterator[tuple[int, Inputs, Outputs]]:
         while self.operator.ending is None:
@@ -116,7 +132,18 @@ class Simulation:
     def run(self, on_tick: Callable[[int, Inputs, Outputs], None] | None = None) -> Drive:
         trace = []
         while self.operator.ending is None:
-            if (tick := self.tick()) and on_tick:
+            tick = self.tick()
+            if tick and on_tick:
                 on_tick(*tick)
             trace.append((self.time_s, *self.world.true_pose))
         return self.operator.result(trace)
+
+    def _inputs(self, now_ns: int) -> Inputs:
+        faults = self._faults
+        faults.begin_tick(self.time_s)
+        inputs = faults.incoming(self.world.tick(now_ns, faults.outgoing(self.sent)))
+        if self._arming:
+            inputs = replace(inputs, requests=("arm",))
+        if self.tamper:
+            inputs = self.tamper(self.time_s, inputs)
+        return inputs

@@ -8,89 +8,125 @@ from onboard.config.settings import TICK_S, Settings
 from onboard.config.vehicle import Eps
 from onboard.sim.eps import SCRUB_FADES_MPS
 from onboard.sim.plant import Plant
+from onboard.units import KMH_PER_MPS
 from onboard.vehicle.geometry import clip
 from onboard.vehicle.messages import CanFrame
 from onboard.vehicle.port import CanPacker, CanParser, Command
+
+# The errors of the vehicle's own sensors. Noise is a standard deviation.
+WHEEL_NOISE_DEG = 0.03
+SPEED_NOISE = 0.002  # a share of the speed
+TORQUE_NOISE_NM = 0.1
+GYRO_NOISE_DEG_S = 0.1
+GYRO_BIAS_DEG_S = 0.2  # at most
+GYRO_SCALES = (0.995, 1.005)
+GYRO_RANGE_DEG_S = 300
 
 
 class PositionLoop:
     """Inside an EPS that takes an angle. It works in steering-wheel degrees and amperes."""
 
+    PHASE_LAG_RAD = 0.5  # what the delays may cost at the bandwidth, leaving a margin of about 60°
     INTEGRAL_S = 0.3
-    FULL_FRICTION_DEG_S = 5.0
+    INTEGRATED_ERROR_DEG = 3  # at most, so that a large step does not wind the integral up
+    RATE_SMOOTHING = 0.3  # a tick, since the target arrives in steps of the signal's resolution
+    FRICTION_SHARE = 0.8  # compensating for all of it would make the wheel hunt
+    FULL_FRICTION_DEG_S = 5.0  # below this rate the compensation fades, so it does not chatter
 
     def __init__(self, eps: Eps) -> None:
-        self._eps, self._bandwidth = eps, 0.5 / (eps.delay_s + eps.lag_s + TICK_S)
-        self._integral = self._target_rate = 0.0
+        self._eps = eps
+        self._bandwidth = self.PHASE_LAG_RAD / (eps.delay_s + eps.lag_s + TICK_S)
+        self.reset()
+
+    def reset(self) -> None:
+        self._integral = 0.0
+        self._target_rate = 0.0
         self._target: float | None = None
 
-    def rest(self) -> float:
-        self._integral, self._target_rate, self._target = 0.0, 0.0, None
-        return 0.0
-
     def current(self, target: float, angle: float, speed: float) -> float:
-        eps, error = self._eps, target - angle
+        eps = self._eps
         if self._target is not None:
-            self._target_rate += 0.3 * ((target - self._target) / TICK_S - self._target_rate)
+            latest_rate = (target - self._target) / TICK_S
+            self._target_rate += self.RATE_SMOOTHING * (latest_rate - self._target_rate)
         self._target = target
+        error = target - angle
         rate = self._target_rate + self._bandwidth * error
-        growth = self._bandwidth * clip(error, 3) / eps.rate_deg_s_per_a / self.INTEGRAL_S
+        integrated = clip(error, self.INTEGRATED_ERROR_DEG)
+        growth = self._bandwidth * integrated / eps.rate_deg_s_per_a / self.INTEGRAL_S
         self._integral = clip(self._integral + growth * TICK_S, eps.max_current_a / 2)
         drag = eps.friction_a + eps.scrub_a * math.exp(-abs(speed) / SCRUB_FADES_MPS)
-        friction = 0.8 * drag * clip(rate / self.FULL_FRICTION_DEG_S, 1)
+        friction = self.FRICTION_SHARE * drag * clip(rate / self.FULL_FRICTION_DEG_S, 1)
         return clip(rate / eps.rate_deg_s_per_a + friction + self._integral, eps.max_current_a)
 
 
 class Ecus:
     def __init__(self, settings: Settings, random: Random) -> None:
-        self.arm_switch = self.brake = self.emergency_stop = self.eps_fault = False
+        self.arm_switch = False
+        self.brake = False
+        self.emergency_stop = False
+        self.eps_fault = False
         self.driver_torque_nm = 0.0
         port = settings.port
-        self._heard, self._sender = CanParser(port, port.commands), CanPacker(port, port.reads)
-        self._position = PositionLoop(settings.vehicle.eps) if port.steering == "angle" else None
-        self._steered_by = "steering_wheel_deg" if self._position else "eps_current_a"
+        self._heard = CanParser(port, port.commands)
+        self._packer = CanPacker(port, port.reads)
+        self._position_loop: PositionLoop | None = None
+        self._steered_by = "eps_current_a"
+        if port.steering == "angle":
+            self._position_loop = PositionLoop(settings.vehicle.eps)
+            self._steered_by = "steering_wheel_deg"
         self._always_enabled = "eps_enable" in self._heard.missing
-        self._min_speed = (port.limits.min_speed_kmh or 0) / 3.6
-        self._angle = self._speed = 0.0
-        self._random, self._hard_brake = random, settings.vehicle.hard_brake_mps2
-        self._gyro_bias, self._gyro_scale = random.uniform(-0.2, 0.2), random.uniform(0.995, 1.005)
+        self._min_steering_speed = (port.limits.min_speed_kmh or 0) / KMH_PER_MPS
+        self._hard_brake = settings.vehicle.hard_brake_mps2
+        self._angle = 0.0
+        self._speed = 0.0
+        self._random = random
+        self._gyro_bias = random.uniform(-GYRO_BIAS_DEG_S, GYRO_BIAS_DEG_S)
+        self._gyro_scale = random.uniform(*GYRO_SCALES)
 
     def command(self, now_ns: int, frames: Iterable[CanFrame]) -> Command:
-        """What the ECUs act on. Without valid commands the EPS lets go, and an enabled drive brakes."""
+        """What the ECUs act on.
+
+        Without valid commands the EPS lets go, and an enabled drive brakes.
+        """
         self._heard.take(now_ns, frames)
-        command = Command(**self._heard.values)  # type: ignore[arg-type]
         missing = self._heard.missing
-        if self._steered_by in missing or self.eps_fault or abs(self._speed) < self._min_speed:
-            command = command._replace(eps_enable=False)
-        elif self._always_enabled:
-            command = command._replace(eps_enable=True)
-        if loop := self._position:
-            target = command.steering_wheel_deg
-            current = (
-                loop.current(target, self._angle, self._speed)
-                if command.eps_enable
-                else loop.rest()
-            )
-            command = command._replace(eps_current_a=current)
-        if self.brake or self.emergency_stop or ("speed_mps" in missing and command.drive_enable):
+        command = Command(**self._heard.values)  # type: ignore[arg-type]
+        command = self._steer(command, timed_out=self._steered_by in missing)
+        drive_timed_out = "speed_mps" in missing and command.drive_enable
+        if self.brake or self.emergency_stop or drive_timed_out:
             command = command._replace(drive_enable=True, speed_mps=0, accel_mps2=-self._hard_brake)
-        return command._replace(prompt=0) if "prompt" in missing else command
+        if "prompt" in missing:
+            command = command._replace(prompt=0)
+        return command
 
     def report(self, plant: Plant) -> list[CanFrame]:
-        noise, chassis = self._random.gauss, plant.chassis
-        self._angle, self._speed = plant.column.angle, chassis.speed
+        noise = self._random.gauss
+        self._angle = plant.column.angle
+        self._speed = plant.chassis.speed
+        yaw_rate = math.degrees(plant.chassis.yaw_rate) * self._gyro_scale + self._gyro_bias
         values = {
-            "steering_wheel_deg": plant.column.angle + noise(0, 0.03),
+            "steering_wheel_deg": self._angle + noise(0, WHEEL_NOISE_DEG),
             "eps_fault": self.eps_fault,
-            "speed_mps": chassis.speed * (plant.odometer_scale + noise(0, 0.002)),
-            "yaw_rate_deg_s": clip(
-                math.degrees(chassis.yaw_rate) * self._gyro_scale + self._gyro_bias + noise(0, 0.1),
-                300,
-            ),
-            "gear": plant.gear,
-            "driver_torque_nm": self.driver_torque_nm + noise(0, 0.1),
+            "speed_mps": self._speed * (plant.odometer_scale + noise(0, SPEED_NOISE)),
+            "yaw_rate_deg_s": clip(yaw_rate + noise(0, GYRO_NOISE_DEG_S), GYRO_RANGE_DEG_S),
+            "gear": plant.drivetrain.gear,
+            "driver_torque_nm": self.driver_torque_nm + noise(0, TORQUE_NOISE_NM),
             "arm_switch": self.arm_switch,
             "brake": self.brake,
             "emergency_stop": self.emergency_stop,
         }
-        return self._sender.frames(values)
+        return self._packer.frames(values)
+
+    def _steer(self, command: Command, timed_out: bool) -> Command:
+        if timed_out or self.eps_fault or abs(self._speed) < self._min_steering_speed:
+            command = command._replace(eps_enable=False)
+        elif self._always_enabled:
+            command = command._replace(eps_enable=True)
+        loop = self._position_loop
+        if loop is None:
+            return command
+        if not command.eps_enable:
+            loop.reset()
+            return command._replace(eps_current_a=0.0)
+        current_a = loop.current(command.steering_wheel_deg, self._angle, self._speed)
+        return command._replace(eps_current_a=current_a)

@@ -16,137 +16,147 @@ from onboard.sim.plant import Plant
 from onboard.vehicle.messages import CanFrame
 from onboard.vehicle.port import CanPacker, Command, messages_of
 
+# Each fault is large enough that the controller has to react to it.
 REPLAY_TICKS = 40  # how old replayed frames are
-JUMP_M, SLIDE_MPS, SURGE_MPS2, HAND_NM = 1.5, 0.8, 3.0, 4.0
+JUMP_M = 1.5  # fixes_jump, towards +y
+SLIDE_MPS = 0.8  # off_path
+SURGE_MPS2 = 3.0  # overspeed
+HAND_NM = 4.0  # driver_torque
+
+IR_FRAME_US = 1_000_000 // frame.FRAME_HZ
 
 
 class Faults:
     """Call `begin_tick`, then pass each direction's bytes through."""
 
     def __init__(self, settings: Settings, plant: Plant, ecus: Ecus, seed: int) -> None:
-        self._faults, self._plant, self._ecus, self._random = (
-            settings.sim.faults,
-            plant,
-            ecus,
-            Random(f"{seed} faults"),
-        )
+        self._faults = settings.sim.faults
+        self._plant = plant
+        self._ecus = ecus
+        self._random = Random(f"{seed} faults")
         port = settings.port
         self._ids = {message.name: message.id for message in messages_of(port, port.reads)}
         self._default_message = port.reads.links["steering_wheel_deg"].message
-        self._stranger, self._decoder = CanPacker(port, port.commands), frame.Decoder()
+        self._foreign_sender = CanPacker(port, port.commands)
         self._history: dict[int, deque[CanFrame]] = {
             each: deque(maxlen=REPLAY_TICKS) for each in self._ids.values()
         }
-        self._time_s, self._kinds = 0.0, set[str]()
-        self._board_sequence = 0
+        self._ir_decoder = frame.Decoder()
+        self._ir_reset_sequence = 0  # the frame that the board counts from
+        self._time_s = 0.0
+        self._active: list[Fault] = []
+        self._active_kinds: set[str] = set()
 
     def __contains__(self, kind: str) -> bool:
-        return kind in self._kinds
+        return kind in self._active_kinds
 
     def includes(self, kind: str) -> bool:
         """At any time; `in` asks about now."""
         return any(each.kind == kind for each in self._faults)
 
-    def beginning(self, *kinds: str) -> Iterator[Fault]:
-        return (
+    def beginning(self, *kinds: str) -> list[Fault]:
+        """The faults of these kinds that begin in this tick."""
+        return [
             each
             for each in self._faults
-            if each.kind in kinds and 0 <= round((self._time_s - each.at_s) / TICK_S) < 1
-        )
+            if each.kind in kinds and round((self._time_s - each.at_s) / TICK_S) == 0
+        ]
 
     def begin_tick(self, time_s: float) -> None:
-        self._time_s, before = time_s, self._kinds
-        self._kinds = {each.kind for each in self._active()}
-        if not (before or self._kinds):
-            return
-        ecus, plant = self._ecus, self._plant
-        ecus.eps_fault, ecus.brake, ecus.emergency_stop = (
-            "eps_fault" in self,
-            "brake" in self,
-            "emergency_stop" in self,
-        )
-        ecus.driver_torque_nm = HAND_NM * ("driver_torque" in self)
-        plant.column.jammed, plant.column.polarity = (
-            "eps_jam" in self,
-            -1 if "steering_reversed" in self else 1,
-        )
-        plant.runaway, plant.surge = "eps_runaway" in self, SURGE_MPS2 * ("overspeed" in self)
-        plant.slide = SLIDE_MPS * ("off_path" in self)
+        were_active = self._active
+        self._time_s = time_s
+        self._active = [each for each in self._faults if _is_active(each, time_s)]
+        self._active_kinds = {each.kind for each in self._active}
+        # At other times the vehicle is left alone, so that a caller can work its switches.
+        if were_active or self._active:
+            self._apply_to_vehicle()
 
     def outgoing(self, frames: Iterable[CanFrame]) -> Iterable[CanFrame]:
-        return () if "bus_off" in self or "tx_full" in self else frames
+        if "bus_off" in self or "tx_full" in self:
+            return ()
+        return frames
 
     def incoming(self, inputs: Inputs) -> Inputs:
         if not self._faults:
             return inputs
         return replace(
             inputs,
-            can=self._can(inputs.can),
+            can=tuple(self._can(inputs.can)),
             serial=self._serial(inputs.serial),
             datagrams=tuple(self._datagrams(inputs.datagrams)),
             lead=None if "broadcast_lost" in self else inputs.lead,
         )
 
-    def _active(self) -> list[Fault]:
-        return [
-            each
-            for each in self._faults
-            if each.at_s - TICK_S / 2 <= self._time_s < each.at_s + each.lasts_s - TICK_S / 2
-        ]
+    def _apply_to_vehicle(self) -> None:
+        ecus = self._ecus
+        ecus.eps_fault = "eps_fault" in self
+        ecus.brake = "brake" in self
+        ecus.emergency_stop = "emergency_stop" in self
+        ecus.driver_torque_nm = HAND_NM if "driver_torque" in self else 0.0
+        plant = self._plant
+        plant.column.jammed = "eps_jam" in self
+        plant.column.polarity = -1 if "steering_reversed" in self else 1
+        plant.eps_runaway = "eps_runaway" in self
+        plant.drivetrain.surge_mps2 = SURGE_MPS2 if "overspeed" in self else 0.0
+        plant.slide_mps = SLIDE_MPS if "off_path" in self else 0.0
 
-    def _can(self, frames: tuple[CanFrame, ...]) -> tuple[CanFrame, ...]:
-        harm = {
+    def _can(self, frames: tuple[CanFrame, ...]) -> Iterator[CanFrame]:
+        kinds_by_id = {
             self._ids[each.message or self._default_message]: each.kind
-            for each in self._active()
+            for each in self._active
             if each.kind.startswith("can_")
         }
-        heard = []
-        for each in () if "bus_off" in self else frames:
-            history, kind = self._history[each.id], harm.get(each.id)
-            if kind == "can_corrupt":
-                heard.append(
-                    each._replace(
-                        data=bytes([each.data[0] ^ 1 << self._random.randrange(8)]) + each.data[1:]
-                    )
-                )
-            elif kind != "can_missing":
-                heard.append(
-                    each if not (kind and history) else history[-1 if kind == "can_frozen" else 0]
-                )
-            if kind != "can_frozen":
-                history.append(each)
-        return (
-            *heard,
-            *(self._stranger.frames(Command()._asdict()) if "foreign_sender" in self else ()),
-        )
+        if "bus_off" not in self:
+            for sent in frames:
+                kind = kinds_by_id.get(sent.id)
+                if kind != "can_missing":
+                    yield self._as_heard(sent, kind)
+                if kind != "can_frozen":
+                    self._history[sent.id].append(sent)
+        if "foreign_sender" in self:
+            yield from self._foreign_sender.frames(Command()._asdict())
+
+    def _as_heard(self, sent: CanFrame, kind: str | None) -> CanFrame:
+        history = self._history[sent.id]
+        if kind == "can_corrupt":
+            flipped = sent.data[0] ^ (1 << self._random.randrange(8))
+            return sent._replace(data=bytes([flipped]) + sent.data[1:])
+        if kind == "can_frozen" and history:
+            return history[-1]
+        if kind == "can_replayed" and history:
+            return history[0]
+        return sent
 
     def _serial(self, data: bytes) -> bytes:
-        frames = self._decoder.feed(data)
+        frames = self._ir_decoder.feed(data)
         if "ir_silent" in self:
             return b""
         if "ir_garbage" in self:
             return self._random.randbytes(len(data))
-        if any(self.beginning("ir_reset")):
-            self._board_sequence = frames[0].sequence
-        stuck = {each.channel for each in self._active() if each.kind == "ir_stuck"}
-        return b"".join(
-            frame.encode(
-                frame.Frame(
-                    each.sequence - self._board_sequence,
-                    each.time_us - self._board_sequence * 10_000,
-                    tuple(
-                        0 if channel in stuck else value
-                        for channel, value in enumerate(each.millivolts)
-                    ),
-                )
-            )
-            for each in frames
-        )
+        if self.beginning("ir_reset"):
+            self._ir_reset_sequence = frames[0].sequence
+        return b"".join(self._ir_bytes(each) for each in frames)
+
+    def _ir_bytes(self, sent: frame.Frame) -> bytes:
+        stuck = {each.channel for each in self._active if each.kind == "ir_stuck"}
+        millivolts = [0 if channel in stuck else mv for channel, mv in enumerate(sent.millivolts)]
+        sequence = sent.sequence - self._ir_reset_sequence
+        time_us = sent.time_us - self._ir_reset_sequence * IR_FRAME_US
+        return frame.encode(frame.Frame(sequence, time_us, tuple(millivolts)))
 
     def _datagrams(self, datagrams: Iterable[bytes]) -> Iterator[bytes]:
         for datagram in datagrams:
             message = json.loads(datagram)
-            if message["kind"] != "fix" or not ("fixes_lost" in self or "fixes_jump" in self):
+            is_fix = message["kind"] == "fix"
+            if is_fix and "fixes_lost" in self:
+                continue
+            if is_fix and "fixes_jump" in self:
+                message["y_m"] += JUMP_M
+                yield json.dumps(message).encode()
+            else:
                 yield datagram
-            elif "fixes_lost" not in self:
-                yield json.dumps(message | {"y_m": message["y_m"] + JUMP_M}).encode()
+
+
+def _is_active(fault: Fault, time_s: float) -> bool:
+    """Both of its ends are rounded to the nearest tick."""
+    return fault.at_s - TICK_S / 2 <= time_s < fault.at_s + fault.lasts_s - TICK_S / 2

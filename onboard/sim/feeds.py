@@ -3,16 +3,25 @@
 import math
 from collections import deque
 from random import Random
+from typing import NamedTuple
 
 import msgspec
 
 from onboard.config.settings import Sim
 from onboard.sensors.messages import Fix, Message, Obstacles
+from onboard.vehicle.geometry import Pose
 
 PERIOD_TICKS = 10  # 10 Hz
+DETECTOR_PHASE_TICKS = 3  # the two programs do not run in step
 LATE_TICKS = 5  # 50 ms
-FIX_SIGMA_M, FIX_SIGMA_DEG = 0.02, 0.3
+FIX_SIGMA_M = 0.02
+FIX_SIGMA_DEG = 0.3
 DETECTION_SIGMA_M = 0.01
+
+
+class _Delayed(NamedTuple):
+    due_tick: int
+    message: Message
 
 
 class Feeds:
@@ -22,41 +31,44 @@ class Feeds:
             for index, each in enumerate(sim.surprises)
             if each.seen_within_m
         }
-        self._random, self._fixes = random, localiser
-        self._on_the_way: deque[tuple[int, Message]] = deque()
+        self._random = random
+        self._has_localiser = localiser
+        self._delayed: deque[_Delayed] = deque()
         self._ticks = 0
 
-    def report(self, now_s: float, pose: tuple[float, float, float]) -> list[bytes]:
-        noise, (x, y, heading) = self._random.gauss, pose
+    def report(self, now_s: float, pose: Pose) -> list[bytes]:
         self._ticks += 1
-        if self._ticks % PERIOD_TICKS == 0 and self._fixes:
-            self._send(
-                Fix(
-                    stamp_s=now_s,
-                    x_m=noise(x, FIX_SIGMA_M),
-                    y_m=noise(y, FIX_SIGMA_M),
-                    heading_deg=noise(math.degrees(heading), FIX_SIGMA_DEG),
-                )
-            )
-        if self._ticks % PERIOD_TICKS == 3 and self._surprises:
-            self._send(
-                Obstacles(
-                    stamp_s=now_s,
-                    polygons={
-                        name: tuple(
-                            (noise(px, DETECTION_SIGMA_M), noise(py, DETECTION_SIGMA_M))
-                            for px, py in each.polygon
-                        )
-                        for name, each in self._surprises.items()
-                        if min(math.dist((x, y), point) for point in each.polygon)
-                        <= each.seen_within_m
-                    },
-                )
-            )
+        phase = self._ticks % PERIOD_TICKS
+        if phase == 0 and self._has_localiser:
+            self._send(self._fix(now_s, pose))
+        if phase == DETECTOR_PHASE_TICKS and self._surprises:
+            self._send(self._detections(now_s, pose))
         due = []
-        while self._on_the_way and self._on_the_way[0][0] <= self._ticks:
-            due.append(msgspec.json.encode(self._on_the_way.popleft()[1]))
+        while self._delayed and self._delayed[0].due_tick <= self._ticks:
+            due.append(msgspec.json.encode(self._delayed.popleft().message))
         return due
 
+    def _fix(self, now_s: float, pose: Pose) -> Fix:
+        x, y, heading = pose
+        noisy = self._random.gauss
+        return Fix(
+            stamp_s=now_s,
+            x_m=noisy(x, FIX_SIGMA_M),
+            y_m=noisy(y, FIX_SIGMA_M),
+            heading_deg=noisy(math.degrees(heading), FIX_SIGMA_DEG),
+        )
+
+    def _detections(self, now_s: float, pose: Pose) -> Obstacles:
+        x, y, _ = pose
+        polygons = {}
+        for name, surprise in self._surprises.items():
+            distance_m = min(math.dist((x, y), point) for point in surprise.polygon)
+            if distance_m <= surprise.seen_within_m:
+                polygons[name] = tuple(self._detected(*point) for point in surprise.polygon)
+        return Obstacles(stamp_s=now_s, polygons=polygons)
+
+    def _detected(self, x: float, y: float) -> tuple[float, float]:
+        return self._random.gauss(x, DETECTION_SIGMA_M), self._random.gauss(y, DETECTION_SIGMA_M)
+
     def _send(self, message: Message) -> None:
-        self._on_the_way.append((self._ticks + LATE_TICKS, message))
+        self._delayed.append(_Delayed(self._ticks + LATE_TICKS, message))

@@ -6,13 +6,18 @@ from pathlib import Path
 from onboard.controller import Controller
 from onboard.logs.record import DirectRecorder, new_run_folder
 from onboard.records import Inputs, Outputs
+from onboard.safety.states import State
 from onboard.sim.drive import Drive, Simulation
 
 
 def run_logged(simulation: Simulation, log_dir: Path) -> tuple[Drive, Path | None]:
-    """A controller that was killed and restarted begins a new run. Returns the run that drove, or else the last."""
+    """Also returns the folder of the run that drove, or else of the last run.
+
+    A controller that was killed and restarted begins a new run.
+    """
     recorders: dict[Controller, DirectRecorder] = {}
-    folder = driven = None
+    folder: Path | None = None
+    driven: Path | None = None
 
     def add(now_ns: int, inputs: Inputs, outputs: Outputs) -> None:
         nonlocal folder, driven
@@ -21,7 +26,7 @@ def run_logged(simulation: Simulation, log_dir: Path) -> tuple[Drive, Path | Non
             recorder = DirectRecorder(folder, simulation.world.settings)
             recorders[simulation.controller] = stack.enter_context(contextlib.closing(recorder))
         recorders[simulation.controller].add(now_ns, inputs, outputs)
-        if outputs.status.state == "driving":
+        if outputs.status.state is State.DRIVING:
             driven = folder
 
     with contextlib.ExitStack() as stack:

@@ -8,90 +8,116 @@ from msgspec.structs import replace
 from onboard.config.settings import TICK_S, Sim
 from onboard.config.vehicle import Eps, Vehicle
 from onboard.sim.chassis import Build, Chassis, nominal_build
+from onboard.sim.drivetrain import Drivetrain
 from onboard.sim.eps import Column
-from onboard.vehicle.geometry import clip
+from onboard.vehicle.geometry import Pose
 from onboard.vehicle.port import Command
 
-SUBSTEPS = 2
-COAST_MPS2 = 0.15
-EPS_SIZES = [key for key in Eps.__struct_fields__ if key != "sign"]
+SUBSTEPS = 2  # a step is then no longer than the shortest lag that the settings allow
+STEP_S = TICK_S / SUBSTEPS
+END_STOP_DEG = 1  # the road wheels' travel beyond the full lock of the settings
+BRAKE_RESERVE = 1.3  # the brakes can do more than the hardest stop that is asked of them
+
+# What is built more exactly than the dynamics is off by only a part of `plant_spread`.
+ODOMETER_PART = 0.13  # 2% at the default spread
+RATIO_PART = 0.2  # 3%
+STEER_OFFSET_DEG_PER_SPREAD = 2  # 0.3°
+
+# In the order in which they are drawn.
+EPS_SIZES = (
+    "max_current_a",
+    "rate_deg_s_per_a",
+    "lag_s",
+    "delay_s",
+    "friction_a",
+    "scrub_a",
+    "aligning_a_per_g",
+    "backlash_deg",
+)
+
+
+class _Spread:
+    """Draws true values around nominal ones."""
+
+    def __init__(self, spread: float, random: Random) -> None:
+        self._spread = spread
+        self._random = random
+
+    def share(self) -> float:
+        return self._random.uniform(-self._spread, self._spread)
+
+    def around(self, value: float, part: float = 1) -> float:
+        return value * (1 + part * self.share())
+
+    def build(self, vehicle: Vehicle) -> Build:
+        """The understeer is drawn, not the front stiffness, so that no vehicle oversteers."""
+        nominal = nominal_build(vehicle)
+        to_front_m = self.around(nominal.to_front_m)
+        rear_slip = self.around(1 / nominal.rear_stiffness)
+        understeer = self.around(1 / nominal.front_stiffness - 1 / nominal.rear_stiffness)
+        return Build(
+            to_front_m=to_front_m,
+            to_rear_m=vehicle.wheelbase_m - to_front_m,
+            gyration_m2=self.around(nominal.gyration_m2),
+            front_stiffness=1 / (rear_slip + understeer),
+            rear_stiffness=1 / rear_slip,
+        )
+
+    def eps(self, nominal: Eps) -> Eps:
+        return replace(nominal, **{key: self.around(getattr(nominal, key)) for key in EPS_SIZES})
 
 
 class Plant:
-    """`plant_spread` is how far the dynamics may be off. What is built more exactly is off by a part of that."""
-
-    def __init__(
-        self, vehicle: Vehicle, start: tuple[float, float, float], sim: Sim, random: Random
-    ) -> None:
-        vehicle, spread = sim.vehicle or vehicle, sim.plant_spread
-
-        def off(value: float, part: float = 1) -> float:
-            return value * (1 + part * random.uniform(-spread, spread))
-
-        build = nominal_build(vehicle)
-        to_front = off(build.to_front_m)
-        rear_slip = off(1 / build.rear_stiffness)
-        front_slip = rear_slip + off(1 / build.front_stiffness - 1 / build.rear_stiffness)
-        build = Build(
-            to_front,
-            vehicle.wheelbase_m - to_front,
-            off(build.gyration_m2),
-            1 / front_slip,
-            1 / rear_slip,
+    def __init__(self, vehicle: Vehicle, start: Pose, sim: Sim, random: Random) -> None:
+        vehicle = sim.vehicle or vehicle
+        spread = _Spread(sim.plant_spread, random)
+        self.chassis = Chassis(spread.build(vehicle), *start)
+        self.odometer_scale = spread.around(1, ODOMETER_PART)  # reported speed per true speed
+        self.steer_offset = math.radians(STEER_OFFSET_DEG_PER_SPREAD * spread.share())
+        self.ratio = spread.around(vehicle.steering_ratio, RATIO_PART)
+        lock_deg = (vehicle.max_steer_deg + END_STOP_DEG) * self.ratio
+        self.column = Column(spread.eps(vehicle.eps), lock_deg, STEP_S)
+        self._set_calibration_errors(vehicle, sim, random)
+        self.drivetrain = Drivetrain(
+            lag_s=spread.around(vehicle.drive_lag_s),
+            gain_per_s=spread.around(vehicle.drive_gain_per_s),
+            max_accel_mps2=BRAKE_RESERVE * vehicle.hard_brake_mps2,
+            odometer_scale=self.odometer_scale,
         )
-        self.chassis = Chassis(build, *start)
-        self.odometer_scale = off(1, 0.13)
-        self.steer_offset = math.radians(2 * random.uniform(-spread, spread))
-        self.ratio = off(vehicle.steering_ratio, 0.2)
-        eps = replace(vehicle.eps, **{key: off(getattr(vehicle.eps, key)) for key in EPS_SIZES})
-        self.column = Column(eps, (vehicle.max_steer_deg + 1) * self.ratio, TICK_S / SUBSTEPS)
-        if sim.odometer_error is not None:
-            self.odometer_scale = 1 + random.choice((-1, 1)) * sim.odometer_error
-        if sim.steer_offset_deg is not None:
-            self.steer_offset = random.choice((-1, 1)) * math.radians(sim.steer_offset_deg)
-        self.odometer_scale /= vehicle.odometer_scale
-        self.steer_offset -= math.radians(vehicle.steer_centre_deg / self.ratio)
-        self.gear = 0
-        self.runaway, self.surge, self.slide = (
-            False,
-            0.0,
-            0.0,
-        )  # faults: of the EPS; m/s² too much; m/s sideways
-        self._runaway_a = eps.max_current_a / 2
-        self._drive_lag_s, self._hard_brake = (
-            off(vehicle.drive_lag_s),
-            1.3 * vehicle.hard_brake_mps2,
-        )
-        self._drive_gain, self._accel = off(vehicle.drive_gain_per_s), 0.0
+        self.eps_runaway = False  # an injected fault: half the full current, whatever is asked
+        self.slide_mps = 0.0  # an injected fault: it slides to the left
 
     @property
     def steer(self) -> float:
         return math.radians(self.column.rack / self.ratio) + self.steer_offset
 
     @property
-    def pose(self) -> tuple[float, float, float]:
+    def pose(self) -> Pose:
         return self.chassis.x, self.chassis.y, self.chassis.heading
 
     def tick(self, command: Command) -> None:
-        dt, chassis = TICK_S / SUBSTEPS, self.chassis
-        if abs(chassis.speed) < 0.02 and command.drive_enable:
-            self.gear = command.gear
-        current_a = self._runaway_a if self.runaway else command.eps_current_a
-        chassis.x -= self.slide * TICK_S * math.sin(chassis.heading)
-        chassis.y += self.slide * TICK_S * math.cos(chassis.heading)
+        chassis = self.chassis
+        current_a = self._eps_current_a(command)
+        self.drivetrain.shift(command, chassis.speed)
+        chassis.x -= self.slide_mps * TICK_S * math.sin(chassis.heading)
+        chassis.y += self.slide_mps * TICK_S * math.cos(chassis.heading)
         for _ in range(SUBSTEPS):
-            self._accel += (self._wanted_accel(command) - self._accel) * dt / self._drive_lag_s
-            speed = self.gear * max(abs(chassis.speed) + self._accel * dt, 0)
-            self.column.step(current_a if command.eps_enable else 0, speed, chassis.front_g)
-            chassis.step(speed, self.steer, dt)
+            speed = self.drivetrain.step(command, chassis.speed, STEP_S)
+            self.column.step(current_a, speed, chassis.front_g)
+            chassis.step(speed, self.steer, STEP_S)
 
-    def _wanted_accel(self, command: Command) -> float:
-        if not command.drive_enable:
-            return -COAST_MPS2
-        wanted = command.speed_mps if command.gear == self.gear else 0
-        accel = command.accel_mps2 + self._drive_gain * (
-            wanted - abs(self.chassis.speed) * self.odometer_scale
-        )
-        if wanted == 0:
-            return max(min(accel, -0.5), -self._hard_brake)
-        return self.surge or clip(accel, self._hard_brake)
+    def _eps_current_a(self, command: Command) -> float:
+        if not command.eps_enable:
+            return 0
+        if self.eps_runaway:
+            return self.column.eps.max_current_a / 2
+        return command.eps_current_a
+
+    def _set_calibration_errors(self, vehicle: Vehicle, sim: Sim, random: Random) -> None:
+        """Errors that are given replace the drawn ones. Both are on top of the calibration."""
+        if sim.odometer_error is not None:
+            self.odometer_scale = 1 + random.choice((-1, 1)) * sim.odometer_error
+        if sim.steer_offset_deg is not None:
+            self.steer_offset = random.choice((-1, 1)) * math.radians(sim.steer_offset_deg)
+        self.odometer_scale /= vehicle.odometer_scale
+        self.steer_offset -= math.radians(vehicle.steer_centre_deg / self.ratio)

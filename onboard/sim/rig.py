@@ -1,7 +1,6 @@
-"""The real daemon as its own process, wired to this process's simulated vehicle over ptys and Unix sockets."""
+"""The real daemon as its own process, wired to the simulated vehicle by ptys and Unix sockets."""
 
 import contextlib
-import ctypes
 import itertools
 import json
 import os
@@ -13,7 +12,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tty
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -28,18 +26,21 @@ from onboard.logs.record import SIMULATED
 from onboard.missions.follow import follow_of
 from onboard.platoon.broadcast import PlatoonLink
 from onboard.platoon.table import save
-from onboard.records import Status
+from onboard.records import Inputs, Status
 from onboard.safety.states import State
 from onboard.sim.drive import Drive, Operator
 from onboard.sim.faults import Faults
+from onboard.sim.host import die_with_parent, end_process, open_pty, realtime_priority
 from onboard.sim.process_faults import ProcessFaults, refuse_unreachable
 from onboard.sim.slcan import SlcanAdapter
 from onboard.sim.world import world_for
 
-PR_SET_PDEATHSIG = 1
-START_WITHIN_S = 60
-POLL_TICKS = 10
-WIND_DOWN_TICKS = 2500
+START_WITHIN_S = 60  # generous, for a small and busy computer
+START_POLL_S = 0.02
+POLL_TICKS = 10  # the operator looks at the status at 10 Hz
+WIND_DOWN_TICKS = 2500  # time for a platoon's leader to stop
+AT_REST_MPS = 0.01
+CABLES = ("can", "ir", "nmea")
 LOOPBACK = ("127.0.0.1", 0)
 
 
@@ -48,7 +49,7 @@ class DaemonDied(OSError):
 
 
 class Rig:
-    """Everything that it starts or makes is ended or removed when `stack` closes, except the log."""
+    """All that it starts or makes is ended or removed when `stack` closes, except the log."""
 
     def __init__(
         self,
@@ -63,9 +64,8 @@ class Rig:
         self.world = world_for(run.settings, seed)
         self._faults = Faults(run.settings, self.world.plant, self.world.ecus, seed)
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="onboard-")))
-        self._cables = {
-            name: stack.enter_context(contextlib.ExitStack()) for name in ("can", "ir", "nmea")
-        }
+        self._stack = stack
+        self._cables = {name: stack.enter_context(contextlib.ExitStack()) for name in CABLES}
         self.can: SlcanAdapter | None = None
         self.serial: int | None = None
         self.nmea: int | None = None
@@ -79,24 +79,10 @@ class Rig:
         )
         self._client.bind("")
         self._radio: PlatoonLink | None = None
-        wiring = {
-            "hardware": {
-                "can": {"interface": "slcan", "channel": str(self.folder / "can")},
-                "ir_port": str(self.folder / "ir"),
-                "nmea_port": str(self.folder / "nmea") if run.settings.receiver else None,
-                "socket_dir": str(self.folder),
-                "log_dir": str((log_dir or self.folder).absolute()),
-            }
-        } | self._follower_keys(stack)
-        values = (f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in wiring.items())
-        self.arguments = [str(run.path.absolute())]  # what tells `run` or `doctor` of this rig
-        self.arguments += [f"--set={each}" for each in (*run.overrides, "hardware=null", *values)]
-        self._options, self._environment = (
-            options,
-            os.environ | {SIMULATED: "1"} | dict(environment or {}),
-        )
+        self.arguments = self._arguments(run, log_dir)  # what tells `run` or `doctor` of this rig
+        self._options = options
+        self._environment = os.environ | {SIMULATED: "1"} | dict(environment or {})
         self._printed = stack.enter_context((self.folder / "printed.txt").open("w+"))
-        self._stack = stack
         self.start_daemon()
         self._await_daemon()
         self._process_faults = ProcessFaults(self._faults, self.folder / "can")
@@ -113,13 +99,13 @@ class Rig:
             stderr=self._printed,
             start_new_session=True,
             env=self._environment,
-            preexec_fn=_die_with_parent,
+            preexec_fn=die_with_parent,
         )
-        self._stack.callback(_end, self.daemon)
+        self._stack.callback(end_process, self.daemon)
 
     def plug(self, name: str) -> None:
         """Plugs in the `can` adapter, the `ir` board or the `nmea` receiver."""
-        device = _pty(self._cables[name], self.folder / name)
+        device = open_pty(self._cables[name], self.folder / name)
         self._connect(name, device)
 
     def unplug(self, name: str) -> None:
@@ -144,7 +130,7 @@ class Rig:
 
     def ticks(self) -> Generator[int, None, None]:
         """Runs the vehicle in real time, yielding a count after each period."""
-        with _promptly():
+        with realtime_priority():
             for count, deadline_ns in enumerate(deadlines(catch_up=True)):
                 self.time_s = round(count * TICK_S, 2)
                 self._faults.begin_tick(self.time_s)
@@ -152,28 +138,20 @@ class Rig:
                     self._process_faults.apply(self.daemon.pid)
                 frames = self._faults.outgoing(self.can.receive() if self.can else ())
                 inputs = self._faults.incoming(self.world.tick(deadline_ns, frames))
-                if self.can:
-                    self.can.send(inputs.can)
-                for device, data in ((self.serial, inputs.serial), (self.nmea, inputs.nmea)):
-                    if device is not None and data:
-                        with contextlib.suppress(BlockingIOError):
-                            os.write(device, data)
-                for datagram in inputs.datagrams:
-                    self._send(datagram, INPUT)
-                if self._radio and inputs.lead:
-                    self._radio.receive(deadline_ns)
-                    self._radio.broadcast(inputs.lead)
+                self._deliver(deadline_ns, inputs)
                 self._listen()
                 if count % POLL_TICKS == 0:
                     self.ask("status")
                 yield count
 
     def drive(self, watch: Callable[[float, Status], None] | None = None) -> Drive:
-        operator, trace = Operator(self.world), []
+        operator = Operator(self.world)
+        trace = []
         with contextlib.closing(self.ticks()) as ticks:
             for count in ticks:
                 trace.append((self.time_s, *self.world.true_pose))
-                if count % POLL_TICKS == POLL_TICKS - 1 and self._running(operator) and self.status:
+                answer_is_due = count % POLL_TICKS == POLL_TICKS - 1
+                if answer_is_due and self._running(operator) and self.status:
                     if operator.wants_to_arm(self.time_s, self.status):
                         self.ask("arm")
                     if watch:
@@ -183,6 +161,19 @@ class Rig:
             if self.status and self.status.state is State.DRIVING:
                 self._wind_down(ticks)
         return operator.result(trace)
+
+    def _deliver(self, now_ns: int, inputs: Inputs) -> None:
+        if self.can:
+            self.can.send(inputs.can)
+        for device, data in ((self.serial, inputs.serial), (self.nmea, inputs.nmea)):
+            if device is not None and data:
+                with contextlib.suppress(BlockingIOError):
+                    os.write(device, data)
+        for datagram in inputs.datagrams:
+            self._send(datagram, INPUT)
+        if self._radio and inputs.lead:
+            self._radio.receive(now_ns)
+            self._radio.broadcast(inputs.lead)
 
     def _lift_faults(self) -> None:
         if self.daemon.poll() is None:
@@ -201,32 +192,53 @@ class Rig:
         return False
 
     def _wind_down(self, ticks: Iterator[int]) -> None:
-        """A follower is still driving when its course ends. It stops with its leader, so that its log ends cleanly."""
+        """A follower is still driving when its course ends.
+
+        It stops with its leader, so that its log ends cleanly.
+        """
         for _ in itertools.islice(ticks, WIND_DOWN_TICKS):
             if self.status is None or self.status.state not in (State.DRIVING, State.STOPPING):
                 break
-            if self.world.plant.chassis.speed < 0.01:
+            if self.world.plant.chassis.speed < AT_REST_MPS:
                 self.ask("stop")
 
-    def _follower_keys(self, stack: contextlib.ExitStack) -> dict[str, Any]:
+    def _arguments(self, run: Run, log_dir: Path | None) -> list[str]:
+        hardware = {
+            "can": {"interface": "slcan", "channel": str(self.folder / "can")},
+            "ir_port": str(self.folder / "ir"),
+            "nmea_port": str(self.folder / "nmea") if run.settings.receiver else None,
+            "socket_dir": str(self.folder),
+            "log_dir": str((log_dir or self.folder).absolute()),
+        }
+        overrides = [*run.overrides, "hardware=null"]
+        for key, value in {"hardware": hardware, **self._follower_keys()}.items():
+            overrides.append(f"{key}={json.dumps(value, ensure_ascii=False)}")
+        return [str(run.path.absolute()), *(f"--set={each}" for each in overrides)]
+
+    def _follower_keys(self) -> dict[str, Any]:
         """Gives a follower the simulated device's calibration, and a leader to hear on loopback."""
-        mission, keys = follow_of(self.world.settings), {}
-        if mission:
-            for name, content in (("table", mission.table), ("correction", mission.correction)):
-                keys[f"mission.{name}"] = content and str(self.folder / name)
-                if content:
-                    save(self.folder / name, content)
-            (self.folder / "key").write_text(key := secrets.token_hex())
-            with contextlib.closing(PlatoonLink(LOOPBACK, (), b"")) as free:
-                host, port = free.address
-            self._radio = stack.enter_context(
-                contextlib.closing(PlatoonLink(LOOPBACK, [(host, port)], key.encode()))
-            )
-            keys |= {
-                "hardware.platoon_listen": f"{host}:{port}",
-                "hardware.platoon_key_file": str(self.folder / "key"),
-            }
-        return keys
+        mission = follow_of(self.world.settings)
+        if not mission:
+            return {}
+        keys: dict[str, Any] = {"mission.table": None, "mission.correction": None}
+        for name, content in (("table", mission.table), ("correction", mission.correction)):
+            if content:
+                save(self.folder / name, content)
+                keys[f"mission.{name}"] = str(self.folder / name)
+        return keys | self._start_radio()
+
+    def _start_radio(self) -> dict[str, Any]:
+        key = secrets.token_hex()
+        key_file = self.folder / "key"
+        key_file.write_text(key)
+        with contextlib.closing(PlatoonLink(LOOPBACK, (), b"")) as free:
+            host, port = free.address
+        self._radio = PlatoonLink(LOOPBACK, [(host, port)], key.encode())
+        self._stack.callback(self._radio.close)
+        return {
+            "hardware.platoon_listen": f"{host}:{port}",
+            "hardware.platoon_key_file": str(key_file),
+        }
 
     def _send(self, datagram: bytes, name: str) -> None:
         with contextlib.suppress(OSError):
@@ -235,7 +247,8 @@ class Rig:
     def _listen(self) -> None:
         with contextlib.suppress(BlockingIOError):
             while reply := json.loads(self._client.recv(MAX_DATAGRAM_BYTES)):
-                self.status, self.log = msgspec.convert(reply, Status), Path(reply["log"])
+                self.status = msgspec.convert(reply, Status)
+                self.log = Path(reply["log"])
 
     def _check_alive(self) -> None:
         if self.daemon.poll() is not None:
@@ -250,44 +263,5 @@ class Rig:
             if time.monotonic() > give_up:
                 raise DaemonDied(f"the daemon did not answer within {START_WITHIN_S} s")
             self.ask("status")
-            select.select([self._client], [], [], 0.02)
+            select.select([self._client], [], [], START_POLL_S)
             self._listen()
-
-
-def _end(daemon: subprocess.Popen[bytes]) -> None:
-    daemon.terminate()
-    daemon.send_signal(signal.SIGCONT)
-    try:
-        daemon.wait(15)
-    except subprocess.TimeoutExpired:
-        daemon.kill()
-        daemon.wait()
-
-
-def _pty(stack: contextlib.ExitStack, link: Path) -> int:
-    """Returns the device's end of a new pty. The host's end is at `link`."""
-    device, host = os.openpty()
-    stack.callback(os.close, device)
-    stack.callback(os.close, host)
-    tty.setraw(host)
-    os.set_blocking(device, False)
-    link.symlink_to(os.ttyname(host))
-    stack.callback(link.unlink)
-    return device
-
-
-def _die_with_parent() -> None:
-    ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
-
-
-@contextlib.contextmanager
-def _promptly() -> Iterator[None]:
-    """A real vehicle does not pause when the computer is busy, so ours asks for real-time priority too."""
-    before = os.sched_getscheduler(0), os.sched_getparam(0)
-    with contextlib.suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(10))
-    try:
-        yield
-    finally:
-        with contextlib.suppress(OSError):
-            os.sched_setscheduler(0, *before)

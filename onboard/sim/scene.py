@@ -10,16 +10,14 @@ import numpy as np
 from onboard.config.settings import Settings
 from onboard.missions.kinds import kind_of
 from onboard.planning.corridor.road import Road
-from onboard.vehicle.geometry import Array, WallOffsets
+from onboard.vehicle.geometry import Array, Pose, WallOffsets
 
 SPARE_S = 60.0  # for arming, waiting and stopping
 
 
 class Scene(NamedTuple):
-    start: tuple[float, float, float]
-    roads: list[
-        Road
-    ]  # their edges must not be touched, but are flat, so the IR sensors do not see them
+    start: Pose
+    roads: list[Road]  # their edges must not be touched, but are flat, so no IR sensor sees them
     solids: list[Array]  # polygons
     time_limit_s: float
 
@@ -28,11 +26,11 @@ def scene_of(settings: Settings, random: Random | None = None) -> Scene:
     """Without `random`, exactly as the run file has it."""
     sim = settings.sim
 
-    def off(size: float) -> float:
+    def either_way(size: float) -> float:
         return size * random.choice((-1, 1)) if random else 0
 
     def wall_errors() -> WallOffsets:
-        return WallOffsets(*[off(sim.wall_error_m) for _ in WallOffsets._fields])
+        return WallOffsets(*[either_way(sim.wall_error_m) for _ in WallOffsets._fields])
 
     site = kind_of(settings).site(wall_errors)
     start = site.start
@@ -40,6 +38,7 @@ def scene_of(settings: Settings, random: Random | None = None) -> Scene:
     if random:
         x, y, heading = sim.start.si if sim.start else start
         shift = cmath.rect(sim.start_error_m, random.uniform(0, math.tau))
-        start = x + shift.real, y + shift.imag, heading + math.radians(off(sim.start_error_deg))
+        turn = math.radians(either_way(sim.start_error_deg))
+        start = (x + shift.real, y + shift.imag, heading + turn)
         solids += [np.array(each.polygon) for each in sim.surprises]
     return Scene(start, list(site.roads), solids, SPARE_S + site.longest_s)

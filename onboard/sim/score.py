@@ -7,14 +7,19 @@ import numpy as np
 from cython_kernels.corridor import sweep
 from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
-from onboard.planning.columns import GAP, HEADING, PATH_COLUMNS, S
+from onboard.planning.columns import GAP, HEADING, PATH_COLUMNS, S, X, Y
 from onboard.planning.corridor.obstacles import NO_WALLS, walls_of
 from onboard.sim.scene import Scene
-from onboard.units import G
+from onboard.units import KMH_PER_MPS, G
 from onboard.vehicle.geometry import Array
 
 STRIDE = 10  # ticks between the positions that give speed and acceleration
-FAR_M = 3.0
+GAP_STRIDE = 2  # ticks between the poses whose gaps are measured; the sweep covers the rest
+FAR_M = 3.0  # a wider gap is of no interest
+CRAWL_MPS = 0.1  # any slower, and the direction of travel is too uncertain to divide by
+STILL_M = 1e-5  # a shorter step in one tick is no movement
+ROAD_REACH = 2.5  # in a bend, the edge that is nearest to the nose may be further along the road
+NO_STATIONS = np.zeros((2, 4))
 
 
 class Score(NamedTuple):
@@ -27,34 +32,41 @@ class Score(NamedTuple):
 
 
 def speed_and_lateral_g(trace: Array) -> tuple[Array, Array, Array]:
-    """Times, speeds and lateral accelerations of the rear axle."""
-    at, dt = trace[::STRIDE, 1] + 1j * trace[::STRIDE, 2], STRIDE * TICK_S
-    velocity, acceleration = (at[2:] - at[:-2]) / (2 * dt), np.diff(at, 2) / dt**2
+    """Times, speeds and lateral accelerations of the rear axle, by central differences."""
+    times, x, y, _ = trace[::STRIDE].T
+    position = x + 1j * y
+    dt = STRIDE * TICK_S
+    velocity = (position[2:] - position[:-2]) / (2 * dt)
+    acceleration = np.diff(position, 2) / dt**2
     speed = abs(velocity)
-    return (
-        trace[::STRIDE, 0][1:-1],
-        speed,
-        (acceleration * velocity.conj()).imag / np.maximum(speed, 0.1) / G,
-    )
+    lateral = (acceleration * velocity.conj()).imag / np.maximum(speed, CRAWL_MPS)
+    return times[1:-1], speed, lateral / G
 
 
 def gaps_along(poses: Array, scene: Scene, vehicle: Vehicle) -> Array:
     """The swept body's gap at each of the (n, 3) poses."""
-    rows = np.zeros((len(poses), PATH_COLUMNS))
-    rows[:, :3], rows[:, HEADING] = poses, np.unwrap(poses[:, 2])
-    rows[1:, S] = np.hypot(*np.diff(poses[:, :2], axis=0).T).cumsum()
+    rows = _path_rows(poses)
     body = vehicle.front_m, vehicle.rear_overhang_m, vehicle.width_m / 2
-    sweep.gaps(rows, np.zeros((2, 4)), 0, NO_WALLS, 0, walls_of(scene.solids), body, FAR_M)
+    sweep.gaps(rows, NO_STATIONS, 0, NO_WALLS, 0, walls_of(scene.solids), body, FAR_M)
     gaps = rows[:, GAP].copy()
     for index, road in enumerate(scene.roads):
+        # A later road counts only from where the vehicle comes nearest to its start.
         first = int(np.hypot(*(poses[:, :2] - road.start[:2]).T).argmin()) if index else 0
-        station, reach = (
-            road.find(*poses[first].tolist()) or 0,
-            2.5 * (vehicle.front_m + FAR_M) / road.spacing,
-        )
+        station = road.find(*poses[first].tolist()) or 0
+        reach = ROAD_REACH * (vehicle.front_m + FAR_M) / road.spacing
         sweep.gaps(rows[first:], road.stations, station, road.walls, reach, NO_WALLS, body, FAR_M)
         gaps[first:] = np.minimum(gaps[first:], rows[first:, GAP])
     return gaps
+
+
+def _path_rows(poses: Array) -> Array:
+    x, y, heading = poses.T
+    rows = np.zeros((len(poses), PATH_COLUMNS))
+    rows[:, X] = x
+    rows[:, Y] = y
+    rows[:, HEADING] = np.unwrap(heading)
+    rows[1:, S] = np.hypot(np.diff(x), np.diff(y)).cumsum()
+    return rows
 
 
 def gap_in_words(gap_m: float) -> str:
@@ -62,18 +74,23 @@ def gap_in_words(gap_m: float) -> str:
 
 
 def reversals_of(trace: Array) -> int:
-    steps = np.diff(trace[:, 1] + 1j * trace[:, 2]) * np.exp(-1j * trace[:-1, 3])
-    backwards = steps.real[abs(steps) > 1e-5] < 0
-    return int(np.count_nonzero(np.diff(backwards.astype(int), prepend=0) > 0))
+    """How many times the vehicle began to move backwards."""
+    _, x, y, heading = trace.T
+    steps = np.diff(x + 1j * y) * np.exp(-1j * heading[:-1])
+    backwards = steps.real[abs(steps) > STILL_M] < 0
+    was_backwards = np.append(False, backwards)[:-1]
+    return int(np.count_nonzero(backwards & ~was_backwards))
 
 
 def score(trace: Array, scene: Scene, vehicle: Vehicle) -> Score:
-    _, speed, lateral = speed_and_lateral_g(trace)
+    times = trace[:, 0]
+    poses = trace[::GAP_STRIDE, 1:]
+    _, speed, lateral_g = speed_and_lateral_g(trace)
     return Score(
-        float(trace[-1, 0]),
-        float(speed.sum() * STRIDE * TICK_S),
-        float(speed.max(initial=0) * 3.6),
-        float(abs(lateral).max(initial=0)),
-        float(gaps_along(trace[::2, 1:], scene, vehicle).min()),
-        reversals_of(trace),
+        duration_s=float(times[-1]),
+        distance_m=float(speed.sum() * STRIDE * TICK_S),
+        top_speed_kmh=float(speed.max(initial=0) * KMH_PER_MPS),
+        peak_lateral_g=float(abs(lateral_g).max(initial=0)),
+        least_gap_m=float(gaps_along(poses, scene, vehicle).min()),
+        reversals=reversals_of(trace),
     )

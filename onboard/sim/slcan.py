@@ -6,61 +6,85 @@ from collections.abc import Iterable
 
 from onboard.vehicle.messages import EXTENDED, CanFrame
 
+# The commands that set the mode.
+CLOSED = b"C"
+OPEN = b"O"
+LISTEN_ONLY = b"L"
+
+# The first letter of a frame's line, by the length of its id.
+STANDARD_FRAME = b"t"
+EXTENDED_FRAME = b"T"
+
+ACCEPTED = b"\r"
+REFUSED = b"\a"
+TRANSMITTED = {STANDARD_FRAME: b"z\r", EXTENDED_FRAME: b"Z\r"}
+
+READ_BYTES = 65_536  # more than a pty holds
+
 
 class SlcanAdapter:
     def __init__(self, fd: int) -> None:
         self.fd = fd
         self.heard = 0  # frames that the host has asked it to send, ever
-        self.mode = b"C"  # closed; or O, open; or L, listening only
+        self.mode = CLOSED
         self.jammed = False  # its transmit queue is full, as when nobody acknowledges
         self._partial = b""
 
     def receive(self) -> list[CanFrame]:
         try:
-            *lines, self._partial = (self._partial + os.read(self.fd, 65_536)).split(b"\r")
+            *lines, self._partial = (self._partial + os.read(self.fd, READ_BYTES)).split(b"\r")
         except BlockingIOError:
             return []
-        frames, replies = [], []
+        frames = []
+        replies = []
         for line in lines:
-            if line[:1] not in (b"t", b"T"):
-                self.mode = (
-                    line
-                    if line == b"C" or (line in (b"O", b"L") and self.mode == b"C")
-                    else self.mode
-                )
-                replies.append(b"\r")
+            letter = line[:1]
+            if letter not in (STANDARD_FRAME, EXTENDED_FRAME):
+                self._configure(line)
+                replies.append(ACCEPTED)
                 continue
             self.heard += 1
-            if self.mode == b"O" and not self.jammed and (frame := _frame(line)):
+            frame = _parse(line)
+            if frame and self.mode == OPEN and not self.jammed:
                 frames.append(frame)
-                replies.append(b"z\r" if line[:1] == b"t" else b"Z\r")
+                replies.append(TRANSMITTED[letter])
             else:
-                replies.append(b"\a")
+                replies.append(REFUSED)
         self._write(b"".join(replies))
         return frames
 
     def send(self, frames: Iterable[CanFrame]) -> None:
-        if self.mode != b"C":
-            self._write(
-                "".join(
-                    (f"T{frame_id & ~EXTENDED:08X}" if frame_id & EXTENDED else f"t{frame_id:03X}")
-                    + f"{len(data)}{data.hex().upper()}\r"
-                    for frame_id, data in frames
-                ).encode()
-            )
+        if self.mode != CLOSED:
+            self._write(b"".join(_line(frame) for frame in frames))
+
+    def _configure(self, line: bytes) -> None:
+        """Only a closed channel can be opened. Other commands, such as a bit rate, do nothing."""
+        opens = line in (OPEN, LISTEN_ONLY) and self.mode == CLOSED
+        if opens or line == CLOSED:
+            self.mode = line
 
     def _write(self, data: bytes) -> None:
-        with contextlib.suppress(
-            BlockingIOError
-        ):  # as a real adapter does, it drops what the host does not take
+        # As a real adapter does, it drops what the host does not take.
+        with contextlib.suppress(BlockingIOError):
             os.write(self.fd, data)
 
 
-def _frame(line: bytes) -> CanFrame | None:
-    digits, flag = (3, 0) if line[:1] == b"t" else (8, EXTENDED)
-    with contextlib.suppress(ValueError):
-        if len(data := bytes.fromhex(line[2 + digits :].decode())) == int(
-            line[1 + digits : 2 + digits]
-        ):
-            return CanFrame(int(line[1 : 1 + digits], 16) | flag, data)
-    return None
+def _line(frame: CanFrame) -> bytes:
+    head = f"T{frame.id & ~EXTENDED:08X}" if frame.id & EXTENDED else f"t{frame.id:03X}"
+    return f"{head}{len(frame.data)}{frame.data.hex().upper()}\r".encode()
+
+
+def _parse(line: bytes) -> CanFrame | None:
+    """A line is a letter, the id, one digit of length, and the data. None if it is damaged."""
+    extended = line.startswith(EXTENDED_FRAME)
+    id_digits = 8 if extended else 3
+    length_at = 1 + id_digits
+    try:
+        frame_id = int(line[1:length_at], 16)
+        length = int(line[length_at : length_at + 1])
+        data = bytes.fromhex(line[length_at + 1 :].decode())
+    except ValueError:
+        return None
+    if len(data) != length:
+        return None
+    return CanFrame(frame_id | EXTENDED if extended else frame_id, data)

@@ -13,6 +13,7 @@ from onboard.sim.chassis import Build, Chassis, nominal_build
 from onboard.sim.ecus import Ecus
 from onboard.sim.eps import Column
 from onboard.sim.plant import Plant
+from onboard.units import G
 from onboard.vehicle.port import CanPacker, Command
 
 SETTINGS = settings_for("sedan", lane(0, 10))
@@ -22,24 +23,27 @@ SETTINGS = settings_for("sedan", lane(0, 10))
 def test_the_chassis_agrees_with_commonroads_single_track_model(speed, amplitude):
     car = parameters_vehicle2()
     times = np.arange(0, 6, 0.005)
-    peer = solve_ivp(
-        lambda t, x: vehicle_dynamics_st(x, [1.5 * amplitude * np.cos(1.5 * t), 0], car),
-        (0, 6),
-        [car.b, 0, 0, speed, 0, 0, 0],
-        t_eval=times,
-        rtol=1e-8,
-        atol=1e-10,
-    ).y
-    chassis = Chassis(
-        Build(car.a, car.b, car.I_z / car.m, -car.tire.p_ky1, -car.tire.p_ky1), 0, 0, 0
-    )
-    ours = []
+    steer_rad_s = 1.5
+
+    def derivative(time_s, state):
+        steer_rate = steer_rad_s * amplitude * np.cos(steer_rad_s * time_s)
+        return vehicle_dynamics_st(state, [steer_rate, 0], car)
+
+    start = [car.b, 0, 0, speed, 0, 0, 0]
+    peer = solve_ivp(derivative, (0, 6), start, t_eval=times, rtol=1e-8, atol=1e-10)
+    _, peer_y, _, _, peer_heading, peer_yaw_rate, _ = peer.y
+    peer_rear_y = peer_y - car.b * np.sin(peer_heading)
+
+    stiffness = -car.tire.p_ky1
+    chassis = Chassis(Build(car.a, car.b, car.I_z / car.m, stiffness, stiffness), 0, 0, 0)
+    rear_y = []
+    yaw_rate = []
     for time_s in times:
-        ours.append((chassis.y, chassis.yaw_rate))
-        chassis.step(speed, amplitude * np.sin(1.5 * (time_s + 0.005)), 0.005)
-    rear_y = peer[1] - car.b * np.sin(peer[4])
-    assert np.array(ours)[:, 1] == pytest.approx(peer[5], abs=0.02 * abs(peer[5]).max())
-    assert np.array(ours)[:, 0] == pytest.approx(rear_y, abs=0.01 * abs(rear_y).max())
+        rear_y.append(chassis.y)
+        yaw_rate.append(chassis.yaw_rate)
+        chassis.step(speed, amplitude * np.sin(steer_rad_s * (time_s + 0.005)), 0.005)
+    assert yaw_rate == pytest.approx(peer_yaw_rate, abs=0.02 * abs(peer_yaw_rate).max())
+    assert rear_y == pytest.approx(peer_rear_y, abs=0.01 * abs(peer_rear_y).max())
 
 
 @pytest.mark.parametrize("speed", [0.01, 0.3, -0.01, -0.3, 0])
@@ -56,7 +60,7 @@ def test_the_understeer_is_what_the_settings_say():
     chassis = Chassis(nominal_build(SETTINGS.vehicle), 0, 0, 0)
     for _ in range(1000):
         chassis.step(20, 0.01, 0.005)
-    lateral_g = 20 * chassis.yaw_rate / 9.81
+    lateral_g = 20 * chassis.yaw_rate / G
     assert np.degrees(0.01 - 2.85 * chassis.yaw_rate / 20) / lateral_g == pytest.approx(2, rel=0.02)
 
 
@@ -69,9 +73,8 @@ def turned(current_a, speed=10, front_g=0, steps=200):
 
 def test_the_column_has_friction_delay_backlash_a_current_limit_and_self_aligning():
     assert turned(2.2).angle == turned(40, steps=4).angle == 0
-    assert (
-        0.25 < turned(9, speed=0).angle == turned(9, speed=0, steps=400).angle < 2
-    )  # across the play, no further
+    # At rest it crosses the play, and goes no further.
+    assert 0.25 < turned(9, speed=0).angle == turned(9, speed=0, steps=400).angle < 2
     assert turned(7).angle == pytest.approx(100 * (1 - 0.06), rel=0.02)
     assert turned(7).angle - turned(7).rack == pytest.approx(0.25)
     assert turned(400).angle == turned(40).angle
@@ -80,28 +83,30 @@ def test_the_column_has_friction_delay_backlash_a_current_limit_and_self_alignin
 
 def test_seeds_put_the_plant_up_to_15_percent_off():
     nominal = nominal_build(SETTINGS.vehicle).gyration_m2
-    ratios = [
-        Plant(SETTINGS.vehicle, (0, 0, 0), Sim(), Random(seed)).chassis.build.gyration_m2 / nominal
-        for seed in range(99)
-    ]
+    plants = [Plant(SETTINGS.vehicle, (0, 0, 0), Sim(), Random(seed)) for seed in range(99)]
+    ratios = [plant.chassis.build.gyration_m2 / nominal for plant in plants]
     assert 0.85 <= min(ratios) < 0.87
     assert 1.13 < max(ratios) <= 1.15
 
 
+def damaged(frame):
+    return frame._replace(data=bytes([frame.data[0] ^ 1]) + frame.data[1:])
+
+
 @pytest.mark.parametrize("afterwards", ["silence", "the same frames again", "damaged frames"])
 def test_the_eps_lets_go_and_the_drive_brakes_100_ms_after_the_last_valid_command(afterwards):
-    ecus, sender = Ecus(SETTINGS, Random(0)), CanPacker(SETTINGS.port, SETTINGS.port.commands)
+    ecus = Ecus(SETTINGS, Random(0))
+    sender = CanPacker(SETTINGS.port, SETTINGS.port.commands)
     wanted = Command(True, 5, True, 3, 0, 1)._asdict()
     first = sender.frames(wanted)
     assert ecus.command(0, first).eps_enable
     acted = []
     for tick in range(1, 11):
-        damaged = [
-            frame._replace(data=bytes([frame.data[0] ^ 1]) + frame.data[1:])
-            for frame in sender.frames(wanted)
-        ]
-        acted.append(
-            ecus.command(tick * TICK_NS, {"s": [], "t": first, "d": damaged}[afterwards[0]])
-        )
+        frames = {
+            "silence": [],
+            "the same frames again": first,
+            "damaged frames": [damaged(frame) for frame in sender.frames(wanted)],
+        }
+        acted.append(ecus.command(tick * TICK_NS, frames[afterwards]))
     assert [bool(each.eps_enable) for each in acted] == [True] * 9 + [False]
     assert (acted[-1].speed_mps, acted[-1].accel_mps2) == (0, -5)

@@ -1,4 +1,7 @@
-"""A leader and its followers. The first follower's controller is the caller's; the others run in here."""
+"""A leader and its followers.
+
+The first follower's controller is the caller's. The others run in here.
+"""
 
 import cmath
 import math
@@ -19,78 +22,103 @@ from onboard.sim.chassis import Chassis
 from onboard.sim.ecus import Ecus
 from onboard.sim.plant import Plant
 from onboard.sim.scene import Scene
-from onboard.vehicle.geometry import wrap
+from onboard.vehicle.geometry import Pose, wrap
 from onboard.vehicle.messages import CanFrame
 
-BROADCAST_TICKS, BROADCAST_LOSS = 2, 0.02
+BROADCAST_TICKS = 2  # the radio's delay
+BROADCAST_LOSS = 0.02  # the chance that one follower misses one message
+ARM_AFTER_TICKS = 100  # as the first follower's operator does
+ARM_WITHIN_TICKS = 500  # a follower that is not armed by then has failed
+TIME_LIMIT_S = 300  # longer than any course
+STANDING = Lead(0, 0)
 
 
 class _Follower:
     def __init__(
         self, settings: Settings, mission: Follow, unit: Unit, x: float, seed: str
     ) -> None:
-        self.settings = replace(
-            settings, mission=replace(mission, table=unit.table, correction=unit.correction)
-        )
+        calibrated = replace(mission, table=unit.table, correction=unit.correction)
+        self.settings = replace(settings, mission=calibrated)
         self.plant = Plant(settings.vehicle, (x, 0, 0), settings.sim, Random(f"{seed} plant"))
-        self.ecus, self.board = Ecus(settings, Random(f"{seed} bus")), unit.board
-        self.frames: Iterable[CanFrame] = ()
-        self.armed, self.failure = False, ""
-        self.offsets: list[
-            tuple[float, float]
-        ] = []  # the pin's true x and y in the ring, each tick
+        self.ecus = Ecus(settings, Random(f"{seed} bus"))
+        self.board = unit.board
+        self.frames: Iterable[CanFrame] = ()  # what its controller sent last
+        self.armed = False
+        self.failure = ""
+        self.offsets: list[tuple[float, float]] = []  # the pin's true place in the ring, each tick
         self._ring_m = settings.vehicle.front_m + mission.device.ring.ahead_of_nose_m
         self._pin_m = settings.vehicle.rear_overhang_m + mission.device.pin.behind_tail_m
 
+    def fail(self, reason: str) -> None:
+        """The first reason stands."""
+        if not self.failure:
+            self.failure = reason
+
     def tick(self, now_ns: int, ahead: Chassis, lead: Lead | None) -> Inputs:
-        command, own = self.ecus.command(now_ns, self.frames), self.plant.chassis
-        self.armed |= bool(command.drive_enable)
+        command = self.ecus.command(now_ns, self.frames)
+        if command.drive_enable:
+            self.armed = True
         self.plant.tick(command)
-        pin = complex(ahead.x - own.x, ahead.y - own.y) - cmath.rect(self._pin_m, ahead.heading)
-        pin = pin * cmath.rect(1, -own.heading) - self._ring_m
+        pin = self._pin_in_ring(ahead)
         self.offsets.append((pin.real, pin.imag))
         if self.board.gap_m(pin.real, pin.imag) <= 0:
-            self.failure = self.failure or "the pin touched the ring"
-        serial = self.board.report(pin.real, pin.imag, wrap(ahead.heading - own.heading))
-        return Inputs(tuple(self.ecus.report(self.plant)), serial, lead=lead)
+            self.fail("the pin touched the ring")
+        relative_heading = wrap(ahead.heading - self.plant.chassis.heading)
+        serial = self.board.report(pin.real, pin.imag, relative_heading)
+        return Inputs(can=tuple(self.ecus.report(self.plant)), serial=serial, lead=lead)
+
+    def _pin_in_ring(self, ahead: Chassis) -> complex:
+        own = self.plant.chassis
+        to_pin = complex(ahead.x - own.x, ahead.y - own.y) - cmath.rect(self._pin_m, ahead.heading)
+        return to_pin * cmath.rect(1, -own.heading) - self._ring_m
 
 
 class Platoon:
-    """The leader sets off once every follower is armed. Those from a failed one back stop being simulated."""
+    """The leader sets off once every follower is armed.
+
+    A follower that fails is no longer simulated, and nor are those behind it.
+    """
 
     def __init__(self, settings: Settings, mission: Follow, seed: int) -> None:
-        sim, device = settings.sim, mission.device
+        sim = settings.sim
+        device = mission.device
         pitch_m = settings.vehicle.length_m + device.ring.ahead_of_nose_m + device.pin.behind_tail_m
         self.followers = [
             _Follower(settings, mission, unit, -pitch_m * (index + 1), f"{seed} {index}")
             for index, unit in enumerate(fleet(device, sim.table, sim.followers, seed))
         ]
-        self.leader = Leader(
-            settings.vehicle, sim.course, mission.leader_broadcast, pitch_m * sim.followers
-        )
+        length_m = pitch_m * sim.followers
+        self.leader = Leader(settings.vehicle, sim.course, mission.leader_broadcast, length_m)
         self.kept = sim.followers
-        self.tracks: list[list[tuple[float, float, float]]] = [[] for _ in range(sim.followers + 1)]
+        self.tracks: list[list[Pose]] = [[] for _ in range(sim.followers + 1)]  # the leader's first
+
+        # To the caller it looks like the `World` of the first follower.
         first = self.followers[0]
-        self.settings, self.plant, self.ecus = first.settings, first.plant, first.ecus
-        self.scene = Scene(first.plant.pose, [], [], 300)
+        self.settings = first.settings
+        self.plant = first.plant
+        self.ecus = first.ecus
+        self.scene = Scene(start=first.plant.pose, roads=[], solids=[], time_limit_s=TIME_LIMIT_S)
+        self.person = None
+
         self._controllers = [Controller(each.settings) for each in self.followers[1:]]
-        self._broadcasts, self._random = mission.leader_broadcast, Random(f"{seed} radio")
-        self._on_the_air = deque([Lead(0, 0)] * BROADCAST_TICKS)
-        self._ticks, self.person = 0, None
+        self._broadcasts = mission.leader_broadcast
+        self._random = Random(f"{seed} radio")
+        self._on_the_air = deque([STANDING] * BROADCAST_TICKS)
+        self._ticks = 0
 
     @property
-    def true_pose(self) -> tuple[float, float, float]:
+    def true_pose(self) -> Pose:
         x, y, heading = self.plant.pose
         return x, y, wrap(heading)
 
     @property
     def ending(self) -> tuple[str, str] | None:
-        if self.kept < len(self.followers) and (self.kept == 0 or self.leader.finished):
-            return (
-                "broke_up",
-                f"follower {self.kept + 1} failed: {self.followers[self.kept].failure}",
-            )
-        return ("completed", f"all {self.kept} followers kept up") if self.leader.finished else None
+        """The outcome and its reason, once the drive is over."""
+        if self.kept > 0 and not self.leader.finished:
+            return None
+        if self.kept == len(self.followers):
+            return "completed", f"all {self.kept} followers kept up"
+        return "broke_up", f"follower {self.kept + 1} failed: {self.followers[self.kept].failure}"
 
     @property
     def peak_offsets_m(self) -> list[float]:
@@ -100,31 +128,46 @@ class Platoon:
         ]
 
     def first_failed(self, reason: str) -> None:
-        self.followers[0].failure, self.kept = self.followers[0].failure or reason, 0
+        self.followers[0].fail(reason)
+        self.kept = 0
 
     def tick(self, now_ns: int, frames: Iterable[CanFrame]) -> Inputs:
-        running = self.followers[: max(self.kept, 1)]
         self._ticks += 1
-        self._on_the_air.append(
-            self.leader.tick() if all(each.armed for each in running) else Lead(0, 0)
-        )
-        lead, ahead = self._on_the_air.popleft(), self.leader.chassis
-        running[0].frames, heard = frames, []
+        self.followers[0].frames = frames
+        running = self.followers[: max(self.kept, 1)]
+        inputs = self._move(now_ns, running)
+        others = zip(running[1:], self._controllers, inputs[1:], strict=False)
+        for follower, controller, its_inputs in others:
+            self._control(now_ns, follower, controller, its_inputs)
+        for index, follower in enumerate(running):
+            if follower.failure:
+                self.kept = index
+                break
+        return inputs[0]
+
+    def _move(self, now_ns: int, running: list[_Follower]) -> list[Inputs]:
+        """Moves every vehicle, from the front. Returns what each follower senses."""
+        all_armed = all(each.armed for each in running)
+        self._on_the_air.append(self.leader.tick() if all_armed else STANDING)
+        lead = self._on_the_air.popleft()
+        ahead = self.leader.chassis
         self.tracks[0].append((ahead.x, ahead.y, ahead.heading))
+        inputs = []
         for follower, track in zip(running, self.tracks[1:], strict=False):
-            received = lead if self._broadcasts and self._random.random() > BROADCAST_LOSS else None
-            heard.append(follower.tick(now_ns, ahead, received))
-            ahead = follower.plant.chassis
+            received = self._broadcasts and self._random.random() > BROADCAST_LOSS
+            inputs.append(follower.tick(now_ns, ahead, lead if received else None))
             track.append(follower.plant.pose)
-        for follower, controller, inputs in zip(
-            running[1:], self._controllers, heard[1:], strict=False
-        ):
-            arming = not follower.armed and self._ticks >= 100
-            outputs = controller.step(
-                now_ns, replace(inputs, requests=("arm",)) if arming else inputs
-            )
-            follower.frames, status = outputs.can, outputs.status
-            if status.outcome or (arming and self._ticks > 500):
-                follower.failure = follower.failure or status.reason or "; ".join(status.blockers)
-        self.kept = next((index for index, each in enumerate(running) if each.failure), self.kept)
-        return heard[0]
+            ahead = follower.plant.chassis
+        return inputs
+
+    def _control(
+        self, now_ns: int, follower: _Follower, controller: Controller, inputs: Inputs
+    ) -> None:
+        arming = not follower.armed and self._ticks >= ARM_AFTER_TICKS
+        if arming:
+            inputs = replace(inputs, requests=("arm",))
+        outputs = controller.step(now_ns, inputs)
+        follower.frames = outputs.can
+        status = outputs.status
+        if status.outcome or (arming and self._ticks > ARM_WITHIN_TICKS):
+            follower.fail(status.reason or "; ".join(status.blockers))
