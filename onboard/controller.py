@@ -18,6 +18,7 @@ from onboard.safety.monitor import Observations, SafetyMonitor, Verdict
 from onboard.sensors.state import Sensors
 from onboard.status import PathSketcher, status_of
 from onboard.vehicle.encoder import CommandEncoder
+from onboard.vehicle.port import Command
 
 
 class Controller:
@@ -33,7 +34,8 @@ class Controller:
         self._motion = MotionController(settings, kind.tracking, has_drive, self._gate.limit_target)
         self._encoder = CommandEncoder(settings, prompts_driver=not has_drive)
         self._sketcher = PathSketcher()
-        # All that flows backwards in the diagram: two records of the last tick.
+        # All that flows backwards in the diagram: three records of the last tick.
+        self._sent: Command | None = None
         self._verdict = Verdict()
         self._control = ControlState()
 
@@ -47,7 +49,7 @@ class Controller:
         last = self._control
 
         sensors = self._sensors.read(now_ns, inputs, engaged)
-        estimate = self._estimator.update(sensors, prior, last.expected_speed, engaged)
+        estimate = self._estimator.update(sensors, prior, self._sent, engaged)
         guidance = self._runner.step(sensors, estimate, inputs.answers, engaged)
         seen = Observations(
             sensors, estimate, guidance, last, self._gate.current_a, _faults(inputs)
@@ -61,6 +63,7 @@ class Controller:
 
         self._verdict = verdict
         self._control = control
+        self._sent = command
         return Outputs(
             can=frames,
             status=status_of(sensors, estimate, guidance, verdict, control),

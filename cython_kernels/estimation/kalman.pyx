@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 from cython_kernels.layout cimport require
 
 cdef enum:
-    MAX_STATES = 12  # a fixed size lets the working copies live on the stack
+    MAX_STATES = 16  # a fixed size lets the working copies live on the stack
 
 
 cdef class Covariance:
@@ -17,7 +17,7 @@ cdef class Covariance:
     cdef Py_ssize_t n
 
     def __init__(self, variances):
-        require(0 < len(variances) <= MAX_STATES, "a filter has 1 to 12 states")
+        require(0 < len(variances) <= MAX_STATES, "a filter has 1 to 16 states")
         self.n = len(variances)
         for i in range(self.n):
             for j in range(self.n):
@@ -54,6 +54,17 @@ cdef class Covariance:
                 self.p[k][i] += value * before[k][j]
         for i, value in zip(range(self.n), drift):
             self.p[i][i] += value
+
+    def widen(self, direction, double variance):
+        """P += variance * d dᵀ: an error of that variance, shared by the states as d says."""
+        cdef double d[MAX_STATES]
+        cdef Py_ssize_t i, j
+        require(len(direction) == self.n, "a row needs a value for each state")
+        for i in range(self.n):
+            d[i] = direction[i]
+        for i in range(self.n):
+            for j in range(self.n):
+                self.p[i][j] += variance * d[i] * d[j]
 
     def update(self, measurements, double outlier):
         """Take in independent measurements, and return the correction to the state.

@@ -154,6 +154,7 @@ class Reads(Links, frozen=True, kw_only=True):
     driver_torque_nm: str | Link | None = None
     brake: str | Link | None = None
     emergency_stop: str | Link | None = None
+    distance_m: str | Link | None = None  # a wheel's counter; `scale` turns pulses into metres
 
 
 class Switch(Section, frozen=True, kw_only=True):

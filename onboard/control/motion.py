@@ -6,9 +6,9 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from onboard.config.settings import TICK_S, Settings
+from onboard.control.longitudinal import SpeedController
 from onboard.control.prompts import STOP, Prompter
 from onboard.control.servo import Currents, SteeringServo
-from onboard.control.speed import SpeedRamp
 from onboard.control.steering import SteeringModel
 from onboard.control.tracking import SteerTarget, Tracking, tracker_for
 from onboard.estimation.estimator import Estimate
@@ -66,7 +66,6 @@ class ControlState(NamedTuple):
     accel: float = 0.0
     direction: int = 1  # of the path
     prompt: str = ""  # as a driver reads it
-    expected_speed: float = 0.0  # for the next tick, should it bring no speed reading
     faults: tuple[Fault, ...] = ()
 
 
@@ -82,7 +81,7 @@ class MotionController:
         self._steering = SteeringModel(settings.vehicle)
         self._tracker = tracker_for(settings.vehicle, self._steering, tracking)
         self._servo = SteeringServo(settings.vehicle)
-        self._ramp = SpeedRamp(settings.vehicle)
+        self._speed = SpeedController(settings)
         self._prompter = Prompter(settings.vehicle)
         self._odometer_scale = settings.vehicle.odometer_scale
         self._braking = False
@@ -114,29 +113,22 @@ class MotionController:
             command=command,
             target=self._target,
             currents=self._currents,
-            speed=self._ramp.speed,
-            accel=self._ramp.accel,
+            speed=self._speed.reference.speed,
+            accel=self._speed.reference.accel,
             direction=direction,
             prompt=self._prompt.words if shows_prompt else "",
-            expected_speed=self._expected_speed(direction, estimate),
             faults=faults,
         )
 
     def _rest(self, steer: float) -> None:
         self._target = SteerTarget(steer)
         self._currents = self._servo.rest()
-        self._ramp.rest()
+        self._speed.rest()
         self._prompt = STOP
         self._gear = 0
         self._under_way = False
-
-    def _expected_speed(self, direction: int, estimate: Estimate) -> float:
-        """A driver who works the pedals is taken to brake gently, as prompted."""
-        if self._has_drive:
-            return self._ramp.speed * direction
-        speed = estimate.vehicle.speed
-        slower = max(abs(speed) - self._vehicle.brake_mps2 * TICK_S, 0)
-        return math.copysign(slower, speed)
+        self._target_is_moving = False
+        self._steering_on_the_roll = False
 
     def _command(
         self,
@@ -154,11 +146,13 @@ class MotionController:
             wanted = self._aim(reference, state, dt)
         else:
             wanted = SteerTarget(state.steer)
+        last_angle = self._target.angle
         self._target = self._limit_target(wanted, state, sensors.bus)
+        self._target_is_moving = _is_on_its_way(last_angle, self._target.angle, wanted.angle)
         if permit.mode is Mode.DRIVE:
-            self._drive(reference, wanted.angle, sensors.bus, state, dt)
+            self._drive(reference, sensors.bus, estimate, dt)
         else:
-            self._end_drive(permit, reference, sensors.bus, state, dt)
+            self._end_drive(permit, reference, sensors.bus, estimate, dt)
         if test_current_a is None:
             self._currents = self._servo.currents(self._target, state, dt)
         else:
@@ -179,63 +173,67 @@ class MotionController:
         angle = self._steering.angle_for(curvature, state.speed)
         return SteerTarget(angle, 0, curvature * state.speed**2)
 
-    def _drive(
-        self, reference: Reference, angle: float, bus: BusState, state: VehicleState, dt: float
-    ) -> None:
+    def _drive(self, reference: Reference, bus: BusState, estimate: Estimate, dt: float) -> None:
+        speed = estimate.vehicle.speed
         if reference.setpoint and not reference.hold:
             self._gear = 1
             self._braking = False
-            self._ramp.accelerate(reference.setpoint.accel, state.speed)
+            self._speed.accelerate(reference.setpoint.accel, speed)
         elif reference.path and not reference.hold:
-            self._follow(reference.path, reference.place, angle, bus, state, dt)
+            self._follow(reference.path, reference.place, bus, estimate, dt)
         else:
-            self._ramp.brake_hard(dt)
+            self._speed.brake_hard(speed, dt)
             self._note_braking()
 
     def _follow(
-        self,
-        path: Path,
-        place: FrenetPoint,
-        angle: float,
-        bus: BusState,
-        state: VehicleState,
-        dt: float,
+        self, path: Path, place: FrenetPoint, bus: BusState, estimate: Estimate, dt: float
     ) -> None:
-        """It sets off only once the wheels point where they should, and the gear is in."""
+        """It sets off once the gear is in, and the wheels are as well set as they can be."""
+        state = estimate.vehicle
         self._gear = path.direction
         self._braking = False
         in_gear = bus.readings.gear == path.direction or not self._has_drive
-        wheels_set = abs(angle - state.steer) < WHEELS_SET_RAD or not self._steers_at_rest
-        if in_gear and wheels_set:
+        wheels_set = self._wheels_are_set(state.steer)
+        if wheels_set:
+            self._steering_on_the_roll = False
+        if in_gear and not self._under_way and (wheels_set or self._wheels_have_stalled):
             self._under_way = True
+            self._steering_on_the_roll = not wheels_set
         if not self._under_way:
-            return
-        if self._has_drive:
-            self._ramp.follow(path, place, dt)
+            self._speed.brake_hard(state.speed, dt)
+        elif self._has_drive:
+            limit_mps = 0 if self._steering_on_the_roll else math.inf  # which is a crawl
+            self._speed.follow(path, place, state.speed, estimate.drive, dt, limit_mps)
         else:
             self._prompt = self._prompter.prompt(path.direction, path.end_s - place.s, state.speed)
 
+    def _wheels_are_set(self, steer: float) -> bool:
+        """At the target as the gate has limited it, since they will never get any further."""
+        if not self._steers_at_rest:
+            return True
+        return not self._target_is_moving and abs(self._target.angle - steer) < WHEELS_SET_RAD
+
+    @property
+    def _wheels_have_stalled(self) -> bool:
+        return getattr(self._servo, "stalled", False)
+
     def _end_drive(
-        self,
-        permit: Permit,
-        reference: Reference,
-        bus: BusState,
-        state: VehicleState,
-        dt: float,
+        self, permit: Permit, reference: Reference, bus: BusState, estimate: Estimate, dt: float
     ) -> None:
+        speed = estimate.vehicle.speed
         if permit.mode is Mode.STOP_GENTLY:
-            self._ramp.brake_gently(reference.path, reference.place, dt)
+            self._speed.brake_gently(reference.path, reference.place, speed, estimate.drive, dt)
         else:
             if bus.has_speed:
                 # The drive may have braked by itself while it heard nothing, and must not speed up.
-                self._ramp.keep_below(abs(state.speed))
-            self._ramp.brake_hard(dt)
+                self._speed.keep_below(abs(speed))
+            self._speed.brake_hard(speed, dt)
         self._note_braking()
         if permit.at_rest:
             self._gear = 0
 
     def _note_braking(self) -> None:
-        self._braking = self._ramp.speed > 0
+        self._braking = self._speed.reference.speed > 0
         self._prompt = STOP
         if not self._braking:
             self._under_way = False
@@ -257,7 +255,12 @@ class MotionController:
             eps_enable=True,
             eps_current_a=current_a,
             drive_enable=True,
-            speed_mps=self._ramp.speed / self._odometer_scale,
-            accel_mps2=self._ramp.accel,
+            speed_mps=self._speed.demand.speed / self._odometer_scale,
+            accel_mps2=self._speed.demand.accel,
             gear=self._gear,
         )
+
+
+def _is_on_its_way(last: float, limited: float, wanted: float) -> bool:
+    """Whether the gate's rate limit, and not its angle limit, keeps the target from the wanted."""
+    return abs(wanted - limited) > WHEELS_SET_RAD and (limited - last) * (wanted - limited) > 0

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from onboard.config.settings import Settings
+from onboard.estimation.drive import DriveState
 from onboard.estimation.gnss import GnssFusion
+from onboard.estimation.odometry import Odometry
 from onboard.estimation.pose import PoseFilter
 from onboard.estimation.states import Weights
 from onboard.estimation.walls import WallMap, WallMatcher
@@ -13,6 +15,7 @@ from onboard.safety.faults import Fault
 from onboard.sensors.messages import Edges, Fix, Obstacles
 from onboard.sensors.state import SensorState
 from onboard.vehicle.geometry import Pose, VehicleState, WallOffsets
+from onboard.vehicle.port import Command
 
 # How well a vehicle is placed at its start by hand.
 START_SIGMA_M = 0.05
@@ -37,6 +40,7 @@ class Detection(NamedTuple):
 
 class Estimate(NamedTuple):
     vehicle: VehicleState
+    drive: DriveState
     located: bool  # or else the pose is in no map's frame
     fixed_s: float  # when the last accepted fix was measured
     outliers: int  # fixes that were dropped, since the start
@@ -54,6 +58,7 @@ class Estimator:
         self._ir_sensors = settings.vehicle.ir
         self._use_fixes = use_fixes
         self._pose = PoseFilter(settings.vehicle)
+        self._odometry = Odometry(settings)
         self._gnss: GnssFusion | None = None
         if settings.receiver and use_fixes:
             self._gnss = GnssFusion(settings.receiver, self._pose)
@@ -61,20 +66,23 @@ class Estimator:
         self._perceived_s = -math.inf
 
     def update(
-        self, sensors: SensorState, prior: Prior, expected_speed: float, engaged: bool
+        self, sensors: SensorState, prior: Prior, sent: Command | None, engaged: bool
     ) -> Estimate:
-        """Where the bus has fallen silent, `expected_speed` stands in, to brake by."""
+        """`sent` is the last tick's command, as it left the gate."""
         pose = self._pose
         bus = sensors.bus
         if prior.detach_scale:
             pose.detach_scale()
-        speed = bus.readings.speed_mps if bus.has_speed else expected_speed / pose.odometer_scale
-        pose.predict(sensors.now_s, sensors.period_s, speed, bus.gyro, bus.steer)
-        gnss_fault = self._use_receiver(sensors, speed, engaged)
+        gyro = bus.gyro
+        yaw_rate = None if gyro is None else gyro - pose.gyro_bias
+        rolled = self._odometry.update(bus, sent, yaw_rate, pose.state.heading, sensors.period_s)
+        pose.predict(sensors.now_s, sensors.period_s, rolled, gyro, bus.steer)
+        gnss_fault = self._use_receiver(sensors, rolled.speed, engaged)
         detections = self._use_messages(sensors, engaged)
         self._use_prior(sensors, prior)
         return Estimate(
             vehicle=pose.state,
+            drive=self._odometry.drive_state(pose.odometer_scale),
             located=pose.located,
             fixed_s=pose.fixed_s,
             outliers=pose.outliers,
@@ -117,4 +125,4 @@ class Estimator:
         elif prior.walls:
             if self._matcher is None or self._matcher.map is not prior.walls:
                 self._matcher = WallMatcher(self._ir_sensors, prior.walls, pose)
-            self._matcher.correct(sensors.now_s, sensors.ir.ranges_m)
+            self._matcher.correct(sensors.now_s, sensors.ir.confirmed_m)

@@ -7,12 +7,13 @@ has measured since. Points are complex here: metres east, plus j metres north.
 import cmath
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from cython_kernels.estimation.kalman import Covariance
 from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
+from onboard.estimation.odometry import OdometryStep
 from onboard.estimation.states import WALL_STATES, FilterState, Observation, Weights, as_row
 from onboard.sensors.gnss import AntennaFix
 from onboard.sensors.messages import MAX_AGE_S, Fix
@@ -46,18 +47,30 @@ GYRO_NOISE = math.radians(0.15)  # of one sample
 ODOMETER_SCALE_SIGMA = 0.02  # a tyre's rolling radius, as taken from its label
 WALL_SIGMA_M = 0.03  # a wall, as measured with a tape
 REST_SAMPLES = 20  # are averaged for one measurement of the bias
-GYRO_TAKES_OVER_MPS = 0.02  # below it, the steering angle tells the turn better than the gyro
 OUTLIER = 60  # squared Mahalanobis distance; far past chance, so an overconfident filter recovers
 GNSS_OFFSET_LASTS_S = 120.0  # the time constant with which a receiver's offset wanders
 GNSS_TIMING_S = 0.015  # how well the time of a receiver's fix is known
+LATENCY_SIGMA_S = 0.1  # receivers and localisers take from 0.02 to 0.3 s
+LATENCY_RANGE_S = (-0.4, 0.4)  # beside the setting, whose own range is as wide
+LEAN_SIGMA_S2 = 0.015  # a mast of 1.5 m on a body that rolls 5° in one g
+VELOCITY_SPAN_S = 0.1  # the velocity at a fix's time is a difference over this
 UNKNOWN_POSITION_M = 100  # so wide that the first fix decides alone
-HISTORY_TICKS = round(MAX_AGE_S / TICK_S) + 10  # a little more than the oldest message's age
+HISTORY_TICKS = round((MAX_AGE_S + LATENCY_RANGE_S[1] + VELOCITY_SPAN_S) / TICK_S)
 
 
 class _Odometry(NamedTuple):
     time_s: float
     position: complex
     heading: float
+
+
+class _Past(NamedTuple):
+    """The vehicle when a fix was measured, by the present estimate."""
+
+    position: complex
+    heading: float
+    velocity: complex
+    yaw_rate: float
 
 
 class PoseFilter:
@@ -69,10 +82,12 @@ class PoseFilter:
         self.outliers_in_a_row = 0
         self.walls = NO_WALL_OFFSETS
         self.odometer_scale = vehicle.odometer_scale
+        self.latency_s = 0.0
+        self._lean_s2 = 0.0
         self._vehicle = vehicle
         self._position = 0j
         self._heading = 0.0
-        self._gyro_bias = 0.0
+        self.gyro_bias = 0.0
         self._gnss_offset = 0j
         self._speed = 0.0
         self._yaw_rate = 0.0
@@ -88,19 +103,24 @@ class PoseFilter:
         return self.fixed_s > -math.inf
 
     def predict(
-        self, now_s: float, dt: float, speed: float, gyro: float | None, steer: float
+        self, now_s: float, dt: float, rolled: OdometryStep, gyro: float | None, steer: float
     ) -> None:
         """Moves on by one tick. Without a gyro reading, the turn comes from the steering angle."""
-        self._speed = speed * self.odometer_scale
+        moved_m = rolled.moved_m * self.odometer_scale
+        self._speed = rolled.speed * self.odometer_scale
         self._steer = steer
-        self._yaw_rate = self._speed * curvature_for(self._vehicle, steer, self._speed)
+        if gyro is None or rolled.is_still:
+            curvature = curvature_for(self._vehicle, steer, self._speed)
+            self._yaw_rate = self._speed * curvature
+            turn = moved_m * curvature
+        else:
+            self._yaw_rate = gyro - self.gyro_bias
+            self._unpropagated_gyro_s += dt
+            turn = self._yaw_rate * dt
         if gyro is not None:
-            trust = speed**2 / (speed**2 + GYRO_TAKES_OVER_MPS**2)
-            self._yaw_rate += trust * (gyro - self._gyro_bias - self._yaw_rate)
-            self._unpropagated_gyro_s += trust * dt
-            self._learn_gyro_bias(speed, gyro)
-        turn = self._yaw_rate * dt
-        step = cmath.rect(self._speed * dt, turn / 2 - self._slip_angle())
+            self._learn_gyro_bias(rolled.is_still, gyro)
+        self._unpropagated_along_m2 += rolled.variance_m2
+        step = cmath.rect(moved_m, turn / 2 - self._slip_angle())
         last = self._history[-1]
         reckoned = last.position + step * cmath.rect(1, last.heading)
         self._history.append(_Odometry(now_s, reckoned, last.heading + turn))
@@ -148,23 +168,13 @@ class PoseFilter:
         """A fix that disagrees wildly is dropped, or with `may_jump` believed outright."""
         if fix.stamp_s <= self.fixed_s:
             return
-        x, y, heading = self.pose_at(fix.stamp_s)
-        turn = wrap(math.radians(fix.heading_deg) - heading)
-        since = self._position - complex(x, y)
-        east = {
-            FilterState.X: 1,
-            FilterState.HEADING: since.imag,
-            FilterState.ODOMETER_SCALE: -since.real,
-        }
-        north = {
-            FilterState.Y: 1,
-            FilterState.HEADING: -since.real,
-            FilterState.ODOMETER_SCALE: -since.imag,
-        }
+        then = self._past(fix.stamp_s)
+        turn = wrap(math.radians(fix.heading_deg) - then.heading)
+        since = self._position - then.position
+        miss = complex(fix.x_m, fix.y_m) - then.position
         observations = (
-            Observation(east, fix.x_m - x, fix.sigma_m**2),
-            Observation(north, fix.y_m - y, fix.sigma_m**2),
-            Observation({FilterState.HEADING: 1}, turn, math.radians(fix.sigma_deg) ** 2),
+            *self._position_observations(then, 0j, {}, miss, fix.sigma_m**2, 0),
+            _heading_observation(then, turn, math.radians(fix.sigma_deg)),
         )
         believed = self.has_fix and self.observe(observations, OUTLIER)
         if may_jump and not believed:
@@ -176,33 +186,57 @@ class PoseFilter:
     def correct_antenna(self, fix: AntennaFix) -> bool:
         """Takes in a receiver's position, and returns whether it was believed."""
         self._let_gnss_offset_wander(fix)
-        x, y, heading = self.pose_at(fix.stamp_s)
-        along = cmath.rect(1, heading)
-        since = self._position - complex(x, y)
-        miss = fix.point - complex(x, y) - fix.lever * along - self._gnss_offset
-        effects: dict[FilterState, complex] = {  # of each state, on the antenna's place
-            FilterState.X: 1,
+        then = self._past(fix.stamp_s)
+        along = cmath.rect(1, then.heading)
+        outwards = -1j * then.velocity * then.yaw_rate  # in m/s²
+        arm = fix.lever * along
+        miss = fix.point - then.position - arm - self._gnss_offset - self._lean_s2 * outwards
+        effects = {FilterState.GNSS_EAST: 1, FilterState.GNSS_NORTH: 1j, FilterState.LEAN: outwards}
+        timing_m = GNSS_TIMING_S * self._speed
+        seen = self._position_observations(then, arm, effects, miss, fix.noise_m**2, timing_m**2)
+        believed = self.observe(seen, OUTLIER)
+        self._count_fix(fix.stamp_s, believed)
+        return believed
+
+    def correct_heading(self, stamp_s: float, heading: float, sigma: float) -> bool:
+        then = self._past(stamp_s)
+        return self.observe([_heading_observation(then, wrap(heading - then.heading), sigma)], OUTLIER)
+
+    def _past(self, stamp_s: float) -> _Past:
+        time_s = stamp_s - self.latency_s
+        x, y, heading = self.pose_at(time_s)
+        later_s = min(time_s + VELOCITY_SPAN_S / 2, self._history[-1].time_s)
+        x1, y1, heading1 = self.pose_at(later_s)
+        x0, y0, heading0 = self.pose_at(later_s - VELOCITY_SPAN_S)
+        velocity = complex(x1 - x0, y1 - y0) / VELOCITY_SPAN_S
+        return _Past(complex(x, y), heading, velocity, (heading1 - heading0) / VELOCITY_SPAN_S)
+
+    def _position_observations(
+        self,
+        then: _Past,
+        arm: complex,
+        other_effects: Mapping[FilterState, complex],
+        miss: complex,
+        variance: float,
+        more_variance_lengthways: float,
+    ) -> tuple[Observation, Observation]:
+        """Of the point at `arm` from the rear axle: along the vehicle, and across it."""
+        since = self._position - then.position
+        effects = {  # of each state, on the point's place
+            FilterState.X: 1 + 0j,
             FilterState.Y: 1j,
-            FilterState.HEADING: 1j * (fix.lever * along - since),
+            FilterState.HEADING: 1j * (arm - since),
             FilterState.ODOMETER_SCALE: -since,
-            FilterState.GNSS_EAST: 1,
-            FilterState.GNSS_NORTH: 1j,
+            FilterState.LATENCY: -(then.velocity + 1j * then.yaw_rate * arm),
+            **other_effects,
         }
 
         def component(axis: complex, variance: float) -> Observation:
             weights = {state: (effect / axis).real for state, effect in effects.items()}
             return Observation(weights, (miss / axis).real, variance)
 
-        timing_m = GNSS_TIMING_S * self._speed
-        lengthways = component(along, fix.noise_m**2 + timing_m**2)
-        sideways = component(1j * along, fix.noise_m**2)
-        believed = self.observe((lengthways, sideways), OUTLIER)
-        self._count_fix(fix.stamp_s, believed)
-        return believed
-
-    def correct_heading(self, stamp_s: float, heading: float, sigma: float) -> bool:
-        innovation = wrap(heading - self.heading_at(stamp_s))
-        return self.observe([Observation({FilterState.HEADING: 1}, innovation, sigma**2)], OUTLIER)
+        along = cmath.rect(1, then.heading)
+        return component(along, variance + more_variance_lengthways), component(1j * along, variance)
 
     def observe(self, observations: Iterable[Observation], outlier: float) -> bool:
         """Returns whether they were believed: all of them, or none."""
@@ -213,11 +247,14 @@ class PoseFilter:
             return False
         self._position += complex(shift[FilterState.X], shift[FilterState.Y])
         self._heading += shift[FilterState.HEADING]
-        self._gyro_bias += shift[FilterState.GYRO_BIAS]
+        self.gyro_bias += shift[FilterState.GYRO_BIAS]
         self.odometer_scale += shift[FilterState.ODOMETER_SCALE]
         walls = zip(self.walls, WALL_STATES, strict=True)
         self.walls = WallOffsets(*[offset + shift[state] for offset, state in walls])
         self._gnss_offset += complex(shift[FilterState.GNSS_EAST], shift[FilterState.GNSS_NORTH])
+        least_s, most_s = LATENCY_RANGE_S
+        self.latency_s = min(max(self.latency_s + shift[FilterState.LATENCY], least_s), most_s)
+        self._lean_s2 += shift[FilterState.LEAN]
         self._publish()
         return True
 
@@ -232,6 +269,8 @@ class PoseFilter:
             FilterState.HEADING: sigma_rad**2,
             FilterState.GYRO_BIAS: GYRO_BIAS_SIGMA**2,
             FilterState.ODOMETER_SCALE: ODOMETER_SCALE_SIGMA**2,
+            FilterState.LATENCY: LATENCY_SIGMA_S**2,
+            FilterState.LEAN: LEAN_SIGMA_S2**2,
             **dict.fromkeys(WALL_STATES, WALL_SIGMA_M**2),
         }
         self._covariance = Covariance(as_row(variances))
@@ -256,6 +295,11 @@ class PoseFilter:
         self.located = False
         self.fixed_s = -math.inf
         self.outliers_in_a_row = 0
+
+    def widen(self, direction: Weights, sigma: float) -> None:
+        """Admits an error that the filter did not know of, shared by the states as given."""
+        self._propagate()
+        self._covariance.widen(as_row(direction), sigma**2)
 
     def forget_walls(self) -> None:
         """The wall states are to stand for other walls."""
@@ -300,14 +344,14 @@ class PoseFilter:
         self._gnss_offset *= kept
         self._decay([FilterState.GNSS_EAST, FilterState.GNSS_NORTH], kept, variance)
 
-    def _learn_gyro_bias(self, speed: float, gyro: float) -> None:
+    def _learn_gyro_bias(self, is_still: bool, gyro: float) -> None:
         """A gyro at rest reads its own bias."""
-        if speed != 0:
+        if not is_still:
             self._gyro_at_rest.clear()
             return
         self._gyro_at_rest.append(gyro)
         if len(self._gyro_at_rest) == REST_SAMPLES:
-            innovation = sum(self._gyro_at_rest) / REST_SAMPLES - self._gyro_bias
+            innovation = sum(self._gyro_at_rest) / REST_SAMPLES - self.gyro_bias
             self._gyro_at_rest.clear()
             variance = GYRO_NOISE**2 / REST_SAMPLES
             self.observe([Observation({FilterState.GYRO_BIAS: 1}, innovation, variance)], OUTLIER)
@@ -330,9 +374,17 @@ class PoseFilter:
         drift = {state: each.per_s * seconds + each.per_m * metres for state, each in DRIFT.items()}
         drift[FilterState.HEADING] += (GYRO_SCALE_SIGMA * self._yaw_rate) ** 2 * seconds
         self._covariance.advance(jacobian, as_row(drift))
+        along = {FilterState.X: math.cos(self._heading), FilterState.Y: math.sin(self._heading)}
+        self._covariance.widen(as_row(along), self._unpropagated_along_m2)
         self._reset_unpropagated()
 
     def _reset_unpropagated(self) -> None:
         self._unpropagated_move = 0j
         self._unpropagated_gyro_s = 0.0  # the time for which the heading came from the gyro
+        self._unpropagated_along_m2 = 0.0  # the odometry's own variance
         self._unpropagated_s = 0.0
+
+
+def _heading_observation(then: _Past, innovation: float, sigma: float) -> Observation:
+    weights = {FilterState.HEADING: 1, FilterState.LATENCY: -then.yaw_rate}
+    return Observation(weights, innovation, sigma**2)

@@ -19,6 +19,8 @@ class FilterState(IntEnum):
     # The part of a GNSS receiver's error that lasts for minutes.
     GNSS_EAST = 9
     GNSS_NORTH = 10
+    LATENCY = 11  # how much older the fixes are than their stamps say
+    LEAN = 12  # how far the antenna swings outwards as the body rolls, per m/s² sideways
 
 
 WALL_STATES = (

@@ -16,7 +16,10 @@ from onboard.vehicle.geometry import Array, Pose
 AGE_S = 0.025  # of a reading, on average: half an update of the sensor, and the way here
 SENSORS_PER_TICK = 2  # keeps up with the updates of eight
 SQUARE_ENOUGH = 0.45  # the cosine of the steepest incidence at which a reading is trusted
-OUTLIER = 12  # squared Mahalanobis distance: about 3.5 standard deviations
+LONG_SIGMAS = 2.5  # a reading that is longer than expected by more has gone past the wall
+LONG_PENALTY = 2.0  # a long reading's own error is taken to be this many times its excess
+SHORT_SIGMAS = 3.0  # a reading that is shorter by more shows the filter to be too sure
+MAX_SHORTFALL_M = 0.2  # deeper than a door recess; anything further in front is an obstacle
 SURVEY_M = 0.02  # the error of a wall that has no state of its own
 FRESH_M = 0.02  # most of a reading's error is gain, which repeats; so readings count per distance
 WALL_END_M = 0.05  # a beam this near the end of a wall may be on it, or past it
@@ -100,7 +103,29 @@ class WallMatcher:
         else:
             variance += SURVEY_M**2
         innovation = (range_m - hit.range_m) * squareness
-        self._pose.observe([Observation(weights, innovation, variance)], OUTLIER)
+        self._weigh(Observation(weights, innovation, variance), hit.row)
+
+    def _weigh(self, seen: Observation, row: int) -> None:
+        """It is the nearest surface that the body could touch, so errors are not taken evenly.
+
+        A beam often goes too far: into a door recess, a hedge or a gap. So a long reading counts
+        for less, and soon for nothing. A short one that the filter cannot explain shows that it
+        has been misled in that way, and must not be dropped as an outlier for good.
+        """
+        sigma_m = math.sqrt(self._pose.sigma(seen.weights) ** 2 + seen.variance)
+        if seen.innovation > 0:
+            if seen.innovation > LONG_SIGMAS * sigma_m:
+                return
+            seen = seen._replace(variance=seen.variance + (LONG_PENALTY * seen.innovation) ** 2)
+        elif -seen.innovation > MAX_SHORTFALL_M + SHORT_SIGMAS * sigma_m:
+            return  # something stands in front of the wall
+        elif -seen.innovation > SHORT_SIGMAS * sigma_m:
+            if self.map.movable:
+                blamed = {WALL_STATES[row]: 1.0}
+            else:
+                blamed = {state: seen.weights[state] for state in (FilterState.X, FilterState.Y)}
+            self._pose.widen(blamed, seen.innovation / SHORT_SIGMAS)
+        self._pose.observe([seen], math.inf)
 
     def _hits(self, origin: complex, beam: complex) -> list[_Hit]:
         hits = []

@@ -126,7 +126,7 @@ def _estimates(
         if time_s > to_s:
             return
         state = sensors.read(tick.time_ns, tick.inputs, engaged)
-        yield time_s, state, estimator.update(state, Prior(), 0, engaged)
+        yield time_s, state, estimator.update(state, Prior(), None, engaged)
         engaged = tick.outputs.status.state in ENGAGED
 
 

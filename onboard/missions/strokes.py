@@ -8,6 +8,7 @@ from typing import Protocol
 from cython_kernels.manoeuvre.collision import wall_gaps
 from onboard.config.missions import Slow
 from onboard.config.vehicle import Vehicle
+from onboard.control.longitudinal import SHORTEST_MOVE_M
 from onboard.estimation.estimator import Estimate, Prior
 from onboard.estimation.walls import WallMap
 from onboard.missions.base import Mission, MissionOutput, Requirements, blocked, not_ready
@@ -21,19 +22,18 @@ from onboard.sensors.state import SensorState
 from onboard.units import KMH_PER_MPS
 from onboard.vehicle.geometry import Array, Pose, VehicleState, WallOffsets, wrap
 
-STILL_MPS = 0.005  # a few steps of a speed reading
 SETTLE_TICKS = 25  # at rest before a stop counts, which also lets the gyro's bias be measured
 MOVED_M = 0.05  # a vehicle that has moved this far in standby needs a new plan
 ARMING_LOOKOUT_M = 0.02  # the plan begins near walls, so only what almost touches bars arming
-ARRIVED_M = 0.008  # the drive's lag covers the rest
+ARRIVED_M = 0.008  # about as exactly as a stroke can be ended
 DRIVER_ARRIVED_M = 0.1  # a driver who has stopped this near the end is not asked to inch on
 STRAYED_M = 0.3  # further off its leg than this, a new plan is better than the tracker
 DRIVER_WRONG_WAY_M = 0.1  # a driver who sets off in the wrong gear is stopped after this
-LOOKOUT_M = 0.05  # how far ahead an obstacle stops the vehicle, with the speed times the next
-LOOKOUT_S = 0.4  # for the sensor's update, the drive's lag and braking
-STOPPING_M = 0.01  # how far ahead the known walls are checked, with the speed times the next
-STOPPING_S = 0.45  # for the drive's lag and braking
-DRIVER_STOPPING_S = 1.0  # for a driver's reaction too
+LOOKOUT_M = 0.05  # how far beyond the stopping distance an obstacle stops the vehicle
+LOOKOUT_S = 0.15  # and the way driven while the IR sensors confirm it
+WALL_LOOKOUT_M = 0.01  # how far beyond the stopping distance the known walls are checked
+WALL_LOOKOUT_S = 0.15  # for a stop that takes longer than expected
+DRIVER_STOPPING_S = 1.0  # for a driver's reaction and braking
 NEAR_SHARE = 0.68  # of the clearance; the vehicle stops early rather than come nearer
 PLANNED_NEAR_SHARE = 0.8  # of a plan's own clearance, where that is less than the mission's
 CLOSING_M = 0.001  # a gap that narrows by less than this has stayed the same
@@ -128,7 +128,7 @@ class StrokesMission(Mission):
         self, sensors: SensorState, estimate: Estimate, plans: Sequence[PlanResult], driving: bool
     ) -> MissionOutput:
         self._detach_scale = False
-        if abs(estimate.vehicle.speed) < STILL_MPS:
+        if estimate.vehicle.speed == 0:
             self._still_ticks += 1
         else:
             self._still_ticks = 0
@@ -171,7 +171,8 @@ class StrokesMission(Mission):
         if self._phase is Phase.ON_LEG and self._leg_is_over(self._path, place, estimate):
             self._on(Event.LEG_ENDED)
         if self._phase is Phase.ON_LEG:
-            lookout_m = min(self._path.end_s - place.s, LOOKOUT_M + LOOKOUT_S * abs(state.speed))
+            reach_m = self._stopping_m(estimate) + LOOKOUT_M + LOOKOUT_S * abs(state.speed)
+            lookout_m = min(self._path.end_s - place.s, reach_m)
             note = f"{self._rest.reversals} more reversals planned"
             return MissionOutput(self._path, note=note, lookout_m=lookout_m)
         if self._still_ticks < SETTLE_TICKS:
@@ -183,7 +184,13 @@ class StrokesMission(Mission):
 
     def _leg_is_over(self, path: Path, place: FrenetPoint, estimate: Estimate) -> bool:
         left_m = path.end_s - place.s
-        if left_m <= ARRIVED_M:
+        if self._mission.assist:
+            arrived_m = ARRIVED_M
+        else:  # speed control brakes at the one, and does not set off again for the other
+            arrived_m = (
+                estimate.drive.stopping_m if estimate.drive.coming_speed else SHORTEST_MOVE_M
+            )
+        if left_m <= arrived_m:
             return True
         driver_has_stopped = self._mission.assist and self._still_ticks >= SETTLE_TICKS
         if driver_has_stopped and left_m < min(DRIVER_ARRIVED_M, path.end_s / 2):
@@ -194,13 +201,19 @@ class StrokesMission(Mission):
         has_strayed = abs(place.offset) > STRAYED_M or place.s < -behind_m
         return has_strayed or self._is_closing_in(path, place.s, estimate)
 
+    def _stopping_m(self, estimate: Estimate) -> float:
+        if self._mission.assist:
+            return DRIVER_STOPPING_S * abs(estimate.vehicle.speed)
+        return estimate.drive.stopping_m
+
     def _is_closing_in(self, path: Path, s: float, estimate: Estimate) -> bool:
         """Whether the body, carrying on from where it really is, would come too near a wall."""
         state = estimate.vehicle
-        if not state.speed:
+        stopping_m = self._stopping_m(estimate)
+        if not stopping_m:
             return False
-        stopping_s = DRIVER_STOPPING_S if self._mission.assist else STOPPING_S
-        ahead_m = min(path.end_s - s, STOPPING_M + stopping_s * abs(state.speed))
+        reach_m = stopping_m + WALL_LOOKOUT_M + WALL_LOOKOUT_S * abs(state.speed)
+        ahead_m = min(path.end_s - s, reach_m)
         arc = Arc(path.direction * ahead_m, path.direction * path.curvature_at(s + ahead_m / 2))
         walls = self._goal.walls(estimate.walls)
         outline = self._body.front, self._body.rear, self._body.half_width

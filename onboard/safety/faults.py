@@ -45,6 +45,7 @@ class Code(StrEnum):
     YAW_MISMATCH = auto()
     OFF_PATH = auto()
     OVERSPEED = auto()
+    NO_MOTION = auto()
     IR_DEVICE_MISSING = auto()
     IR_TIMEOUT = auto()
     IR_RESTARTED = auto()
@@ -153,6 +154,7 @@ FAULTS: dict[Code, FaultType] = {
     Code.CAN_TIMEOUT: _brake(
         "no valid {name} message on CAN: {why}",
         "A message was missing, corrupt or frozen for its timeout, 0.1 s on the reference bus.",
+        causes=(Code.NO_MOTION,),
     ),
     Code.CAN_FOREIGN_SENDER: _brake(
         "another device is sending on the id of our commands",
@@ -182,6 +184,11 @@ FAULTS: dict[Code, FaultType] = {
     Code.OVERSPEED: _brake(
         "the vehicle is going too fast, at {speed_kmh:.1f} km/h",
         "The speed is 15% and 0.3 m/s over the mission's for 0.1 s.",
+    ),
+    Code.NO_MOTION: _brake(
+        "the drive is told to go, but no motion is sensed: the vehicle is held or too slow for "
+        "its speed sensor, or that sensor has failed",
+        "The drive was told to go 0.6 m while the speed read zero and the gyro showed no turn.",
     ),
     Code.IR_DEVICE_MISSING: _brake(
         "waiting for the IR board: {problem}",

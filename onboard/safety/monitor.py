@@ -107,8 +107,9 @@ class SafetyMonitor:
         state = seen.estimate.vehicle
         curvature = curvature_for(self._settings.vehicle, state.steer, state.speed)
         travel_m = seen.guidance.output.lookout_m
-        ranges_m = seen.sensors.ir.ranges_m
-        return self._proximity.obstacle(ranges_m, seen.control.direction, curvature, travel_m)
+        return self._proximity.obstacle(
+            seen.sensors.ir, seen.control.direction, curvature, travel_m
+        )
 
     def _input_faults(self, seen: Observations) -> list[Fault]:
         return self._inputs.faults(seen.guidance.needs, seen.sensors, seen.estimate)
@@ -139,7 +140,7 @@ class SafetyMonitor:
             self._steering_fault = self._steering.check(sensors, state, target, seen.current_a)
         if self._steering_fault:
             found.append(self._steering_fault)
-        found += self._tracking.faults(sensors.now_s, state.speed, seen.guidance.place.offset)
+        found += self._tracking.faults(sensors.now_s, seen.estimate, seen.guidance.place.offset)
         found += _mission_faults(seen.guidance.output.ending)
         self._release_steering_for(found)
         return root_causes(found)

@@ -1,12 +1,11 @@
 """Finds what the IR sensors see in the space that the body is about to sweep."""
 
 import math
-from collections.abc import Sequence
 
 from onboard.config.vehicle import IrSensor, Vehicle
 from onboard.safety.faults import Code, Fault, fault
+from onboard.sensors.ir import RESPONSES, IrState
 
-CONFIRM_TICKS = 5  # longer than one sensor update, so that a single wild reading stops nothing
 FACING = 0.5  # the cosine of 60°: a beam within that of the direction of travel counts
 SIDE_MARGIN_M = 0.02  # for the sensor's error, beside the body
 STRAIGHT_CURVATURE = 1e-3  # per metre; within the sensors' range, a gentler turn is a straight
@@ -16,23 +15,31 @@ LEAST_TRAVEL_SHARE = 0.1  # keeps a point near the centre of the turn from count
 class Proximity:
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
-        self._seen_ticks = 0
+        self._updates_s = [RESPONSES[sensor.model].longest_update_s for sensor in vehicle.ir]
+        self._seen_since_s: dict[int, float] = {}  # by channel
 
     def obstacle(
-        self, ranges_m: Sequence[float | None], direction: int, curvature: float, travel_m: float
+        self, ir: IrState, direction: int, curvature: float, travel_m: float
     ) -> Fault | None:
-        """What the body would meet within `travel_m`."""
-        for channel, range_m in enumerate(ranges_m):
-            if range_m is None:
+        """What the body would meet within `travel_m`, once two updates of a sensor have seen it.
+
+        A reading that may be wild neither counts, nor clears what was seen before it.
+        """
+        found = None
+        for channel, range_m in enumerate(ir.ranges_m):
+            if channel in ir.unconfirmed:
                 continue
-            if self._in_the_way(self._vehicle.ir[channel], range_m, direction, curvature, travel_m):
-                self._seen_ticks += 1
-                if self._seen_ticks < CONFIRM_TICKS:
-                    return None
+            sensor = self._vehicle.ir[channel]
+            if range_m is None or not self._in_the_way(
+                sensor, range_m, direction, curvature, travel_m
+            ):
+                self._seen_since_s.pop(channel, None)
+                continue
+            seen_s = ir.heard_s - self._seen_since_s.setdefault(channel, ir.heard_s)
+            if seen_s > self._updates_s[channel] and not found:
                 where = "ahead" if direction > 0 else "behind"
-                return fault(Code.IR_OBSTACLE, channel=channel, range_m=range_m, where=where)
-        self._seen_ticks = 0
-        return None
+                found = fault(Code.IR_OBSTACLE, channel=channel, range_m=range_m, where=where)
+        return found
 
     def _in_the_way(
         self, sensor: IrSensor, range_m: float, direction: int, curvature: float, travel_m: float

@@ -3,6 +3,7 @@
 import math
 
 from onboard.config.settings import Settings
+from onboard.estimation.estimator import Estimate
 from onboard.safety.faults import Code, Fault, fault
 from onboard.sensors.state import SensorState
 from onboard.units import KMH_PER_MPS, G
@@ -21,6 +22,7 @@ STUCK_S = 0.4  # beyond the EPS's delay and lag; long enough for the current to 
 CENTRE_RAD = math.radians(3)  # how far off the steering's centre may be, unnoticed by its installer
 YAW_NOISE_RAD_S = 0.04  # a cheap gyro's bias and noise
 YAW_MISMATCH_S = 0.3  # longer than the yaw rate lags the steering
+UNSEEN_M = 0.6  # commanded with no motion sensed; a start against a dead band or a slope takes less
 OVERSPEED_FACTOR = 1.15  # above the most that the gate ever commands
 OVERSPEED_MARGIN_MPS = 0.3  # for the drive's overshoot at creeping speeds
 OVERSPEED_S = 0.1  # so that one wild reading is no fault
@@ -51,8 +53,11 @@ class TrackingMonitor:
         )
         self._too_fast = Debounce(OVERSPEED_S)
 
-    def faults(self, now_s: float, speed: float, offset_m: float) -> list[Fault]:
+    def faults(self, now_s: float, estimate: Estimate, offset_m: float) -> list[Fault]:
+        speed = estimate.vehicle.speed
         faults = []
+        if estimate.drive.unseen_m > UNSEEN_M:
+            faults.append(fault(Code.NO_MOTION))
         if not abs(offset_m) <= self._max_offset_m:
             faults.append(fault(Code.OFF_PATH, offset_m=abs(offset_m)))
         if self._too_fast(abs(speed) > self._limit_mps, now_s):

@@ -33,6 +33,12 @@ class BusState(NamedTuple):
         return math.radians(self.readings.yaw_rate_deg_s)
 
     @property
+    def distance_m(self) -> float | None:
+        if "distance_m" in self.missing:
+            return None
+        return self.readings.distance_m
+
+    @property
     def arm_switch(self) -> bool | None:
         if "arm_switch" in self.missing:
             return None

@@ -40,6 +40,7 @@ class Readings(NamedTuple):
     driver_torque_nm: float = 0
     brake: float = 0
     emergency_stop: float = 0
+    distance_m: float = 0
 
 
 class Command(NamedTuple):

@@ -1,0 +1,306 @@
+"""How far and how fast the vehicle rolls, from its commands, speed reading, counter and gyro.
+
+A speed reading alone will not do: it is coarse, late, often unsigned, and zero at a crawl. So a
+Kalman filter predicts the speed by the drive's model, and each sensor corrects it where it can.
+A reading of zero says only that the speed is under the sensor's floor. In a turn, the gyro gives
+the speed, with its sign, right down to rest. Lengths are the odometer's, before its scale.
+"""
+
+import math
+from collections import deque
+from enum import IntEnum
+from typing import NamedTuple
+
+from cython_kernels.estimation.kalman import Covariance
+from onboard.config.settings import TICK_S, Settings
+from onboard.estimation.counter import DistanceCounter
+from onboard.estimation.drive import Action, DriveModel, DriveState
+from onboard.estimation.speed_sensor import MAX_FLOOR_MPS, MAX_TIMEOUT_S, SpeedSensor
+from onboard.sensors.bus import BusState
+from onboard.vehicle.geometry import curvature_for
+from onboard.vehicle.port import Command, unsigned_speed
+
+MAX_STEP_S = 5 * TICK_S  # after a stall, the drive's model does not leap
+# The variance that the speed gains per second. Under way the model is good; brakes and people vary.
+SPEED_DRIFT = {Action.PUSHING: 0.005, Action.BRAKING: 0.1, Action.FREE: 0.05}
+ACCEL_DRIFT = 0.5  # per second, as the drive's own integrator and the ground change the load
+FIRST_ACCEL_MPS2 = 0.5  # what the model may lack at a launch
+COASTING_MPS2 = 0.5  # a driver is taken to slow down like this, below the reading's floor
+READING_SIGMA_MPS = 0.002  # one step of a fine reading
+BARELY_MOVING_MPS = 0.001  # while a stale reading dies away, rest is likely but not yet shown
+READING_SIGMA_SHARE = 0.002
+CHANGE_SIGMA_SHARE = 0.5  # of the change in speed since a reading's time, which is not exact
+AGE_SIGMA_MPS2 = 0.15  # how much the speed may have wavered since then
+UNSEEN_TEETH = 2.5  # from rest, a toothed wheel needs two edges to time
+BLIND_SIGMA_SHARE = 0.5  # of the floor: how firmly a reading of zero pulls the speed under it
+GYRO_BELOW_MPS = 2 * MAX_FLOOR_MPS  # any faster, the reading is prompt and the tyres slip
+GYRO_FROM_STEER = math.radians(10)  # any straighter, the steering's centre and play swamp the turn
+GYRO_SIGMA = math.radians(0.25)  # the gyro's noise, and the body's sway on its tyres
+GYRO_SIGMA_SHARE = 0.05
+GYRO_STEERING_SHARE = 0.06  # of the steering's rate: turning wheels push the nose aside
+GYRO_MOVING_MPS = 0.04  # above what the gyro's bias and noise can feign
+TURN_GAIN_SIGMA = 0.1  # of the curvature, for a wrong steering ratio, centre and play
+TURN_GAIN_DRIFT = 0.002  # per radian steered, since those differ from left to right
+OPPOSED_MPS = 0.03  # an estimate this much against an unsigned reading gives it its sign
+STEER_RATE_SMOOTHING = 0.2  # of each tick's rate goes into the smoothed one, against quantisation
+STEERING_STILL_RAD_S = math.radians(1.5)  # just above what that quantisation leaves
+SETTLE_S = 0.15  # for the body to stop rocking, after the wheels and the steering have
+NO_GATE = math.inf  # no measurement is an outlier: a vehicle that moves must be seen to
+
+
+class Rolling(IntEnum):
+    SPEED = 0
+    ACCEL = 1  # that the drive's model does not explain
+    DISTANCE = 2  # since the last rest
+    TURN_GAIN = 3  # the true curvature per that of the steering angle
+
+
+Measurement = tuple[
+    tuple[float, float, float, float], float, float
+]  # weights, innovation, variance
+
+
+class OdometryStep(NamedTuple):
+    speed: float  # negative in reverse, and exactly zero at rest
+    moved_m: float  # in this tick, with any correction of earlier ones
+    variance_m2: float  # that this tick adds to the distance
+    is_still: bool  # nothing moves, so the gyro shows only its bias
+
+
+class Odometry:
+    def __init__(self, settings: Settings) -> None:
+        self._vehicle = settings.vehicle
+        self._port_is_unsigned = unsigned_speed(settings.port.reads)
+        self._sensor = SpeedSensor()
+        self._counter = DistanceCounter()
+        self._drive = DriveModel(settings)
+        self._covariance = Covariance([0, FIRST_ACCEL_MPS2**2, 0, TURN_GAIN_SIGMA**2])
+        self._turn_gain = 1.0
+        self._last_steer: float | None = None
+        self._steer_rate = 0.0
+        self._still_s = SETTLE_S
+        self._come_to_rest()
+
+    def update(
+        self,
+        bus: BusState,
+        command: Command | None,
+        yaw_rate: float | None,
+        heading: float,
+        dt: float,
+    ) -> OdometryStep:
+        """`command` is what was last sent, and `yaw_rate` is the gyro's, less its bias."""
+        self._drive.command(command, self._speed, heading, min(dt, MAX_STEP_S))
+        self._watch_steering(bus.steer, dt)
+        reading = self._reading(bus, dt)
+        counted_m = self._counter.step_m(bus.distance_m, self._speed, dt)
+        turn = self._turn_measurement(bus.steer, yaw_rate)
+        if self._at_rest and not self._sets_off(reading, turn):
+            self._drive.learn(None if self._sensor.is_coarse else 0.0, 0, 0)
+            self._still_s = (
+                0 if abs(self._steer_rate) > STEERING_STILL_RAD_S else self._still_s + dt
+            )
+            return OdometryStep(0.0, 0.0, 0.0, self._still_s >= SETTLE_S)
+        self._at_rest = False
+        self._still_s = 0.0
+        before_m = self._distance
+        self._predict(reading, dt)
+        if turn:
+            self._correct(self._by_gyro(*turn))
+        self._use_reading(reading, dt)
+        if counted_m:
+            self._use_counter(counted_m, bus.readings.gear)
+        moved_m = self._distance - before_m
+        self._teach_drive(reading, moved_m)
+        variance_m2 = self._added_variance()
+        if self._has_stopped(reading):
+            self._come_to_rest()
+        return OdometryStep(self._speed, moved_m, variance_m2, is_still=False)
+
+    def drive_state(self, scale: float) -> DriveState:
+        """In true lengths, given the odometer's scale."""
+        drive = self._drive
+        return DriveState(
+            delay_s=drive.delay_s,
+            coming_speed=scale * drive.coming_speed(self._speed),
+            forward_load=drive.load(1),
+            reverse_load=drive.load(-1),
+            stopping_m=scale * drive.stopping_m(self._speed),
+            floor_mps=scale * self._sensor.floor_mps,
+            floor_is_known=self._sensor.floor_is_known,
+            unseen_m=scale * self._unseen_m,
+        )
+
+    def _come_to_rest(self) -> None:
+        self._at_rest = True
+        self._speed = 0.0
+        self._accel = 0.0
+        self._distance = 0.0
+        self._counted_m: float | None = None
+        self._counted_at_m = 0.0
+        self._reported_variance = 0.0
+        self._has_read = False  # a speed, since the last rest
+        self._blind_s = 0.0
+        self._unseen_m = 0.0
+        self._changes = deque([0.0], maxlen=round(MAX_TIMEOUT_S / TICK_S) + 1)  # summed, by tick
+        cleared = (Rolling.SPEED, Rolling.ACCEL, Rolling.DISTANCE)
+        changes = [(state, state, -1) for state in cleared]
+        self._covariance.advance(changes, [0, FIRST_ACCEL_MPS2**2, 0, 0])
+
+    def _reading(self, bus: BusState, dt: float) -> float | None:
+        """None where there is none to believe."""
+        if not bus.has_speed:
+            return None
+        self._sensor.learn(bus.readings.speed_mps, bus.readings.gear, dt)
+        return None if self._sensor.has_dropped_out else bus.readings.speed_mps
+
+    def _watch_steering(self, steer: float, dt: float) -> None:
+        if self._last_steer is not None:
+            rate = (steer - self._last_steer) / dt
+            self._steer_rate += STEER_RATE_SMOOTHING * (rate - self._steer_rate)
+        self._last_steer = steer
+
+    def _turn_measurement(self, steer: float, yaw_rate: float | None) -> tuple[float, float] | None:
+        """The yaw rate and the steering's curvature, where they tell more than the reading."""
+        needs_help = self._sensor.is_coarse or self._port_is_unsigned
+        if yaw_rate is None or not needs_help:
+            return None
+        if abs(steer) < GYRO_FROM_STEER or abs(self._speed) > GYRO_BELOW_MPS:
+            return None
+        return yaw_rate, curvature_for(self._vehicle, steer, self._speed)
+
+    def _sets_off(self, reading: float | None, turn: tuple[float, float] | None) -> bool:
+        action = self._drive.acting.action
+        if reading or action is Action.PUSHING:
+            return True
+        if turn is None or action is Action.BRAKING:
+            return False
+        yaw_rate, curvature = turn
+        steering_is_still = abs(self._steer_rate) < STEERING_STILL_RAD_S
+        return steering_is_still and abs(yaw_rate / curvature) > GYRO_MOVING_MPS
+
+    def _has_stopped(self, reading: float | None) -> bool:
+        if reading or self._drive.acting.action is Action.PUSHING:
+            return False
+        is_exact = reading is not None and not self._sensor.is_coarse
+        return is_exact or abs(self._speed) < READING_SIGMA_MPS
+
+    def _predict(self, reading: float | None, dt: float) -> None:
+        acting = self._drive.acting
+        model_dt = min(dt, MAX_STEP_S)
+        jacobian = [(Rolling.DISTANCE, Rolling.SPEED, dt)]
+        if acting.action is Action.PUSHING:
+            gain = self._vehicle.drive_gain_per_s
+            change = (acting.accel - gain * (self._speed - acting.speed) + self._accel) * model_dt
+            jacobian.append((Rolling.SPEED, Rolling.SPEED, -gain * model_dt))
+            jacobian.append((Rolling.SPEED, Rolling.ACCEL, model_dt))
+            self._unseen_m += abs(acting.speed) * dt
+        elif acting.action is Action.BRAKING:
+            change = self._slowing(acting.accel * model_dt)
+        elif reading is None:  # a driver is taken to brake gently, as prompted
+            change = self._slowing(self._vehicle.brake_mps2 * model_dt)
+        elif reading == 0:
+            change = self._slowing(COASTING_MPS2 * model_dt)
+        else:
+            change = 0.0
+        self._distance += (self._speed + change / 2) * dt
+        self._speed += change
+        self._changes.append(self._changes[-1] + change)
+        steered = abs(self._steer_rate) * dt
+        drift = SPEED_DRIFT[acting.action] * dt, ACCEL_DRIFT * dt, 0, TURN_GAIN_DRIFT * steered
+        self._covariance.advance(jacobian, drift)
+
+    def _slowing(self, most: float) -> float:
+        """Brakes bring a vehicle to rest, and never turn it round."""
+        return -math.copysign(min(most, abs(self._speed)), self._speed)
+
+    def _use_reading(self, reading: float | None, dt: float) -> None:
+        if reading is None:
+            return
+        if reading == 0:
+            self._blind_s += dt
+            self._use_zero()
+            return
+        if not self._has_read:
+            self._retract_blind_start()
+        self._has_read = True
+        self._unseen_m = 0.0
+        reading = self._signed(reading)
+        age_s = self._sensor.age_s(reading)
+        age_ticks = min(round(age_s / TICK_S), len(self._changes) - 1)
+        change = self._changes[-1] - self._changes[-1 - age_ticks]
+        sigma = READING_SIGMA_MPS + READING_SIGMA_SHARE * abs(reading)
+        sigma += CHANGE_SIGMA_SHARE * abs(change) + AGE_SIGMA_MPS2 * age_s
+        repeats = max(age_s / TICK_S / 2, 1)  # one tooth's reading stands for several ticks
+        is_pushing = self._drive.acting.action is Action.PUSHING
+        weights = (1, -age_s if is_pushing else 0, 0, 0)
+        self._correct((weights, reading - (self._speed - change), sigma**2 * repeats))
+        if not is_pushing and self._speed * math.copysign(1, reading) < BARELY_MOVING_MPS:
+            self._speed = math.copysign(BARELY_MOVING_MPS, reading)
+
+    def _signed(self, reading: float) -> float:
+        """An unsigned reading has the gear's sign, though the vehicle may be rolling back."""
+        may_be_unsigned = self._sensor.is_coarse or self._port_is_unsigned
+        is_opposed = self._speed * reading < 0 and abs(self._speed) > OPPOSED_MPS
+        if may_be_unsigned and is_opposed and not self._sensor.is_signed:
+            return -reading
+        return reading
+
+    def _use_zero(self) -> None:
+        sensor = self._sensor
+        if not sensor.is_coarse:
+            self._correct(((1, 0, 0, 0), -self._speed, READING_SIGMA_MPS**2))
+            return
+        is_timing = not self._has_read and abs(self._distance) < UNSEEN_TEETH * sensor.tooth_m
+        excess = abs(self._speed) - sensor.floor_mps
+        if excess > 0 and not is_timing:
+            variance = (BLIND_SIGMA_SHARE * sensor.floor_mps) ** 2
+            self._correct(((1, 0, 0, 0), -math.copysign(excess, self._speed), variance))
+
+    def _retract_blind_start(self) -> None:
+        """The first reading may show that the sensor would have seen what the model assumed."""
+        sensor = self._sensor
+        most_m = sensor.floor_mps * self._blind_s + UNSEEN_TEETH * sensor.tooth_m
+        if abs(self._distance) > most_m:
+            self._correct(
+                ((0, 0, 1, 0), math.copysign(most_m, self._distance) - self._distance, 1e-8)
+            )
+
+    def _by_gyro(self, yaw_rate: float, curvature: float) -> Measurement:
+        expected = self._turn_gain * curvature * self._speed
+        sigma = GYRO_SIGMA + GYRO_SIGMA_SHARE * abs(yaw_rate)
+        sigma += GYRO_STEERING_SHARE * abs(self._steer_rate)
+        if abs(yaw_rate / curvature) > GYRO_MOVING_MPS + sigma / abs(curvature):
+            self._unseen_m = 0.0
+        weights = self._turn_gain * curvature, 0, 0, curvature * self._speed
+        return weights, yaw_rate - expected, sigma**2
+
+    def _use_counter(self, counted_m: float, gear: float) -> None:
+        """A count is of an edge that has just passed, so the first only marks where they lie."""
+        self._unseen_m = 0.0
+        if self._counted_m is None or math.isnan(counted_m):
+            first_m = math.copysign(self._counter.pulse_m / 2, self._speed or gear)
+            self._counted_m = first_m if self._counted_m is None else self._distance
+        else:
+            self._counted_m += math.copysign(counted_m, self._speed or gear)
+        variance = self._counter.pulse_m**2 / 12 + (self._speed * TICK_S) ** 2
+        self._correct(((0, 0, 1, 0), self._counted_m - self._distance, variance))
+
+    def _correct(self, measurement: Measurement) -> None:
+        if shift := self._covariance.update([measurement], NO_GATE):
+            self._speed += shift[Rolling.SPEED]
+            self._accel += shift[Rolling.ACCEL]
+            self._distance += shift[Rolling.DISTANCE]
+            self._turn_gain += shift[Rolling.TURN_GAIN]
+
+    def _teach_drive(self, reading: float | None, moved_m: float) -> None:
+        if reading:
+            self._drive.learn(self._signed(reading), self._sensor.age_s(reading), moved_m)
+        else:
+            self._drive.learn(None if self._sensor.is_coarse else reading, 0, moved_m)
+
+    def _added_variance(self) -> float:
+        variance = self._covariance.variance((0, 0, 1, 0))
+        added = max(variance - self._reported_variance, 0)
+        self._reported_variance += added
+        return added

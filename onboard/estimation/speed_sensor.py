@@ -1,0 +1,74 @@
+"""What the vehicle's speed reading can and cannot tell, learnt from the reading itself.
+
+The common sensor times the gap between the teeth of a wheel. So its reading is about one tooth
+old, it has no sign, and it is zero below a floor, where the gaps outlast a timeout.
+"""
+
+import statistics
+from collections import deque
+
+MAX_FLOOR_MPS = 0.3  # no usable sensor is blind above this, and an unknown one may be up to it
+FINE_FLOOR_MPS = 0.035  # a hard stop loses this in one tick, so a lower floor cannot be told
+USUAL_TIMEOUT_S = 0.15  # of a toothed wheel; it gives the tooth's length until that is measured
+MAX_TIMEOUT_S = 0.5  # no ECU waits longer for a tooth
+LEAST_HOLD_S = 0.025  # a reading that stood for less cannot be timed by our ticks
+LEAST_JUMP_MPS = 0.008  # a smaller change may be one step of a fine reading
+TOOTH_SAMPLES = 9  # their median outvotes the odd one
+DROPOUT_MPS = 3 * MAX_FLOOR_MPS  # no vehicle goes from here to its floor between two readings
+
+
+class SpeedSensor:
+    def __init__(self) -> None:
+        self.floor_mps = MAX_FLOOR_MPS  # at most this, until the reading has been seen to end
+        self.floor_is_known = False
+        self.is_signed = False  # it has been seen to disagree with the gear
+        self.has_dropped_out = False  # it fell to zero faster than a vehicle can, and still is
+        self._teeth_m: deque[float] = deque(maxlen=TOOTH_SAMPLES)
+        self._tooth_m: float | None = None
+        self._last = 0.0
+        self._held_s = 0.0
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.floor_mps > FINE_FLOOR_MPS
+
+    @property
+    def tooth_m(self) -> float:
+        if not self.is_coarse:
+            return 0.0
+        if self._tooth_m is None:
+            return USUAL_TIMEOUT_S * self.floor_mps
+        return min(self._tooth_m, MAX_TIMEOUT_S * self.floor_mps)
+
+    def age_s(self, reading: float) -> float:
+        """How long ago the vehicle had the speed that a reading shows."""
+        return min(self.tooth_m / abs(reading), MAX_TIMEOUT_S)
+
+    def learn(self, reading: float, gear: float, dt: float) -> None:
+        speed = abs(reading)
+        self._held_s += dt
+        if reading * gear < 0:
+            self.is_signed = True
+        if speed == self._last:
+            return
+        if speed == 0:
+            self._note_end()
+        else:
+            self.has_dropped_out = False
+            self.floor_mps = min(self.floor_mps, speed)
+            self._note_tooth(speed)
+        self._last = speed
+        self._held_s = 0.0
+
+    def _note_end(self) -> None:
+        self.has_dropped_out = self._last > DROPOUT_MPS
+        if not self.has_dropped_out:
+            self.floor_mps = min(self._last, MAX_FLOOR_MPS)
+            self.floor_is_known = True
+
+    def _note_tooth(self, speed: float) -> None:
+        """A reading that stood and then rose has timed one tooth, over just that while."""
+        stood = LEAST_HOLD_S < self._held_s < MAX_TIMEOUT_S
+        if self._last and stood and speed - self._last > LEAST_JUMP_MPS:
+            self._teeth_m.append(speed * self._held_s)
+            self._tooth_m = statistics.median(self._teeth_m)
