@@ -17,6 +17,10 @@ END_SENSOR_SHARE = 0.8  # of the half width, from the centre line
 SIDE_SENSOR_SETBACK_SHARE = 0.25  # of the front overhang, behind the nose
 MOUNT_DECIMALS = 4  # a tenth of a millimetre, so that the resolved settings print tidily
 
+MOST_SCRUB_A = 1000  # it may be several times what the EPS gives
+MOST_WINDUP_DEG = 400  # 10° at the road wheels, at the highest steering ratio
+MOST_BACKLASH_DEG = 200  # likewise 5°
+
 
 class Eps(Section, frozen=True, kw_only=True):
     """The power steering, seen from its current command. Angles are the steering wheel's."""
@@ -43,13 +47,21 @@ class Eps(Section, frozen=True, kw_only=True):
         float, Meta(ge=0, le=100, description="What it takes to move the wheel while rolling.")
     ] = 2
     scrub_a: Annotated[
-        float, Meta(ge=0, le=200, description="What the tyres add to that at rest.")
+        float, Meta(ge=0, le=MOST_SCRUB_A, description="What the tyres add to that at rest.")
     ] = 8
+    windup_deg: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=MOST_WINDUP_DEG,
+            description="How far standing tyres twist like a spring before they slide.",
+        ),
+    ] = 30
     aligning_a_per_g: Annotated[
         float, Meta(ge=0, le=500, description="What holds the wheel in a bend.")
     ] = 25
     backlash_deg: Annotated[
-        float, Meta(ge=0, le=20, description="Play between the angle sensor and the road wheels.")
+        float, Meta(ge=0, le=MOST_BACKLASH_DEG, description="Play between the angle sensor and the road wheels.")
     ] = 0.5
 
 

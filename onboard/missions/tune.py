@@ -1,6 +1,7 @@
 """Tries the steering at rest with open-loop currents, for `onboardctl tune` to fit its model to."""
 
 import math
+from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 
 from onboard.config import missions
@@ -30,6 +31,11 @@ PULSE_S = 0.7  # several times any EPS's delay and lag
 PAUSE_S = 0.6  # for the wheel to come to rest
 PULSE_SHARES = (0.03, 0.1, 0.2)  # of the full current, beyond what first moved the wheel
 PULSES_EACH = 4  # two in each direction
+SWEEP_SHARE = 0.3  # of full lock, to each side; well beyond the play and the tyres' wind-up
+SWEEP_LOCKS_PER_S = 0.2  # the current rises only while the wheel is slower, so it stops in time
+SWEEP_RATE_TICKS = 5  # the rate is measured over these, against the sensor's steps
+SWEEP_FULL_S = 0.3  # at full current with the wheel still slow, the tyres will not slide any faster
+RELEASE_S = 0.4  # from full current to none, after a sweep
 CENTRED_SHARE = 0.2  # of full lock; the test needs room on both sides
 ROOM_SHARE = 0.6  # of full lock; the test ends if the wheel gets further, well before the end stop
 
@@ -41,10 +47,14 @@ class _CannotGoOn(Exception):
 
 
 class TuneMission(Mission):
-    """Slow ramps find the sign, the friction and the play. Then pulses find the dynamics."""
+    """Slow ramps find the sign, the friction and the play. Then pulses find the dynamics.
 
-    def __init__(self, settings: Settings) -> None:
+    On the ground, sweeps to each side then wind the tyres up until they slide.
+    """
+
+    def __init__(self, settings: Settings, wheels_raised: bool) -> None:
         vehicle = settings.vehicle
+        self._wheels_raised = wheels_raised
         self.needs = Requirements(ir=False, drive=settings.port.offers_drive)
         self._full_a = min(
             vehicle.eps.max_current_a, settings.port.limits.max_current_a or math.inf
@@ -95,6 +105,9 @@ class TuneMission(Mission):
             for _ in range(PULSES_EACH):
                 outwards_a = sign * math.copysign(moving_a + share * self._full_a, self._wheel_deg)
                 yield from self._pulse(-outwards_a)
+        if not self._wheels_raised:
+            for share in (SWEEP_SHARE, -SWEEP_SHARE, 0):
+                yield from self._sweep(share * self._lock_deg, sign)
 
     def _ramp(self, direction: int) -> Generator[float, None, float]:
         """Returns the current at which the wheel was seen to move."""
@@ -120,6 +133,26 @@ class TuneMission(Mission):
             yield current_a
         yield from _pause()
 
+    def _sweep(self, goal_deg: float, sign: float) -> Currents:
+        """Turns the wheel to the goal with as little current as it takes, or gives up at full."""
+        direction = math.copysign(1, goal_deg - self._wheel_deg)
+        slow_deg = SWEEP_LOCKS_PER_S * self._lock_deg * SWEEP_RATE_TICKS * TICK_S
+        lately_deg = deque([self._wheel_deg], maxlen=SWEEP_RATE_TICKS)
+        current_a = 0.0
+        at_full_s = 0.0
+        while direction * (goal_deg - self._wheel_deg) > 0 and at_full_s < SWEEP_FULL_S:
+            if direction * (self._wheel_deg - lately_deg[0]) < slow_deg:
+                current_a = min(current_a + self._full_a * TICK_S / RAMP_S, self._full_a)
+                if current_a == self._full_a:
+                    at_full_s += TICK_S
+            lately_deg.append(self._wheel_deg)
+            yield sign * direction * current_a
+        # Let go of at once, wound-up tyres would throw the wheel back.
+        while current_a > 0:
+            current_a = max(current_a - self._full_a * TICK_S / RELEASE_S, 0)
+            yield sign * direction * current_a
+        yield from _pause()
+
 
 def _pause() -> Currents:
     for _ in range(round(PAUSE_S / TICK_S)):
@@ -130,7 +163,7 @@ class TuneKind(Kind[missions.Tune]):
     has_plot = False
 
     def create(self) -> Mission:
-        return TuneMission(self.settings)
+        return TuneMission(self.settings, self.wheels_raised)
 
     def shortfalls(self) -> Iterator[str]:
         if self.settings.port.steering == "angle":

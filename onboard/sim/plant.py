@@ -14,7 +14,7 @@ from onboard.vehicle.port import Command
 
 SUBSTEPS = 2
 COAST_MPS2 = 0.15
-EPS_SIZES = [key for key in Eps.__struct_fields__ if key != "sign"]
+EPS_SIZES = [key for key in Eps.__struct_fields__ if key not in ("sign", "windup_deg")]
 
 
 class Plant:

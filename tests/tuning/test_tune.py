@@ -11,6 +11,7 @@ from benchmarks.scenes import lane, settings_for, winding, write_run
 from benchmarks.tuning import tuned, untuned
 from onboard.cli.main import onboardctl
 from onboard.config.run_file import load_run
+from onboard.config.vehicle import Eps
 from onboard.sim.drive import Simulation
 from onboard.sim.world import World
 from onboard.tools.tuning.chassis import fit_chassis
@@ -43,6 +44,7 @@ def test_the_steering_test_recovers_the_true_eps(seed):
     assert (found.rate_deg_s_per_a, found.friction_a, found.scrub_a) == pytest.approx(
         (truth.rate_deg_s_per_a, truth.friction_a, truth.scrub_a), rel=0.08
     )
+    assert found.windup_deg == 0
     assert found.backlash_deg == pytest.approx(truth.backlash_deg, abs=0.15)
 
 
@@ -114,7 +116,7 @@ def test_a_test_that_was_cut_short_or_disturbed_is_refused():
     with pytest.raises(PoorData, match="let it finish"):
         fit_eps(series._make(column[:1000] for column in series))
     with pytest.raises(PoorData, match="keep hands off"):
-        fit_eps(series._replace(wheel_deg=series.wheel_deg + 12 * np.sin(5 * series.time_s)))
+        fit_eps(series._replace(wheel_deg=series.wheel_deg + 12 * np.sin(5 * series.time_s)), Eps())
 
 
 def test_a_jammed_wheel_ends_the_test():

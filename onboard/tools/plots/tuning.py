@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from onboard.config.settings import TICK_S
 from onboard.tools.plots.common import DPI, FORWARD, INK, REVERSE, label
 from onboard.tools.tuning.chassis import ChassisFit, wheel_for
-from onboard.tools.tuning.eps import EpsFit, movement
+from onboard.tools.tuning.eps import EpsFit
 from onboard.tools.tuning.overlay import Tuning
 from onboard.tools.tuning.response import STEP_DEG, step_response
 
@@ -30,11 +30,8 @@ def draw_tuning(file: Path, tuning: Tuning) -> None:
 
 def _draw_pulses(axes: Axes, fit: EpsFit) -> None:
     times = np.arange(fit.measured.shape[1]) * TICK_S
-    model = movement(
-        fit.sign * fit.currents, fit.rate_deg_s_per_a, fit.lag_s, fit.delay_s, fit.friction_a
-    )
     axes.plot(times, fit.measured.T, color=INK, lw=2.5, alpha=0.25)[0].set_label("logged")
-    axes.plot(times, model.T, color=FORWARD, lw=0.9)[0].set_label("fitted")
+    axes.plot(times, fit.modelled.T, color=FORWARD, lw=0.9)[0].set_label("fitted")
     axes.set_title("The test's pulses")
     label(axes, "time (s)", "steering wheel (°)")
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from onboard.config.run_file import Run
 from onboard.config.settings import Settings
-from onboard.config.vehicle import Vehicle
+from onboard.config.vehicle import MOST_SCRUB_A, MOST_WINDUP_DEG, Eps, Vehicle
 from onboard.missions.tune import tune_of
 from onboard.tools.tuning.chassis import ChassisFit, fit_chassis
 from onboard.tools.tuning.eps import EpsFit, fit_eps
@@ -31,46 +31,60 @@ class Tuning:
         self.chassis: ChassisFit | None = None
         self.notes: list[str] = []
         self._eps_keys: dict[str, float] = {}
-        self._raised_a: float | None = None  # the friction in each of the two tests
-        self._grounded_a: float | None = None
+        tests: dict[bool, Series] = {}  # by whether the wheels were raised
+        full_a = vehicle.eps.max_current_a
         for settings, series in runs:
-            test = tune_of(settings)
-            if test is None:
+            if test := tune_of(settings):
+                tests[test.wheels_raised] = series
+                full_a = min(full_a, settings.port.limits.max_current_a or full_a)
+            else:
                 self.chassis = fit_chassis(series, vehicle)
                 self.notes += self.chassis.notes
-            elif test.wheels_raised:
-                self._take_raised(fit_eps(series))
-            else:
-                self._take_grounded(fit_eps(series))
-        if self.eps:
-            self._eps_keys = {key: getattr(self.eps, key) for key in DYNAMICS_KEYS} | self._eps_keys
-            self._split(self._raised_a, self._grounded_a)
+        if True in tests:
+            self._take_raised(fit_eps(tests[True]))
+        if False in tests:
+            self._take_grounded(fit_eps(tests[False], self._eps_so_far), full_a)
+        elif tests:
+            self.notes.append("scrub_a and backlash_deg show only with the wheels on the ground")
+
+    @property
+    def _eps_so_far(self) -> Eps:
+        return replace(self.before.eps, **self._eps_keys)
+
+    def _take_dynamics(self, fit: EpsFit) -> None:
+        self.eps = fit
+        self._eps_keys |= {key: getattr(fit, key) for key in DYNAMICS_KEYS}
 
     def _take_raised(self, fit: EpsFit) -> None:
-        self.eps = fit
-        self._raised_a = fit.friction_a
+        self._take_dynamics(fit)
+        self._eps_keys["friction_a"] = fit.friction_a
 
-    def _take_grounded(self, fit: EpsFit) -> None:
-        if self._raised_a is None:  # raised, the play does not blur the dynamics
-            self.eps = fit
-        self._grounded_a = fit.friction_a
-        if fit.backlash_deg:
-            self._eps_keys["backlash_deg"] = fit.backlash_deg
-
-    def _split(self, raised_a: float | None, grounded_a: float | None) -> None:
+    def _take_grounded(self, fit: EpsFit, full_a: float) -> None:
         """On the ground the test sees the friction and the scrub together."""
-        if raised_a is not None:
-            self._eps_keys["friction_a"] = raised_a
-        if grounded_a is None:
-            self.notes.append("scrub_a and backlash_deg show only with the wheels on the ground")
-            return
-        if raised_a is None:
-            raised_a = self.before.eps.friction_a
+        if fit.column_friction_a is not None and (self.eps is None or fit.misfit < self.eps.misfit):
+            self._take_dynamics(fit)
+            self._eps_keys["friction_a"] = fit.column_friction_a
+        elif self.eps is None:  # raised, the play does not blur the dynamics
+            self._take_dynamics(fit)
             self.notes.append(
                 "friction_a is taken as it was; it shows by itself only with the wheels raised"
             )
-        self._eps_keys["scrub_a"] = max(grounded_a - raised_a, 0)
-        if "backlash_deg" not in self._eps_keys:
+        scrub_a = max(fit.friction_a - self._eps_so_far.friction_a, 0)
+        self._eps_keys["scrub_a"] = min(scrub_a, MOST_SCRUB_A)
+        self._eps_keys["windup_deg"] = min(fit.windup_deg, MOST_WINDUP_DEG)
+        if fit.friction_a > full_a:
+            self.notes.append(
+                f"the EPS cannot slide the standing tyres with {full_a:g} A, "
+                "so the vehicle will roll slowly while it steers"
+            )
+        if not fit.slid:
+            self.notes.append(
+                "the tyres did not slide in this test, so scrub_a and windup_deg are estimates; "
+                "only their ratio was measured"
+            )
+        if fit.backlash_deg:
+            self._eps_keys["backlash_deg"] = fit.backlash_deg
+        else:
             self.notes.append(
                 "backlash_deg did not show: "
                 "it is under 0.1°, or the tyres' scrub is too small to show it"
