@@ -61,7 +61,12 @@ class Eps(Section, frozen=True, kw_only=True):
         float, Meta(ge=0, le=500, description="What holds the wheel in a bend.")
     ] = 25
     backlash_deg: Annotated[
-        float, Meta(ge=0, le=MOST_BACKLASH_DEG, description="Play between the angle sensor and the road wheels.")
+        float,
+        Meta(
+            ge=0,
+            le=MOST_BACKLASH_DEG,
+            description="Play between the angle sensor and the road wheels.",
+        ),
     ] = 0.5
 
 

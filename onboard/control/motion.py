@@ -79,9 +79,9 @@ class MotionController:
         self._has_drive = has_drive
         self._limit_target = limit_target
         self._steers_at_rest = not settings.port.limits.min_speed_kmh
-        self._steering = SteeringModel(settings.vehicle)
+        self._steering = SteeringModel(settings.vehicle, settings.port.limits.max_wheel_deg)
         self._tracker = tracker_for(settings.vehicle, self._steering, tracking)
-        self._servo = SteeringServo(settings.vehicle)
+        self._servo = SteeringServo(settings.vehicle, settings.port.limits.max_current_a)
         self._ramp = SpeedRamp(settings.vehicle)
         self._prompter = Prompter(settings.vehicle)
         self._odometer_scale = settings.vehicle.odometer_scale
@@ -125,6 +125,7 @@ class MotionController:
     def _rest(self, steer: float) -> None:
         self._target = SteerTarget(steer)
         self._currents = self._servo.rest()
+        self._steering.forget_end_stops()
         self._ramp.rest()
         self._prompt = STOP
         self._gear = 0
@@ -151,7 +152,7 @@ class MotionController:
         may_test = permit.mode is Mode.DRIVE and permit.at_rest
         test_current_a = reference.current_a if may_test else None
         if test_current_a is None:
-            wanted = self._aim(reference, state, dt)
+            wanted = self._within_reach(self._aim(reference, state, dt), state)
         else:
             wanted = SteerTarget(state.steer)
         self._target = self._limit_target(wanted, state, sensors.bus)
@@ -178,6 +179,12 @@ class MotionController:
         self._steering.learn(state, dt)
         angle = self._steering.angle_for(curvature, state.speed)
         return SteerTarget(angle, 0, curvature * state.speed**2)
+
+    def _within_reach(self, target: SteerTarget, state: VehicleState) -> SteerTarget:
+        if self._servo.at_end_stop:
+            self._steering.note_end_stop(state.steer)
+        angle = self._steering.reachable(target.angle)
+        return target if angle == target.angle else target._replace(angle=angle, rate=0)
 
     def _drive(
         self, reference: Reference, angle: float, bus: BusState, state: VehicleState, dt: float
@@ -206,7 +213,7 @@ class MotionController:
         self._braking = False
         in_gear = bus.readings.gear == path.direction or not self._has_drive
         wheels_set = abs(angle - state.steer) < WHEELS_SET_RAD or not self._steers_at_rest
-        if in_gear and wheels_set:
+        if in_gear and (wheels_set or self._servo.stalled):
             self._under_way = True
         if not self._under_way:
             return

@@ -7,7 +7,7 @@ import numpy as np
 
 from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
-from onboard.control.steering import SteeringModel
+from onboard.control.steering import BANDWIDTH_RAD_S, SteeringModel
 from onboard.planning.path import FrenetPoint, Path
 from onboard.units import G
 from onboard.vehicle.geometry import VehicleState, clip, steer_for, wrap
@@ -15,7 +15,6 @@ from onboard.vehicle.geometry import VehicleState, clip, steer_for, wrap
 CREEPING_BUDGET_G = 0.3  # for missions with no comfort budget; at their speeds it never binds
 LEAST_PREVIEW_WHEELBASES = 1.5  # a nearer point makes pure pursuit weave at low speed
 LOOP_DELAY_S = 2 * TICK_S  # a tick to hear the angle, and a tick to answer
-BANDWIDTH_RAD_S = 1.0  # higher tracks closer, but turns the noise of fixes into lateral g
 BANDWIDTH_PER_WHEELBASE = 0.8  # when creeping; any quicker would need more lock than there is
 SCHEDULE_STEP_MPS = 0.1  # the gains change little over this
 SCHEDULE_TOP_MPS = 30  # above the fastest mission

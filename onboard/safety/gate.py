@@ -17,6 +17,8 @@ SPARE_CURRENT = 1.5  # over what these limits take, for an EPS that is weaker th
 RISE_S = 0.05  # from no current to full; a step would hammer the column
 RISE_S_PER_MPS = 0.005  # and longer at speed, where a step would jerk the vehicle
 SPARE_SPEED = 1.1  # over the mission's, for an odometer that reads high
+SCRUBBING_MPS = 0.5  # below it the tyres may take all the current, whatever the settings say
+HOLDING_RAD = math.radians(1)  # this far past the limit, wound-up tyres may still be held
 CRAWL_MPS = 0.1  # the limits divide by the speed, and are those of this one at any lower
 RELEASE_TICKS = (
     5  # "let go" is said this often, in case a frame is lost; then the bus is left alone
@@ -114,16 +116,25 @@ class Gate:
 
     def _max_current(self, speed: float) -> float:
         eps = self._vehicle.eps
+        most_a = min(eps.max_current_a, self._port.max_current_a or math.inf)
+        if speed < SCRUBBING_MPS:
+            return most_a
         wheel_deg_s = math.degrees(self._max_rate(speed)) * self._vehicle.steering_ratio
         turning_a = wheel_deg_s / eps.rate_deg_s_per_a
         scrub_a = eps.scrub_a / (1 + speed**2)
         holding_a = eps.friction_a + scrub_a + eps.aligning_a_per_g * GRIP_MPS2 / G
-        by_port = self._port.max_current_a or math.inf
-        return min(eps.max_current_a, by_port, SPARE_CURRENT * (turning_a + holding_a))
+        return min(most_a, SPARE_CURRENT * (turning_a + holding_a))
+
+    def _holding_a(self, steer: float, past: float, speed: float) -> float:
+        """Past its limit the wheel is pushed no harder. Let go of, tyres would throw it back."""
+        if speed < SCRUBBING_MPS and past < HOLDING_RAD and self._current_a * steer > 0:
+            return abs(self._current_a)
+        return 0.0
 
     def _limited_current(self, wanted_a: float, steer: float, speed: float) -> float:
-        if abs(steer) > self._max_angle(speed) and wanted_a * steer > 0:
-            wanted_a = 0  # past its limit, the wheel is pushed no further
+        past = abs(steer) - self._max_angle(speed)
+        if past > 0 and wanted_a * steer > 0:
+            wanted_a = clip(wanted_a, self._holding_a(steer, past, speed))
         a_per_s = self._vehicle.eps.max_current_a / (RISE_S + RISE_S_PER_MPS * speed)
         rise_a = min(a_per_s, self._port.rise_a_per_s or math.inf) * TICK_S
         fall_a = min(a_per_s, self._port.fall_a_per_s or math.inf) * TICK_S

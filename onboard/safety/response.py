@@ -1,8 +1,9 @@
 """Whether the vehicle does as it is told. These faults exist only while it is engaged."""
 
 import math
+from collections import deque
 
-from onboard.config.settings import Settings
+from onboard.config.settings import TICK_S, Settings
 from onboard.safety.faults import Code, Fault, fault
 from onboard.sensors.state import SensorState
 from onboard.units import KMH_PER_MPS, G
@@ -18,6 +19,16 @@ STRAIN_LOAD_FACTOR = 1.5  # over the expected load, for an EPS that is weaker th
 RATE_SMOOTHING = 0.3  # of each tick's turning rate goes into the smoothed one, against quantisation
 RUNAWAY_S = 0.06  # beyond the EPS's delay and lag; short, since a runaway leaves the lane quickly
 STUCK_S = 0.4  # beyond the EPS's delay and lag; long enough for the current to break friction
+CREEPING_MPS = 0.3  # below it the tyres may hold the wheel back; above, they unwind within STUCK_S
+ROLLING_MPS = 0.02  # any slower, the tyres take many seconds to unwind
+UNWINDING_WHEELBASES = 0.05  # within this distance, rolling tyres let the wheel move
+GAVE_WAY_RAD = math.radians(0.06)  # more than the angle sensor's noise
+TYRE_CURRENT_SHARE = 0.3  # of the EPS's most; a servo that is held back by tyres asks for more
+BACKWARDS_RAD = math.radians(0.3)  # tyres never push the wheel this far against a high current
+RIGID_CURRENT_SHARE = 0.1  # of the most; a change of this much beyond the friction moves any tyre
+END_STOP_SHARE = 0.75  # of full lock; a wrong ratio and centre can bring the end stop this near
+END_STOP_S = 1.2  # rolling; the servo has found an end stop by then, and no longer pushes
+STANDING_STRAIN_S = 15.0  # the servo eases off well before this
 CENTRE_RAD = math.radians(3)  # how far off the steering's centre may be, unnoticed by its installer
 YAW_NOISE_RAD_S = 0.04  # a cheap gyro's bias and noise
 YAW_MISMATCH_S = 0.3  # longer than the yaw rate lags the steering
@@ -60,6 +71,68 @@ class TrackingMonitor:
         return faults
 
 
+class StandingWheel:
+    """Tells a wheel that its tyres or its end stop hold back from one that is jammed.
+
+    Tyres are springs: they give way when the current changes, and as they roll. A jam does neither.
+    """
+
+    def __init__(self, settings: Settings, response_s: float) -> None:
+        vehicle = settings.vehicle
+        eps = vehicle.eps
+        most_a = min(eps.max_current_a, settings.port.limits.max_current_a or math.inf)
+        self._least_a = TYRE_CURRENT_SHARE * most_a
+        self._rigid_a = 2 * eps.friction_a + RIGID_CURRENT_SHARE * most_a
+        if not eps.windup_deg and eps.friction_a + eps.scrub_a > most_a:
+            self._rigid_a = math.inf  # tyres that only rub give nothing until they slide
+        self._unwinding_m = UNWINDING_WHEELBASES * vehicle.wheelbase_m
+        self._end_stop_from = END_STOP_SHARE * vehicle.max_steer
+        delay_ticks = round(response_s / TICK_S) + 2
+        self._sent_a = deque([0.0] * delay_ticks, maxlen=delay_ticks)
+        self._unloaded_steer = 0.0  # where the wheel was when the current was last low
+        self._moving_s = 0.0  # for which it has been stuck above creeping speed
+        self._begin(steer=math.inf)
+
+    def _begin(self, steer: float) -> None:
+        self._steer = steer
+        self._rolled_m = 0.0
+        self._rolled_s = 0.0
+        self._lowest_a = self._highest_a = abs(self._sent_a[0])
+
+    def watch(self, state: VehicleState, current_a: float, stuck: bool, dt: float) -> None:
+        self._sent_a.append(current_a)
+        if abs(state.steer - self._steer) > GAVE_WAY_RAD:
+            self._begin(state.steer)
+        acting_a = abs(self._sent_a[0])
+        if abs(current_a) < self._least_a or self._sent_a[-2] * current_a <= 0:
+            self._unloaded_steer = state.steer
+        speed = abs(state.speed)
+        if speed > ROLLING_MPS:  # the load changes, so the current tells nothing
+            self._lowest_a = self._highest_a = acting_a
+        self._lowest_a = min(self._lowest_a, acting_a)
+        self._highest_a = max(self._highest_a, acting_a)
+        self._moving_s = self._moving_s + dt if stuck and speed > CREEPING_MPS else 0.0
+        if not stuck:
+            self._rolled_m = 0.0
+            self._rolled_s = 0.0
+        elif speed > ROLLING_MPS:
+            self._rolled_m += speed * dt
+            self._rolled_s += dt
+
+    def is_held_back(self, state: VehicleState, current_a: float, lagging: bool) -> bool:
+        followed = (state.steer - self._unloaded_steer) * math.copysign(1, current_a)
+        if abs(current_a) < self._least_a or followed < -BACKWARDS_RAD:
+            return False
+        unwound = self._rolled_m > self._unwinding_m
+        if abs(state.steer) > self._end_stop_from and current_a * state.steer > 0:
+            return not (unwound and self._rolled_s > END_STOP_S)
+        if unwound or self._moving_s > STUCK_S:
+            return False
+        # On its target, a wheel stands under a falling current whenever its tyres relax.
+        highest_a = self._highest_a if lagging else abs(self._sent_a[0])
+        return highest_a - self._lowest_a < self._rigid_a
+
+
 class SteeringMonitor:
     """Whether the wheel follows its target, and the vehicle its wheel. One for each drive."""
 
@@ -70,6 +143,11 @@ class SteeringMonitor:
         response_s = settings.vehicle.eps.delay_s + 2 * settings.vehicle.eps.lag_s
         self._runaway = Debounce(response_s + RUNAWAY_S)
         self._stuck = Debounce(response_s + STUCK_S)
+        self._standing = StandingWheel(settings, response_s)
+        self._strained = Debounce(STANDING_STRAIN_S)
+        self._half_play = (
+            math.radians(settings.vehicle.eps.backlash_deg / 2) / settings.vehicle.steering_ratio
+        )
         self._yaw_mismatch = Debounce(YAW_MISMATCH_S)
         self._last_steer: float | None = None
         self._rate = 0.0
@@ -92,12 +170,28 @@ class SteeringMonitor:
         self._running_away = eps_listens and lagging and moving_away
         if self._runaway(self._running_away, sensors.now_s):
             return fault(Code.STEERING_RUNAWAY)
-        stuck = lagging or self._is_straining(state, current_a)
-        if self._stuck(eps_listens and stuck, sensors.now_s):
+        if self._is_jammed(sensors, state, current_a, lagging, eps_listens):
             return fault(Code.STEERING_JAMMED)
         if self._yaw_mismatch(self._turns_wrongly(state), sensors.now_s):
             return fault(Code.YAW_MISMATCH)
         return None
+
+    def _is_jammed(
+        self,
+        sensors: SensorState,
+        state: VehicleState,
+        current_a: float,
+        lagging: bool,
+        eps_listens: bool,
+    ) -> bool:
+        straining = eps_listens and self._is_straining(state, current_a)
+        stuck = straining or (eps_listens and lagging)
+        self._standing.watch(state, current_a, stuck, sensors.period_s)
+        held_back = self._sends_current and self._standing.is_held_back(state, current_a, lagging)
+        stuck_too_long = self._stuck(stuck, sensors.now_s)
+        at_rest = abs(state.speed) <= ROLLING_MPS
+        strained_too_long = self._strained(straining and at_rest, sensors.now_s)
+        return strained_too_long or (stuck_too_long and not held_back)
 
     def _measure_rate(self, steer: float, period_s: float) -> None:
         if self._last_steer is not None:
@@ -120,5 +214,5 @@ class SteeringMonitor:
         """Half the expected yaw rate is allowed, for a wrong steering ratio and understeer."""
         speed = abs(state.speed)
         expected = state.speed * curvature_for(self._vehicle, state.steer, state.speed)
-        off_centre = speed * curvature_for(self._vehicle, CENTRE_RAD, speed)
+        off_centre = speed * curvature_for(self._vehicle, CENTRE_RAD + self._half_play, speed)
         return abs(state.yaw_rate - expected) > abs(expected) / 2 + off_centre + YAW_NOISE_RAD_S

@@ -41,7 +41,7 @@ def test_a_step_at_rest_settles_against_the_tyres_scrub(seed, target_deg):
 
 
 def test_a_jam_winds_nothing_up():
-    assert step_response(0, 30, jammed_ticks=500).max() < step_response(0, 30).max() + 0.05
+    assert step_response(0, 30, jammed_ticks=500).max() < 30.5
 
 
 def test_the_gains_are_those_of_the_riccati_equation():

@@ -10,7 +10,6 @@ from tests.safety.unit.builders import UNDERSTEER, bus_state, settings, vehicle_
 
 BOTH_WAYS = pytest.mark.parametrize("sign", [1, -1])
 # 1.5 times the currents for turning, friction, scrub and the aligning torque at 7 m/s².
-MOST_AT_REST_A = 1.5 * (math.degrees(5) / 20 + 2 + 8 / 1.01 + 25 * 7 / 9.81)
 MOST_AT_20_MPS_A = 1.5 * (math.degrees(10 * 2 / 400) * 10 / 20 + 2 + 8 / 401 + 25 * 7 / 9.81)
 
 
@@ -118,7 +117,7 @@ def test_even_a_release_names_no_angle_beyond_the_ports():
     [
         (0, {}, 40),
         (0, {"limits": {"max_current_a": 12}}, 12),
-        (0, {"eps": {"max_current_a": 300}}, MOST_AT_REST_A),
+        (0.4, {"eps": {"max_current_a": 300}}, 300),
         (20, {}, MOST_AT_20_MPS_A),
     ],
 )
@@ -178,6 +177,17 @@ def test_a_current_that_its_limit_pushes_down_keeps_the_ports_rate_of_fall():
 @pytest.mark.parametrize(("steer", "wanted", "sent"), [(0.61, 1, 0), (0.61, -1, -1), (0.6, 1, 1)])
 def test_past_its_limit_the_wheel_is_only_pushed_back(steer, wanted, sent, sign):
     assert Rig(steer=steer * sign).currents(wanted * sign, ticks=1) == [sent * sign]
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize(("steer", "speed", "held"), [(0.61, 0, 5), (0.62, 0, 0), (0.61, 1, 0)])
+def test_just_past_its_limit_a_standing_wheel_is_held_and_pushed_no_harder(
+    steer, speed, held, sign
+):
+    rig = Rig()
+    rig.currents(5 * sign, ticks=2)
+    rig.state = vehicle_state(speed=speed, steer=steer * sign)
+    assert rig.currents(30 * sign, ticks=1) == [held * sign]
 
 
 @pytest.mark.parametrize(("eps_enable", "may_steer"), [(True, False), (False, True)])

@@ -68,7 +68,7 @@ def test_a_wheel_that_is_far_from_its_target_must_be_closing_on_it(
 def test_a_wheel_that_is_pushed_hard_must_move_however_near_its_target(
     current_a, rate_deg_s, found, sign
 ):
-    assert first_fault(rate_deg_s=sign * rate_deg_s, current_a=sign * current_a) == found
+    assert first_fault(0, sign * rate_deg_s, speed=0.5, current_a=sign * current_a) == found
 
 
 @pytest.mark.parametrize(("current_a", "found"), [(33.7, NEVER), (33.8, JAMMED)])
