@@ -104,6 +104,3 @@ def check_plot_file(path: Path | None, animated: bool = False) -> None:
         raise InputError("this is not a picture's name", remedy, file=path)
     if not path.parent.is_dir():
         raise InputError("its folder does not exist", "Make the folder first", file=path)
-
-
-picture_file = check_plot_file  # the name that sensors.py and tune.py import

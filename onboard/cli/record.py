@@ -218,21 +218,21 @@ def _logged(folder: Path, live: Span | None, from_s: float, to_s: float) -> "Dri
 def _review(out: Path, driven: "Driven", length_m: float) -> Result:
     """Reads the new files back and plans them, so that a route that cannot be driven shows now."""
     from onboard.config.run_file import load_run
-    from onboard.logs.driven import MOST_DOUBT_M
+    from onboard.logs.driven import MAX_UNCERTAINTY_M
     from onboard.missions.kinds import kind_of
     from onboard.sim.scene import scene_of
 
     settings = load_run(out).settings
     table = out.with_suffix(".csv")
-    if driven.doubt_m > MOST_DOUBT_M:
-        warn(f"without good fixes, parts of the route may be {driven.doubt_m:.1f} m off")
+    if driven.uncertainty_m > MAX_UNCERTAINTY_M:
+        warn(f"without good fixes, parts of the route may be {driven.uncertainty_m:.1f} m off")
     blocked = kind_of(settings).plan(scene_of(settings).start).reason
     fields = {
         "run_file": str(out),
         "route": str(table),
         "length_m": length_m,
         "reversed_m": driven.reversed_m,
-        "doubt_m": driven.doubt_m,
+        "doubt_m": driven.uncertainty_m,
     }
     left_out = ""
     if driven.reversed_m >= MIN_REVERSING_M:

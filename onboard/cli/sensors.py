@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from onboard.cli.common import PATH, Result, picture_file, reporting, warn
+from onboard.cli.common import PATH, Result, check_plot_file, reporting, warn
 from onboard.formats.errors import InputError, show
 
 if TYPE_CHECKING:
@@ -259,7 +259,7 @@ def cluster(
     from onboard.platoon.calibration.builds import sort_sensors, write_sheet
     from onboard.platoon.calibration.sweeps import load_sweeps
 
-    picture_file(plot)
+    check_plot_file(plot)
     sweeps = load_sweeps(sweeps_file, distance_mm, tilt_deg)
     if sheet and sheet.exists() and sheet.samefile(sweeps_file):
         raise InputError(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from onboard.cli.common import PATH, Result, picture_file, reporting, run_file_argument, warn
+from onboard.cli.common import PATH, Result, check_plot_file, reporting, run_file_argument, warn
 from onboard.cli.daemon import hand_over, socket_option
 from onboard.daemon.sockets import ask
 from onboard.formats.errors import InputError
@@ -102,7 +102,7 @@ def tune(
 
 
 def _check_names(run: "Run", out: Path, picture: Path, force: bool) -> None:
-    picture_file(picture)
+    check_plot_file(picture)
     if out == picture or out.resolve() in run.document.files:
         raise InputError("the overlay cannot have this name", "Give another with --out", file=out)
     for file in (out, picture):

@@ -100,9 +100,6 @@ def read_requests(listener: socket.socket) -> list[OperatorRequest]:
     return requests
 
 
-questions = read_requests  # the name that tests/fuzz/test_datagrams.py imports
-
-
 def _read_request(listener: socket.socket) -> OperatorRequest:
     datagram, files, _, sender = socket.recv_fds(listener, MAX_WORD_BYTES, maxfds=1)
     word = datagram.strip().decode("latin-1")

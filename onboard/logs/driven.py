@@ -22,7 +22,7 @@ STEP_WHEELBASES = 0.25  # between points; close enough to show the tightest turn
 SHORTEST_WHEELBASES = 2  # a shorter drive is too little to make a route of
 JUMP_M = 0.5  # more than a vehicle slides, or than a good fix corrects
 SIGMAS = 3  # a point's uncertainty is given as so many standard deviations
-MOST_DOUBT_M = 0.5  # beyond this uncertainty, a recorded route gets a warning
+MAX_UNCERTAINTY_M = 0.5  # beyond this, a recorded route gets a warning
 
 # Closing a loop. Lengths are in widths of the route.
 SAME_WAY_COSINE = 0.7  # within about 45° of the heading at the start
@@ -37,7 +37,7 @@ class NoRoute(Exception):
 class Driven(NamedTuple):
     line: Line  # of the rear axle
     reversed_m: float
-    doubt_m: float  # the most that a point may be off
+    uncertainty_m: float  # the most that a point may be off
     receiver: GnssReceiver | None  # with the origin that the line is measured from
 
 

@@ -9,7 +9,7 @@ from random import Random
 
 import pytest
 
-from onboard.daemon.sockets import questions
+from onboard.daemon.sockets import read_requests
 from onboard.platoon.broadcast import PlatoonLink
 from onboard.sensors.platoon_link import Lead
 from tests.fuzz.sources import mangled
@@ -29,7 +29,7 @@ def test_only_the_word_itself_is_a_request_to_arm_and_no_descriptor_is_kept(tmp_
             noise = random.randbytes(random.choice((9, 9000)))
             datagram = random.choice((word, damaged, b"", noise))
             socket.send_fds(client, [datagram], [file.fileno()] * random.choice((0, 0, 1, 5)))
-            (request,) = questions(listener)
+            (request,) = read_requests(listener)
             assert (request.word == "arm") == (datagram.strip() == b"arm")
             if request.file is not None:
                 assert request.word == "load"
