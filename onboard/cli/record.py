@@ -197,7 +197,7 @@ def _logged(folder: Path, live: Span | None, from_s: float, to_s: float) -> "Dri
     from onboard.logs.driven import NoRoute, driven_line
     from onboard.logs.read import RunLog
 
-    log = RunLog(folder)
+    log = RunLog(folder, live=live is not None)
     ticks = log.ticks()
     first = next(ticks, None)
     if first is None:
@@ -211,8 +211,7 @@ def _logged(folder: Path, live: Span | None, from_s: float, to_s: float) -> "Dri
         return driven_line(log.settings, itertools.chain([first], ticks), from_s, to_s)
     finally:
         for warning in log.warnings:
-            if not (live and "still being written" in warning):
-                warn(warning)
+            warn(warning)
 
 
 def _review(out: Path, driven: "Driven", length_m: float) -> Result:

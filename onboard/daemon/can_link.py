@@ -1,5 +1,6 @@
 """The CAN bus as the loop sees it: fresh frames of the port's ids, and the link's faults."""
 
+import errno
 import os
 from collections.abc import Collection, Sequence
 from typing import Any
@@ -180,6 +181,8 @@ def _open_bus(settings: Can, listen_only: bool) -> Bus:
         return Bus(can.Bus(interface=interface, ignore_config=True, **options))
     except Exception as error:  # each of python-can's backends fails in its own way
         problem = f"cannot open {interface} channel {settings.channel}: {_cause(error)}"
+        if errno_of(error) == errno.EACCES:
+            raise PermissionError(problem) from error
         raise OSError(problem) from error
 
 

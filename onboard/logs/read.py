@@ -26,10 +26,11 @@ _from_msgpack = msgspec.msgpack.Decoder(Tick).decode
 class RunLog:
     """A run's folder, or one of its files.
 
-    After a pass through `ticks`, `warnings` says what was missing.
+    After a pass through `ticks`, `warnings` says what was missing. A run that is still being
+    written gets a warning too, unless the caller knows that it is `live`.
     """
 
-    def __init__(self, run: Path) -> None:
+    def __init__(self, run: Path, *, live: bool = False) -> None:
         self.path = run
         self.files = segments_of(run)
         self.name = run.resolve().name
@@ -40,6 +41,7 @@ class RunLog:
         self.about = beginning.about or UNKNOWN_RUN
         self._settings = beginning.settings
         self._zero_ns = self.about.first_tick_ns
+        self._live = live
 
     @functools.cached_property
     def settings(self) -> Settings:
@@ -144,7 +146,7 @@ class RunLog:
         if is_sound(data):
             return "was recovered after it was cut or damaged" if recovered else ""
         if file == self.files[-1] and not is_finished(data) and is_being_written(file.parent):
-            return "is still being written"
+            return "" if self._live else "is still being written"
         return "is cut or damaged"
 
     def _what_was_read(self, last_ns: int | None) -> str:

@@ -1,8 +1,10 @@
 import contextlib
+import errno
 import json
 import os
 
 import pytest
+import serial
 
 from benchmarks.scenes import lane, write_run
 from firmware_bridge import frame
@@ -106,3 +108,20 @@ def test_all_that_is_missing_is_reported_at_once_and_the_process_is_left_as_it_w
     assert result.exit_code == 1
     assert json.loads(result.stdout)["reason"] == "CAN link, IR board, pose fixes, real time, disk"
     assert os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_OTHER
+
+
+@pytest.mark.parametrize(
+    ("code", "remedy"), [(errno.EACCES, "usually dialout"), (errno.ENOENT, "plugged in")]
+)
+def test_the_remedy_for_a_can_adapter_follows_from_its_error(
+    ctl, tmp_path, monkeypatch, code, remedy
+):
+    def refuse(*args, **options):
+        raise serial.SerialException(code, "could not open port")
+
+    monkeypatch.setattr(serial, "serial_for_url", refuse)
+    hardware = {"can": {"interface": "slcan", "channel": "none"}, "socket_dir": "sockets"}
+    file = write_run(tmp_path, "micro_ev", lane(0, 100), hardware=hardware)
+    checks = json.loads(ctl("doctor", file, "--seconds=1", "--json").stdout)["checks"]
+    (link,) = [check for check in checks if check["name"] == "CAN link"]
+    assert remedy in link["remedy"]

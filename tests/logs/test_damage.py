@@ -182,6 +182,9 @@ def test_a_run_that_is_being_written_is_read_but_not_recovered(ctl, run, monkeyp
     assert ctl("recover", run).exit_code == 1
     assert file.read_bytes() == so_far
     assert "still being written" in ctl("export", run).stderr
+    live = RunLog(run, live=True)
+    assert list(live.ticks())
+    assert live.warnings == []
     os.close(lock)
 
 

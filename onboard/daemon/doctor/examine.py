@@ -76,9 +76,9 @@ def _sockets_failure(socket_dir: Path, error: OSError) -> Finding:
 def _open_can(settings: Settings, hardware: Hardware, stack: contextlib.ExitStack) -> Opened:
     try:
         link = CanLink(hardware.can, settings.port.ids, listen_only=True)
+    except PermissionError as error:
+        return Finding("CAN link", str(error), "Join the device's group, usually dialout")
     except OSError as error:
-        if "permission denied" in str(error):
-            return Finding("CAN link", str(error), "Join the device's group, usually dialout")
         return Finding("CAN link", str(error), CAN_REMEDY)
     stack.callback(link.close)
     return CanCheck(settings.port, link)
