@@ -199,6 +199,8 @@ def test_names_stay_text_in_the_sheet_and_the_picture(ctl):
         ("sweep new.csv --count 2", "--board"),
         ("sweep new.csv --rig sim", "--count"),
         ("sweep new.csv --rig sim --sensors a,=b", "'=b' cannot name"),
+        ("sweep new.csv --rig sim --sensors a,Totals", "'Totals' cannot name"),
+        ("sweep new.csv --rig sim --sensors a,合計", "'合計' cannot name"),
         ("sweep new.csv --rig sim --sensors a,a", "named twice"),
         ("train none/t.json --rig sim", "folder does not exist"),
         ("train t.json --rig sim --device nope.yaml", "no such file"),

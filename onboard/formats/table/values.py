@@ -13,7 +13,7 @@ _PLAIN_DIGITS = str.maketrans(
 )
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"([-+]?[1-9]\d{0,2})(?P<mark>[.,])(\d{3})")
-_SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "average", "mean", "合計", "平均"}
+SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "average", "mean", "合計", "平均"}
 
 
 class Row(NamedTuple):
@@ -43,7 +43,7 @@ def _value(cell: str, name: str, line: int, is_text: bool) -> float | str:
         raise InputError(
             "the value is missing", "Fill it in, or remove the row", line=line, key=name
         )
-    if cell.casefold() in _SUMMARY_LABELS:
+    if cell.casefold() in SUMMARY_LABELS:
         raise InputError(
             f"{show(cell)} marks a summary, not data", "Remove the row", line=line, key=name
         )

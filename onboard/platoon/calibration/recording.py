@@ -10,6 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from onboard.formats.errors import InputError, show
+from onboard.formats.table.values import SUMMARY_LABELS
 from onboard.platoon.calibration.bench import Bench, BenchError, Target
 from onboard.platoon.calibration.journal import Journal, hundredths
 from onboard.platoon.calibration.sweeps import Point
@@ -21,12 +22,6 @@ from onboard.vehicle.geometry import Array
 POSE_COLUMNS = ("x_mm", "y_mm", "yaw_deg", *(f"slot{slot}_mm" for slot in range(SLOTS)))
 SILENT_MV = 50  # a working sensor gives more than this even with nothing in front of it
 KEY_COLUMNS = 3  # a row of either journal starts with what was measured: sensor and point, or pose
-SUMMARY_WORDS = (
-    "total",
-    "sum",
-    "average",
-    "mean",
-)  # rows so named would pass for a table's summary
 # A reading further than this share from the drawn geometry is a fault of the set-up. Sensors differ
 # by only a few per cent.
 PLAUSIBLE_SHARE = 0.2
@@ -49,7 +44,7 @@ def check_names(names: Sequence[str]) -> None:
     """Names go into a CSV file, where they must stay names."""
     seen = set()
     for name in names:
-        if not re.fullmatch(r"\w[\w.-]{0,39}", name) or name.casefold() in SUMMARY_WORDS:
+        if not re.fullmatch(r"\w[\w.-]{0,39}", name) or name.casefold() in SUMMARY_LABELS:
             remedy = (
                 "Use up to 40 letters, digits, '_', '.' and '-', as in A-017, "
                 "and no word such as 'total'"
