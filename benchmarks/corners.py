@@ -13,10 +13,10 @@ from onboard.config.vehicle import Vehicle, defaults_for_size
 from onboard.planning.corner.planner import Corner, paper_corner, plan_corner
 from onboard.planning.corner.streets import survey_streets
 from onboard.planning.strokes import Body
+from onboard.units import MS_PER_S
 
 CLEARANCE_M = 0.05
 REPEATS = 5  # the least time counts, which discounts a busy machine
-MS_PER_S = 1000
 
 
 def vehicle_of(

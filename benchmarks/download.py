@@ -26,12 +26,11 @@ from onboard.logs.read import RunLog
 from onboard.logs.runs import new_run_folder, segment_name
 from onboard.logs.writer import SEGMENT_BYTES
 from onboard.sim.rig import Rig
-from onboard.units import NS_PER_S
+from onboard.units import BYTES_PER_MB, NS_PER_S
 from onboard.web.fetch import Fetcher
 from onboard.web.remote import Remote
 
 RUN_BYTES = 100_000_000  # an hour of driving, at most
-BYTES_PER_MB = 1e6
 ROUNDS = 7  # of each download, whose median time counts
 BLOCK_BYTES = 1 << 18  # large, so that the client's own reads cost little
 

@@ -25,7 +25,7 @@ from onboard.daemon.realtime import ask_for_real_time, deadlines
 from onboard.daemon.sockets import LIVE_FILE
 from onboard.logs.read import RunLog
 from onboard.sim.rig import Rig
-from onboard.units import KMH_PER_MPS, NS_PER_S
+from onboard.units import KMH_PER_MPS, NS_PER_MS, NS_PER_S, US_PER_MS
 from onboard.vehicle.messages import CanFrame
 
 SPEED_KMH = 15
@@ -39,8 +39,6 @@ ARM_EVERY_TICKS = 10  # it is asked again and again, so that a false trip does n
 # Our p99 may be this many times the empty loop's, and this much more.
 FLOOR_FACTOR = 2
 FLOOR_MARGIN_MS = 0.2
-NS_PER_MS = 1e6
-US_PER_MS = 1000
 
 Load = Callable[[Path, int], None]  # works in a folder, until a time
 

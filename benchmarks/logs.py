@@ -34,10 +34,9 @@ from onboard.logs.runs import run_folders, run_info
 from onboard.logs.schemas import schemas
 from onboard.sim.drive import Simulation
 from onboard.sim.rig import Rig
-from onboard.units import NS_PER_S
+from onboard.units import BYTES_PER_MB, NS_PER_S
 
 HOUR_TICKS = 360_000
-BYTES_PER_MB = 1e6
 FIRST_SEGMENT = "log-000001.mcap"
 CUT_RUN_TICKS = 800  # about a dozen chunks
 KILL_AFTER_TICKS = (150, 300)  # a few chunks, and a kill at any point of the open one

@@ -22,14 +22,13 @@ from onboard.logs.read import RunLog
 from onboard.logs.record import PipedRecorder
 from onboard.sim.drive import Simulation
 from onboard.sim.rig import Rig
-from onboard.units import NS_PER_S
+from onboard.units import NS_PER_S, US_PER_MS
 
 HAIRPINS = [(12, 0), (14, 1 / 4.5), (10, 0), (14, -1 / 4.5)] * 2 + [(8, 0)]
 TIMED_TICKS = round(30 / TICK_S)
 REPEATS = 3  # each tick's least time counts, which discounts a busy machine
 WARM_TICKS = round(5 * 60 / TICK_S)  # by then every buffer has been filled once
 HOUR_TICKS = round(60 * 60 / TICK_S)
-US_PER_MS = 1000
 MB_PER_KIB = 1024 / 1e6
 
 

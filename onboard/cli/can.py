@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onboard.cli.common import PATH, Result, reporting, warn
+from onboard.units import MS_PER_S
 
 if TYPE_CHECKING:
     from onboard.vehicle.decoding import Decoded, Tally
 
 COUNTS = ("bad_checksums", "bad_lengths", "bad_constants", "out_of_order", "invalid_values")
-MS_PER_S = 1000
 
 
 @click.group()

@@ -11,12 +11,12 @@ import click
 from onboard.cli.common import PATH, Result, reporting, warn
 from onboard.cli.serve import token_option
 from onboard.formats.errors import InputError, show
+from onboard.units import BYTES_PER_MB
 
 if TYPE_CHECKING:
     from onboard.logs.runs import RunInfo
     from onboard.web.remote import Remote
 
-BYTES_PER_MB = 1e6
 MOST_PATIENCE_S = 86_400  # a day
 MOST_MISSION_CHARACTERS = 20  # the text comes from the server, and must not stretch the table
 COLUMNS = {  # of `logs list`, with their alignment

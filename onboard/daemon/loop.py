@@ -23,9 +23,7 @@ from onboard.safety.faults import Code, fault
 from onboard.safety.states import Request, State
 from onboard.sensors.platoon_link import Lead
 from onboard.status import every_field
-
-NS_PER_US = 1000
-US_PER_MS = 1000
+from onboard.units import NS_PER_US, US_PER_MS
 
 DISENGAGED = (State.STANDBY, State.FAULT)
 EXIT_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)

@@ -3,7 +3,8 @@
 import os
 import socket
 
-NS_PER_US = 1000
+from onboard.units import NS_PER_US
+
 FEEDS_PER_TIMEOUT = 4  # so that a late or lost message does not trip the watchdog
 STATUS_EVERY_NS = 100_000_000  # a status that changes in every tick must not flood systemd
 MAX_STATUS_CHARS = 900  # systemd ignores a message of over 4 KiB

@@ -16,10 +16,9 @@ from onboard.logs.read import RunLog
 from onboard.logs.replay import frame_text
 from onboard.logs.schemas import status_columns, status_defaults
 from onboard.logs.tick import Tick
+from onboard.units import NS_PER_US, US_PER_S
 
 FORMULA_STARTS = ("=", "+", "-", "@")
-NS_PER_US = 1000
-US_PER_S = 1_000_000
 
 
 def csv_columns() -> list[str]:

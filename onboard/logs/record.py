@@ -21,6 +21,7 @@ from onboard.logs.tick import Tick
 from onboard.logs.view import kind_name, top_view
 from onboard.logs.writer import SEGMENT_BYTES, LogWriter
 from onboard.records import Inputs, Outputs
+from onboard.units import BYTES_PER_MB
 from onboard.version import commit, version
 
 __all__ = ["SIMULATED", "DirectRecorder", "PipedRecorder", "Tick", "new_run_folder"]
@@ -29,7 +30,6 @@ BATCH_TICKS = 10  # the writer is woken this seldom, so a killed daemon loses at
 CLOSE_WITHIN_S = 10  # a stalled disk must not keep the daemon from exiting
 CLOSE_POLL_S = 0.1
 PIPE_BYTES = 1 << 20  # the most that Linux allows an ordinary process by default
-BYTES_PER_MB = 1e6
 SIMULATED = "ONBOARD_SIMULATED"  # set in the environment of a daemon whose vehicle is simulated
 
 

@@ -22,9 +22,9 @@ from onboard.daemon.nmea_port import NmeaPort
 from onboard.daemon.realtime import ask_for_real_time, give_up_real_time
 from onboard.daemon.sockets import Sockets
 from onboard.missions.kinds import kind_of
+from onboard.units import BYTES_PER_MB
 
 MIN_FREE_MB = 100  # a disk that fills up ends the drive
-BYTES_PER_MB = 1e6
 TRIAL_WRITE_BYTES = 1 << 16  # a full disk may still take an empty file
 UNNAMED_PORT = "the run file does not name its port"
 

@@ -12,6 +12,7 @@ import numpy as np
 from cython_kernels.corner import planner as kernel
 from onboard.planning.path import NoPath
 from onboard.planning.strokes import Arc, Body, Pose, Strokes
+from onboard.units import MM_PER_M
 from onboard.vehicle.geometry import Array
 
 # A body that stands parallel to a wall cannot leave it without its tail swinging in. So a start
@@ -24,7 +25,6 @@ RUN_UP_BODY_LENGTHS = 3
 # Steps of under 0.05 degrees, so that a needed width is good to the millimetre it is given in.
 WIDTH_HEADINGS = 2048
 FULL_EFFORT = 1  # of the kernel's finest search
-MM_PER_M = 1000
 
 
 class Corner(NamedTuple):

@@ -16,10 +16,10 @@ from onboard.platoon.calibration.sweeps import grid_steps
 from onboard.platoon.device import SLOTS, Device
 from onboard.platoon.pose.pin import PinEstimator
 from onboard.platoon.pose.training import sights
+from onboard.units import MM_PER_M
 from onboard.vehicle.geometry import Array
 
 MOVING_MPS = 0.05  # a wait at the start line says nothing about driving, and is left out
-MM_PER_M = 1000
 SQUARE_ON_DEG = 90  # the tilt, in a sweep, of a target that faces the sensor
 
 

@@ -17,6 +17,7 @@ from onboard.logs.tick import Tick
 from onboard.records import Status
 from onboard.safety.states import State
 from onboard.sensors.messages import Edges, Obstacles
+from onboard.units import US_PER_MS
 from onboard.vehicle.geometry import Array, to_map
 
 STANDING_STRIDE = 20  # between drives one tick in so many is kept, so hours of standby cost little
@@ -25,7 +26,6 @@ MOST_EDGE_POINTS = 50  # of a perceived edge; enough to show its shape
 SNAPSHOT_EVERY_S = 1  # of the status, to compare the first fault with
 BREAK_S = 0.5  # a longer wait for a tick breaks the lines of a chart
 MOST_US = 2**31 - 1  # timing is kept in C ints
-US_PER_MS = 1000
 
 # The columns of History.rows.
 TIME = 0

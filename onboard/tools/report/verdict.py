@@ -14,14 +14,13 @@ from onboard.sim.scene import Scene, scene_of
 from onboard.sim.score import FAR_M, gap_in_words, gaps_along
 from onboard.tools.report import history as h
 from onboard.tools.report.history import History
-from onboard.units import KMH_PER_MPS, G
+from onboard.units import KMH_PER_MPS, MS_PER_S, G
 from onboard.vehicle.geometry import Array
 
 WINDOW_TICKS = 50  # accelerations are means over this, since the estimate steps at every fix
 GAP_STEP_M = 0.01  # of the body's motion, below which a pose is not measured again
 LEAD_UP_S = (2, 1, 0.5, 0.2, 0.1, 0)  # before a fault; closer together as it nears
 ROUNDING_S = 1e-6  # so that a tick at exactly such a time is found
-MS_PER_S = 1000
 LEAD_UP_HEADING = [
     "Time (s)",
     "Speed (km/h)",
