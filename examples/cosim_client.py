@@ -9,7 +9,7 @@ import sys
 
 from kinematic_vehicle import Vehicle
 
-GIVE_UP_S = 120
+GIVE_UP_S = 120  # of simulated time, in case the drive never starts or never ends
 
 
 def exchange(cosim, tick):

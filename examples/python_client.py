@@ -14,7 +14,7 @@ from onboard.controller import Controller
 from onboard.records import Inputs
 from onboard.vehicle.messages import CanFrame
 
-GIVE_UP_S = 120
+GIVE_UP_S = 120  # of simulated time, in case the drive never starts or never ends
 
 
 def drive(controller, vehicle):

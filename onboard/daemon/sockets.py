@@ -17,7 +17,7 @@ INPUT = "input.sock"
 LIVE_FILE = "live.json"  # beside them
 SYSTEM_DIR = Path("/run/onboard")
 
-MAX_DATAGRAM_BYTES = 65_536
+MAX_DATAGRAM_BYTES = 65_536  # bounds the time that one message takes to parse
 MAX_WORD_BYTES = 256  # of an operator's request
 MAX_DATAGRAMS_PER_TICK = 8  # a flood on a socket must not make a tick late
 REPLY_WITHIN_S = 2  # a running daemon replies in its next tick

@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
-FORMAT_VERSION = 2
-OLDEST_FORMAT = 1
+FORMAT_VERSION = 2  # the one that is written
+OLDEST_FORMAT = 1  # that can still be read
 STATUS_FIELDS_SINCE_FORMAT_2 = ("blocker_codes", "fault_codes", "waiting", "holding", "gnss")
 
 MAGIC = b"\x89MCAP0\r\n"  # the first and the last bytes of an MCAP file

@@ -28,7 +28,7 @@ __all__ = ["SIMULATED", "DirectRecorder", "PipedRecorder", "Tick", "new_run_fold
 
 BATCH_TICKS = 10  # the writer is woken this seldom, so a killed daemon loses at most 0.1 s
 CLOSE_WITHIN_S = 10  # a stalled disk must not keep the daemon from exiting
-CLOSE_POLL_S = 0.1
+CLOSE_POLL_S = 0.1  # how often that limit is checked while the pipe is full
 PIPE_BYTES = 1 << 20  # the most that Linux allows an ordinary process by default
 SIMULATED = "ONBOARD_SIMULATED"  # set in the environment of a daemon whose vehicle is simulated
 

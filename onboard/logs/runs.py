@@ -17,7 +17,7 @@ SEGMENT_NAME = re.compile(r"log-([0-9]{1,18})\.mcap")
 SUMMARY = "run.json"
 KEEP = "keep"
 CLAIM_WITHIN_S = 1  # whoever asks if a run is being written holds its lock for a moment
-CLAIM_RETRY_S = 0.01
+CLAIM_RETRY_S = 0.01  # short, so that such a moment hardly delays a new run
 
 
 class Summary(msgspec.Struct, kw_only=True):

@@ -21,7 +21,7 @@ from onboard.logs.runs import RUN_NAME, RunInfo
 from onboard.web.secret import VARIABLE
 
 TIMEOUT_S = 15  # of silence, after which the link counts as down
-BLOCK_BYTES = 1 << 18
+BLOCK_BYTES = 1 << 18  # the most that one read takes, so a large file is never held whole
 # These bound what another computer can make this one hold or print.
 MAX_LISTING_BYTES = 64 << 20
 MAX_FILE_BYTES = 1 << 60

@@ -19,7 +19,8 @@ async def send(request: web.Request, body: Body, name: str) -> web.StreamRespons
             "ETag": f'"{body.version}"',
         }
     )
-    start, stop = 0, body.size
+    start = 0
+    stop = body.size
     if wanted := _range(request, response.headers["ETag"]):
         start, stop, _ = wanted.indices(body.size)
         if start >= stop:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from onboard.logs.runs import RUN_NAME, RunInfo, run_info
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 20  # read at a time, which bounds the memory that a download takes
 HELD_BYTES = 4096  # a file as small as run.json is read at once, since the writer replaces it often
 
 

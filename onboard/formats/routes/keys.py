@@ -8,6 +8,7 @@ from onboard.formats.errors import InputError
 from onboard.formats.schema import Point, Section
 from onboard.formats.table import Columns
 
+# These bound the time and memory that a wrong file can take.
 MAX_EDGE_POINTS = 100_000
 MAX_EDGE_M = 50_000
 MAX_LINE_POINTS = 50_000  # of a centre line or a map

@@ -21,6 +21,7 @@ MAX_SENSORS = 5000  # their distances take 100 MB
 REPEATS_AGREE = 0.1  # of the distance; readings further apart than this are not of one sensor
 WIDEST_GAP = 2.5  # grid steps: one missing point is bridged, and two in a row are not
 NEAR_ENOUGH = 0.05  # grid steps by which a sweep may fall short of the grid's edge
+# A value outside these is a wrong unit or a wrong column, not a measurement.
 _LIMITS = {"distance_mm": (1, 1e4), "tilt_deg": (0, 180), "reading_mm": (0, 1e5)}
 
 Span = tuple[float, float]  # the least and the most

@@ -11,6 +11,7 @@ from onboard.sim.chassis import Chassis, nominal_build
 from onboard.units import KMH_PER_MPS
 from onboard.vehicle.geometry import clip, steer_for
 
+# The speeds and sizes define the courses, so a change makes earlier results incomparable.
 CIRCLE_SPEED_MPS = 10 / KMH_PER_MPS
 CRUISE_SPEED_MPS = 15 / KMH_PER_MPS
 CIRCLE_RADIUS_M = 10
