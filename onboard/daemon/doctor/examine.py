@@ -22,9 +22,9 @@ from onboard.daemon.nmea_port import NmeaPort
 from onboard.daemon.realtime import ask_for_real_time, give_up_real_time
 from onboard.daemon.sockets import Sockets
 from onboard.missions.kinds import kind_of
+from onboard.units import BYTES_PER_MB
 
 MIN_FREE_MB = 100  # a disk that fills up ends the drive
-BYTES_PER_MB = 1e6
 TRIAL_WRITE_BYTES = 1 << 16  # a full disk may still take an empty file
 UNNAMED_PORT = "the run file does not name its port"
 
@@ -76,9 +76,9 @@ def _sockets_failure(socket_dir: Path, error: OSError) -> Finding:
 def _open_can(settings: Settings, hardware: Hardware, stack: contextlib.ExitStack) -> Opened:
     try:
         link = CanLink(hardware.can, settings.port.ids, listen_only=True)
+    except PermissionError as error:
+        return Finding("CAN link", str(error), "Join the device's group, usually dialout")
     except OSError as error:
-        if "permission denied" in str(error):
-            return Finding("CAN link", str(error), "Join the device's group, usually dialout")
         return Finding("CAN link", str(error), CAN_REMEDY)
     stack.callback(link.close)
     return CanCheck(settings.port, link)
