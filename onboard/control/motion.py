@@ -78,9 +78,9 @@ class MotionController:
         self._has_drive = has_drive
         self._limit_target = limit_target
         self._steers_at_rest = not settings.port.limits.min_speed_kmh
-        self._steering = SteeringModel(settings.vehicle)
+        self._steering = SteeringModel(settings.vehicle, settings.port.limits.max_wheel_deg)
         self._tracker = tracker_for(settings.vehicle, self._steering, tracking)
-        self._servo = SteeringServo(settings.vehicle)
+        self._servo = SteeringServo(settings.vehicle, settings.port.limits.max_current_a)
         self._speed = SpeedController(settings)
         self._prompter = Prompter(settings.vehicle)
         self._odometer_scale = settings.vehicle.odometer_scale
@@ -123,6 +123,7 @@ class MotionController:
     def _rest(self, steer: float) -> None:
         self._target = SteerTarget(steer)
         self._currents = self._servo.rest()
+        self._steering.forget_end_stops()
         self._speed.rest()
         self._prompt = STOP
         self._gear = 0
@@ -143,7 +144,7 @@ class MotionController:
         may_test = permit.mode is Mode.DRIVE and permit.at_rest
         test_current_a = reference.current_a if may_test else None
         if test_current_a is None:
-            wanted = self._aim(reference, state, dt)
+            wanted = self._within_reach(self._aim(reference, state, dt), state)
         else:
             wanted = SteerTarget(state.steer)
         last_angle = self._target.angle
@@ -173,6 +174,12 @@ class MotionController:
         angle = self._steering.angle_for(curvature, state.speed)
         return SteerTarget(angle, 0, curvature * state.speed**2)
 
+    def _within_reach(self, target: SteerTarget, state: VehicleState) -> SteerTarget:
+        if self._servo.at_end_stop:
+            self._steering.note_end_stop(state.steer)
+        angle = self._steering.reachable(target.angle)
+        return target if angle == target.angle else target._replace(angle=angle, rate=0)
+
     def _drive(self, reference: Reference, bus: BusState, estimate: Estimate, dt: float) -> None:
         speed = estimate.vehicle.speed
         if reference.setpoint and not reference.hold:
@@ -196,7 +203,7 @@ class MotionController:
         wheels_set = self._wheels_are_set(state.steer)
         if wheels_set:
             self._steering_on_the_roll = False
-        if in_gear and not self._under_way and (wheels_set or self._wheels_have_stalled):
+        if in_gear and not self._under_way and (wheels_set or self._servo.stalled):
             self._under_way = True
             self._steering_on_the_roll = not wheels_set
         if not self._under_way:
@@ -212,10 +219,6 @@ class MotionController:
         if not self._steers_at_rest:
             return True
         return not self._target_is_moving and abs(self._target.angle - steer) < WHEELS_SET_RAD
-
-    @property
-    def _wheels_have_stalled(self) -> bool:
-        return getattr(self._servo, "stalled", False)
 
     def _end_drive(
         self, permit: Permit, reference: Reference, bus: BusState, estimate: Estimate, dt: float

@@ -10,7 +10,7 @@ from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
 from onboard.tools.plots.common import DPI, FORWARD, INK, REVERSE, label
 from onboard.tools.tuning.chassis import ChassisFit, wheel_for
-from onboard.tools.tuning.eps import EpsFit, movement
+from onboard.tools.tuning.eps import EpsFit
 from onboard.tools.tuning.overlay import Tuning
 from onboard.tools.tuning.response import STEP_DEG, step_response
 
@@ -43,11 +43,8 @@ def _before_and_after(tuning: Tuning) -> list[tuple[str, Vehicle, str]]:
 
 def _draw_pulses(axes: Axes, fit: EpsFit) -> None:
     times = np.arange(fit.measured.shape[1]) * TICK_S
-    model = movement(
-        fit.sign * fit.currents, fit.rate_deg_s_per_a, fit.lag_s, fit.delay_s, fit.friction_a
-    )
     logged = axes.plot(times, fit.measured.T, color=INK, lw=2.5, alpha=0.25)
-    fitted = axes.plot(times, model.T, color=FORWARD, lw=0.9)
+    fitted = axes.plot(times, fit.modelled.T, color=FORWARD, lw=0.9)
     logged[0].set_label("logged")
     fitted[0].set_label("fitted")
     axes.set_title("The test's pulses")
