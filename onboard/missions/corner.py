@@ -16,7 +16,7 @@ from onboard.missions.strokes_kind import StrokesKind
 from onboard.planning import polygons
 from onboard.planning.corner.under_way import measured_corner, plan_as_asked, through_corner
 from onboard.planning.path import NoPath
-from onboard.planning.requests import PlanRequest, PlanResult, with_least_lock
+from onboard.planning.requests import PlanRequest, PlanResult
 from onboard.planning.strokes import Body
 from onboard.vehicle.geometry import (
     NO_WALL_OFFSETS,
@@ -122,10 +122,8 @@ class CornerKind(StrokesKind[missions.Corner]):
     def goal(self) -> CornerGoal:
         return CornerGoal(self.vehicle, self.mission, self.start())
 
-    def answer(self, request: PlanRequest) -> PlanResult:
-        return with_least_lock(
-            self.vehicle, request, lambda body: through_corner(self.mission, body, request)
-        )
+    def plan_drive(self, request: PlanRequest) -> PlanResult:
+        return through_corner(self.mission, self.vehicle, request)
 
     def validate(self, run: Run, at: KeyPath) -> Summary:
         mission = self.mission

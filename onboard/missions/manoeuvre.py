@@ -12,16 +12,19 @@ from onboard.formats.document import KeyPath
 from onboard.missions.kind import Plan, Summary
 from onboard.missions.strokes_kind import StrokesKind
 from onboard.planning import polygons
+from onboard.planning.choosing import Choice, kept_plan, new_plan, reachable_body
 from onboard.planning.corridor.obstacles import walls_of
+from onboard.planning.fitting import Room, Target, fit
 from onboard.planning.manoeuvre.planner import plan_manoeuvre
 from onboard.planning.path import NoPath
-from onboard.planning.requests import PlanRequest, PlanResult, with_least_lock
+from onboard.planning.requests import PlanRequest, PlanResult
 from onboard.planning.strokes import Body, Strokes
 from onboard.vehicle.geometry import NO_WALL_OFFSETS, Array, Pose, WallOffsets, wrap
 
 # Any nearer to the goal would cost another reversal, for no more than the pose's own error.
 NEAR_M = 0.08
 ASKEW_RAD = 0.035
+AIM_SHARE = 0.4  # of those, a fitted plan may use; the rest is for the error of driving it
 
 
 class ManoeuvreGoal:
@@ -60,20 +63,26 @@ class ManoeuvreKind(StrokesKind[missions.Manoeuvre]):
     def goal(self) -> ManoeuvreGoal:
         return ManoeuvreGoal(self.mission, self.solids())
 
-    def answer(self, request: PlanRequest) -> PlanResult:
+    def plan_drive(self, request: PlanRequest) -> PlanResult:
         """Only the first plan is held to `max_reversals`: a drive that has begun must end."""
         most = self.mission.max_reversals if request.reversals_left is None else None
-
-        def plan(body: Body) -> PlanResult:
-            strokes = self._strokes(body, request.start, most)
-            return PlanResult(request.number, strokes.arcs, self.mission.clearance_m)
-
-        return with_least_lock(self.vehicle, request, plan)
-
-    def _strokes(self, body: Body, start: Pose, max_reversals: int | None) -> Strokes:
         goal = self.mission.goal.si
         clearance_m = self.mission.clearance_m
-        return plan_manoeuvre(body, start, goal, self.solids(), clearance_m, max_reversals)
+        solids = self.solids()
+        walls = self.goal().wall_map.walls
+        room = Room(reachable_body(self.vehicle, request.lock), walls, clearance_m, goal)
+        target = Target(goal, AIM_SHARE * NEAR_M, AIM_SHARE * NEAR_M, AIM_SHARE * ASKEW_RAD)
+
+        def search(body: Body, kept_m: float) -> Choice:
+            return Choice(plan_manoeuvre(body, request.start, goal, solids, kept_m, most), kept_m)
+
+        def fitter(strokes: Strokes) -> Strokes | None:
+            return None if self.mission.open_loop else fit(strokes, room, target)
+
+        if kept := kept_plan(request, fitter):
+            return PlanResult(request.number, kept.arcs, clearance_m)
+        choice = new_plan(self.vehicle, request, clearance_m, search, fitter)
+        return PlanResult(request.number, choice.strokes.arcs, choice.clearance)
 
     def validate(self, run: Run, at: KeyPath) -> Summary:
         error = run.document.error
@@ -102,8 +111,13 @@ class ManoeuvreKind(StrokesKind[missions.Manoeuvre]):
         return Summary(text, warnings)
 
     def plan(self, start: Pose) -> Plan:
+        mission = self.mission
+        body = Body.of(self.vehicle)
+        goal = mission.goal.si
         try:
-            strokes = self._strokes(Body.of(self.vehicle), start, self.mission.max_reversals)
+            strokes = plan_manoeuvre(
+                body, start, goal, self.solids(), mission.clearance_m, mission.max_reversals
+            )
         except NoPath as error:
             return Plan.refused(start, str(error))
         return Plan.of_strokes(strokes, proven_minimal=strokes.reversals == 0)

@@ -11,9 +11,9 @@ from onboard.config.vehicle import Vehicle
 from onboard.estimation.estimator import Estimate, Prior
 from onboard.estimation.walls import WallMap
 from onboard.missions.base import Mission, MissionOutput, Requirements, blocked, not_ready
-from onboard.planning.legs import creeping, split_leg
+from onboard.planning.legs import creeping, left_of, split_leg
 from onboard.planning.path import FrenetPoint, Path
-from onboard.planning.requests import PlanRequest, PlanResult, effort
+from onboard.planning.requests import PlanRequest, PlanResult
 from onboard.planning.strokes import Arc, Body, Strokes
 from onboard.safety.disengagement import Disengagement
 from onboard.safety.faults import Code, fault
@@ -37,9 +37,8 @@ DRIVER_STOPPING_S = 1.0  # for a driver's reaction too
 NEAR_SHARE = 0.68  # of the clearance; the vehicle stops early rather than come nearer
 PLANNED_NEAR_SHARE = 0.8  # of a plan's own clearance, where that is less than the mission's
 CLOSING_M = 0.001  # a gap that narrows by less than this has stayed the same
-ON_PLAN_SHARE = 0.2  # of the clearance; within this of the planned pose, a new plan would not help
+ON_PLAN_SHARE = 0.05  # of the clearance; within this of the planned pose, a new plan would not help
 ON_PLAN_M = 0.005  # and this, for a clearance of zero
-LONG_LEG_FRONTS = 2  # a leg this many times the body's front lets the tracker take up an error
 SPARE_PLANS = 25  # a drive that needs more than these, and those per arc, is going nowhere
 SPARE_PLANS_PER_ARC = 3
 
@@ -105,9 +104,10 @@ class StrokesMission(Mission):
         self._phase = Phase.NEEDS_PLAN
         self._request = PlanRequest(0, goal.start)  # the last one
         self._plan = PlanResult(0)  # the one in force
-        self._plan_is_still_good = False  # so it is kept if the next one is worse
+        self._plan_is_still_good = False  # so it is kept if no next one is found
         self._plans_left = 0
         self._path: Path | None = None  # of the leg
+        self._leg = Strokes(goal.start, ())
         self._rest = Strokes(goal.start, ())  # the plan after the leg
         self._still_ticks = 0
         self._driving = False
@@ -239,11 +239,8 @@ class StrokesMission(Mission):
     def _may_carry_on(self, error_m: float) -> bool:
         if not self._rest.arcs:
             return False
-        clearance_m = self._mission.clearance_m
-        if self._mission.open_loop or error_m <= ON_PLAN_SHARE * clearance_m + ON_PLAN_M:
-            return True
-        leg, _ = split_leg(self._rest, self._body)
-        return leg.length > LONG_LEG_FRONTS * self._body.front and error_m < clearance_m
+        on_plan_m = ON_PLAN_SHARE * self._mission.clearance_m + ON_PLAN_M
+        return self._mission.open_loop or error_m <= on_plan_m
 
     def _request_plan(
         self, estimate: Estimate, now_s: float, reversals_left: int | None
@@ -256,6 +253,12 @@ class StrokesMission(Mission):
         # Short strokes at the far wall would confuse the odometer's scale with a sensor's gain.
         self._detach_scale = self._plan.feeling and far_wall_m <= self._mission.clearance_m / 2
         self._plan_is_still_good = False
+        unfinished: tuple[Arc, ...] = ()
+        rest: tuple[Arc, ...] = ()
+        if self._path and reversals_left is not None and not self._plan.feeling:
+            state = estimate.vehicle
+            unfinished = left_of(self._leg, self._path.locate(state.x, state.y).s)
+            rest = self._rest.arcs
         self._request = PlanRequest(
             number=self._request.number + 1,
             start=estimate.vehicle.pose,
@@ -264,14 +267,16 @@ class StrokesMission(Mission):
             doubt_m=far_wall_m,
             part=self._part,
             unseen_m=inner_walls_m,
+            unfinished=unfinished,
+            rest=rest,
         )
         self._on(Event.PLAN_REQUESTED)
         return self._request
 
     def _adopt(self, plan: PlanResult, state: VehicleState, driving: bool) -> None:
         strokes = Strokes(self._request.start, plan.arcs or (Arc(ARRIVED_M, 0),))
-        is_worse = plan.reason or effort(strokes, self._body) > effort(self._rest, self._body)
-        if is_worse and self._plan_is_still_good:
+        is_first = not driving or (self._plan.feeling and not plan.feeling)
+        if plan.reason and self._plan_is_still_good:
             strokes = self._rest
         else:
             self._plan = plan
@@ -279,14 +284,14 @@ class StrokesMission(Mission):
             self._on(Event.PLAN_FAILED)
         else:
             self._begin_leg(strokes, state)
-        if not driving:
+        if is_first:
             self._plans_left = SPARE_PLANS + SPARE_PLANS_PER_ARC * len(self._plan.arcs)
 
     def _begin_leg(self, strokes: Strokes, state: VehicleState) -> None:
         if self._mission.open_loop:  # each leg simply starts wherever the last one ended
             strokes = Strokes(state.pose, strokes.arcs)
-        leg, self._rest = split_leg(strokes, self._body)
-        self._path = creeping(leg, self._mission.speed_kmh / KMH_PER_MPS)
+        self._leg, self._rest = split_leg(strokes, self._body)
+        self._path = creeping(self._leg, self._mission.speed_kmh / KMH_PER_MPS)
         if self._driving:
             self._still_ticks = 0
         self._on(Event.LEG_BEGUN)

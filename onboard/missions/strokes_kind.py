@@ -9,6 +9,8 @@ from onboard.control.tracking import Tracking
 from onboard.missions.base import Mission
 from onboard.missions.kind import Drawing, Kind, Site, as_filed
 from onboard.missions.strokes import Goal, StrokesMission
+from onboard.planning.path import NoPath
+from onboard.planning.requests import PlanRequest, PlanResult
 from onboard.vehicle.geometry import NO_WALL_OFFSETS, Array, Pose, WallOffsets
 
 SlowT = TypeVar("SlowT", bound=Slow)
@@ -29,6 +31,16 @@ class StrokesKind(Kind[SlowT]):
 
     def goal(self) -> Goal:
         raise NotImplementedError
+
+    def plan_drive(self, request: PlanRequest) -> PlanResult:
+        """Raises NoPath."""
+        raise NotImplementedError
+
+    def answer(self, request: PlanRequest) -> PlanResult:
+        try:
+            return self.plan_drive(request)
+        except NoPath as error:
+            return PlanResult(request.number, reason=str(error))
 
     def create(self) -> Mission:
         return StrokesMission(self.vehicle, self.mission, self.goal(), self.index)

@@ -11,6 +11,7 @@ from onboard.planning.strokes import Arc, Body, Strokes
 
 ROLLING_SHARE = 0.35  # of full lock; the wheels can be turned this far without stopping
 BRAKE_MPS2 = 0.3  # gentle, so that a leg ends within a centimetre
+SHORTEST_M = 0.05  # an ordinary drive cannot start and stop again within much less
 ROW_M = 0.05  # the chord of full lock is then within a millimetre of its arc
 MAX_ROWS = 400  # a leg is laid out within one tick
 
@@ -24,6 +25,19 @@ def split_leg(strokes: Strokes, body: Body) -> tuple[Strokes, Strokes]:
         count += 1
     leg = Strokes(strokes.start, strokes.arcs[:count])
     return leg, Strokes(leg.joints()[-1], strokes.arcs[count:])
+
+
+def left_of(leg: Strokes, driven_m: float) -> tuple[Arc, ...]:
+    """What is still to drive of a leg that ended early, if that is enough to drive."""
+    if leg.length - driven_m < SHORTEST_M:
+        return ()
+    arcs = []
+    for arc in leg.arcs:
+        left_m = abs(arc.length) - max(driven_m, 0)
+        if left_m > 0:
+            arcs.append(Arc(math.copysign(left_m, arc.length), arc.curvature))
+        driven_m -= abs(arc.length)
+    return tuple(arcs)
 
 
 def _can_roll_on(before: Arc, after: Arc, body: Body) -> bool:

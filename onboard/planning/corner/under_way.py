@@ -2,20 +2,36 @@
 
 import contextlib
 import math
+from functools import partial
+
+import numpy as np
+from msgspec.structs import replace
 
 from onboard.config import missions
+from onboard.config.vehicle import Vehicle
+from onboard.planning.choosing import (
+    EASY_ANGLE_SHARE,
+    SPARING_SHARE,
+    Choice,
+    kept_plan,
+    new_plan,
+    reachable_body,
+)
 from onboard.planning.corner.planner import Corner, CornerPlan, paper_corner, plan_corner
+from onboard.planning.fitting import Room, Target, fit
+from onboard.planning.legs import SHORTEST_M
 from onboard.planning.manoeuvre.planner import plan_manoeuvre
 from onboard.planning.path import NoPath
-from onboard.planning.requests import PlanRequest, PlanResult, effort
+from onboard.planning.requests import PlanRequest, PlanResult
 from onboard.planning.strokes import Arc, Body, Strokes
 from onboard.vehicle.geometry import NO_WALL_OFFSETS, Pose, WallOffsets, compose, relative
 
-SPARING_SHARE = 0.85  # of the clearance; a new plan may settle for it, if that saves a reversal
-LONG_PLAN_LENGTHS = 4  # a plan longer than this many body lengths is a detour, worth a second look
 PROBE_GAP_M = 0.35  # from a wall that the IR sensors are to measure: well inside their range
 PROBE_CLEARANCES = 1.5  # but further off than the clearance, since the wall's place is uncertain
 RUN_OUT_M = 0.3  # straight on past a corner's goal, to be sure of having reached it
+END_ALONG_M = 0.1  # a fitted plan may end this far from there, and is still well past the corner
+END_ASKEW_RAD = 0.006  # and this far from parallel, which leaves the rest to the tracker
+WALL_REACH_M = 500  # as good as endless
 UNSEEN_SIGMAS = 3  # an inner wall that has not been seen is nearly always within this many
 MAX_NARROWING_SHARE = 3  # but the road is narrowed by at most the clearance over this
 LEAST_NARROWING_M = 0.005  # less would not change the plan
@@ -49,41 +65,58 @@ def plan_as_asked(
     return CornerPlan(strokes, strokes.reversals == 0, mission.clearance_m, 0)
 
 
-def through_corner(mission: missions.Corner, body: Body, request: PlanRequest) -> PlanResult:
+def through_corner(mission: missions.Corner, vehicle: Vehicle, request: PlanRequest) -> PlanResult:
+    """Raises NoPath."""
     corner, frame = measured_corner(mission, WallOffsets(*request.walls))
-    start = relative(frame, request.start)
+    request = replace(request, start=relative(frame, request.start))
+    if request.doubt_m > mission.clearance_m / 2:
+        return _in_doubt(mission, vehicle, corner, request)
+    return _as_result(request, _with_caution(mission, vehicle, corner, request))
+
+
+def _as_result(request: PlanRequest, choice: Choice) -> PlanResult:
+    return PlanResult(request.number, choice.strokes.arcs, choice.clearance)
+
+
+def _in_doubt(
+    mission: missions.Corner, vehicle: Vehicle, corner: Corner, request: PlanRequest
+) -> PlanResult:
+    """A plan that holds wherever exactly the exit road is, or else one to go and measure that."""
+    plain = _planned(mission, vehicle, corner, request)
+    x, y, heading = request.start
+    narrowed = corner._replace(exit_width=corner.exit_width - 2 * request.doubt_m)
+    shifted = replace(request, start=(x, y + request.doubt_m, heading))
+    with contextlib.suppress(NoPath):
+        anywhere = _planned(mission, vehicle, narrowed, shifted)
+        if anywhere.strokes.reversals <= plain.strokes.reversals:
+            return _as_result(request, anywhere)
+    with contextlib.suppress(NoPath):
+        body = reachable_body(vehicle, request.lock, EASY_ANGLE_SHARE)
+        probe = _up_to_far_wall(body, corner, request.start, plain.clearance)
+        return PlanResult(request.number, probe, plain.clearance, feeling=True)
+    return _as_result(request, plain)
+
+
+def _with_caution(
+    mission: missions.Corner, vehicle: Vehicle, corner: Corner, request: PlanRequest
+) -> Choice:
+    """Further from the inner walls while they are unseen, unless that costs too many reversals."""
+    body = reachable_body(vehicle, request.lock)
     clearance = mission.clearance_m
-
-    def plan_in(corner: Corner) -> CornerPlan:
-        if request.reversals_left is None:
-            return plan_as_asked(mission, body, corner, start)
-        return _replanned(body, corner, clearance, start, request.reversals_left)
-
-    plan = plan_in(corner)
-    if request.doubt_m > clearance / 2:
-        try:
-            plan = _wherever_it_lies(body, corner, clearance, start, request.doubt_m, plan)
-        except NoPath:
-            with contextlib.suppress(NoPath):
-                probe = _up_to_far_wall(body, corner, start, plan.clearance)
-                return PlanResult(request.number, probe, plan.clearance, feeling=True)
-    else:
-        for narrowed in _narrowed(corner, request.unseen_m, clearance):
-            with contextlib.suppress(NoPath):
-                cautious = plan_in(narrowed)
-                if cautious.strokes.reversals <= CAUTION_COST * plan.strokes.reversals + 1:
-                    plan = cautious
-                    break
-    return PlanResult(request.number, _with_run_out(plan.strokes.arcs), plan.clearance)
-
-
-def _wherever_it_lies(
-    body: Body, corner: Corner, clearance: float, start: Pose, doubt_m: float, plan: CornerPlan
-) -> CornerPlan:
-    """A plan with no more reversals that holds wherever exactly the exit road is."""
-    x, y, heading = start
-    narrowed = corner._replace(exit_width=corner.exit_width - 2 * doubt_m)
-    return plan_corner(body, narrowed, clearance, (x, y + doubt_m, heading), plan.strokes.reversals)
+    narrowings = _narrowed(corner, request.unseen_m, clearance)
+    for narrowed in narrowings:
+        if kept := kept_plan(request, partial(_fitted, body, narrowed, clearance)):
+            return Choice(kept, clearance)
+    plain = _planned(mission, vehicle, corner, request)
+    for narrowed in narrowings:
+        if not _is_prescribed(mission, request):
+            if fitted := _fitted(body, narrowed, clearance, plain.strokes):
+                return Choice(fitted, plain.clearance)
+        with contextlib.suppress(NoPath):
+            cautious = _searched(mission, vehicle, narrowed, request)
+            if cautious.strokes.reversals <= CAUTION_COST * plain.strokes.reversals + 1:
+                return cautious
+    return plain
 
 
 def _narrowed(corner: Corner, unseen_m: tuple[float, float], clearance: float) -> list[Corner]:
@@ -104,22 +137,58 @@ def _narrowed(corner: Corner, unseen_m: tuple[float, float], clearance: float) -
     ]
 
 
-def _replanned(
-    body: Body, corner: Corner, clearance: float, start: Pose, reversals_left: int
-) -> CornerPlan:
-    # A plan keeps no more clearance than its start has, so every stop could wear it down.
-    away = _backing_off(body, corner, start, SPARING_SHARE * clearance)
+def _planned(
+    mission: missions.Corner, vehicle: Vehicle, corner: Corner, request: PlanRequest
+) -> Choice:
+    body = reachable_body(vehicle, request.lock)
+    if kept := kept_plan(request, partial(_fitted, body, corner, mission.clearance_m)):
+        return Choice(kept, mission.clearance_m)
+    return _searched(mission, vehicle, corner, request)
 
-    def plan_at(clearance: float) -> CornerPlan:
-        plan = plan_corner(body, corner, clearance, Strokes(start, away).joints()[-1])
-        return plan._replace(strokes=Strokes(start, away + plan.strokes.arcs))
 
-    plan = plan_at(clearance)
-    is_long = plan.strokes.length > LONG_PLAN_LENGTHS * (body.front + body.rear)
-    if plan.strokes.reversals > reversals_left or is_long:
-        sparing = plan_at(SPARING_SHARE * clearance)
-        return min(plan, sparing, key=lambda each: effort(each.strokes, body))
-    return plan
+def _searched(
+    mission: missions.Corner, vehicle: Vehicle, corner: Corner, request: PlanRequest
+) -> Choice:
+    start = request.start
+
+    def search(body: Body, clearance: float) -> Choice:
+        away: tuple[Arc, ...] = ()
+        if request.reversals_left is None:
+            plan = plan_as_asked(mission, body, corner, start)
+        else:
+            # A search keeps no more clearance than its start has, so every stop could wear it down.
+            away = _backing_off(body, corner, start, SPARING_SHARE * mission.clearance_m)
+            plan = plan_corner(body, corner, clearance, Strokes(start, away).joints()[-1])
+        return Choice(Strokes(start, _with_run_out(away + plan.strokes.arcs)), plan.clearance)
+
+    def fitter(strokes: Strokes) -> Strokes | None:
+        if _is_prescribed(mission, request):
+            return None
+        return _fitted(reachable_body(vehicle, request.lock), corner, mission.clearance_m, strokes)
+
+    return new_plan(vehicle, request, mission.clearance_m, search, fitter)
+
+
+def _is_prescribed(mission: missions.Corner, request: PlanRequest) -> bool:
+    """Whether the run file asks for the planner's own arcs, which fitting would alter."""
+    as_planned = mission.open_loop or mission.most_clearance or mission.method == "paper"
+    return as_planned and request.reversals_left is None
+
+
+def _fitted(body: Body, corner: Corner, clearance: float, strokes: Strokes) -> Strokes | None:
+    inner = corner.x_sign * corner.entry_width, -corner.exit_width
+    onwards_x = corner.x_sign * WALL_REACH_M
+    walls = [
+        (0, 0, 0, -WALL_REACH_M),
+        (0, 0, onwards_x, 0),
+        (*inner, corner.x_sign * corner.entry_width, -WALL_REACH_M),
+        (*inner, onwards_x, -corner.exit_width),
+    ]
+    end_x, _, _ = corner.mirrored(strokes.joints()[-1])
+    past_x = max(end_x, corner.entry_width + body.rear + RUN_OUT_M)
+    end = corner.mirrored((past_x, -corner.exit_width / 2, 0))
+    target = Target(end, END_ALONG_M, math.inf, END_ASKEW_RAD)
+    return fit(strokes, Room(body, np.array(walls, dtype=np.float64), clearance), target)
 
 
 def _backing_off(body: Body, corner: Corner, start: Pose, gap: float) -> tuple[Arc, ...]:
@@ -128,7 +197,7 @@ def _backing_off(body: Body, corner: Corner, start: Pose, gap: float) -> tuple[A
     if gap_now >= gap:
         return ()
     arcs = [
-        Arc(direction * BACK_OFF_STEP_M, turn * body.max_curvature)
+        Arc(direction * SHORTEST_M, turn * body.max_curvature)
         for direction in (1, -1)
         for turn in (0, 1, -1)
     ]
@@ -151,6 +220,13 @@ def _up_to_far_wall(body: Body, corner: Corner, start: Pose, clearance: float) -
     beside_outer = min(body.half_width + gap, corner.entry_width / 2)
     x, y, heading = corner.mirrored((beside_outer, -body.front - gap, math.pi / 2))
     _, start_y, _ = start
+    if start_y > y - gap:
+        # The wall is not where it was expected, or it would be in range by now.
+        left_m = -body.front - PROBE_CLEARANCES * clearance - start_y
+        onwards = Arc(left_m, 0)
+        if left_m < SHORTEST_M or corner.gap(body, onwards.end(start)) < clearance:
+            raise NoPath("the far wall is out of the sensors' sight")
+        return (onwards,)
     # It lines up early and ends straight, so a wall that comes too soon only shortens the last arc.
     straight_m = (y - start_y) / 2
     lined_up = x, y - straight_m, heading
