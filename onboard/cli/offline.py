@@ -12,6 +12,7 @@ from onboard.units import G
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
+    from onboard.missions.forecast import Expected, Forecast
     from onboard.missions.kind import Plan
     from onboard.planning.strokes import Arc
     from onboard.vehicle.geometry import Array
@@ -84,6 +85,10 @@ def plan(run_file: Path, overrides: tuple[str, ...], plot: Path | None) -> Resul
     poses = _poses(planned.rows)
     refused = planned.reason and len(poses) <= 1
     lines = [] if refused else _plan_lines(planned, fields)
+    if not planned.reason:
+        expected = kind.expected(planned)
+        fields["expected"] = _expected_fields(expected)
+        lines.append(_expected_line(expected))
     if plot:
         draw_plan(plot, settings, scene, planned)
         lines.append(f"Picture: {plot}")
@@ -186,6 +191,31 @@ def _plan_lines(planned: "Plan", fields: dict[str, Any]) -> list[str]:
     if planned.strokes:
         lines += [_arc_line(arc) for arc in planned.strokes.arcs]
     return lines
+
+
+def _expected_fields(expected: "Expected") -> dict[str, Any]:
+    fields: dict[str, Any] = dict.fromkeys(expected._fields)
+    for name, forecast in expected._asdict().items():
+        if forecast:
+            fields[name] = {"reversals": forecast.reversals, "time_s": round(forecast.time_s, 1)}
+    return fields
+
+
+def _expected_line(expected: "Expected") -> str:
+    def in_words(forecast: "Forecast") -> str:
+        return f"{forecast.reversals} reversal(s) and {forecast.time_s:.0f} s"
+
+    with_fixes, without_fixes = expected
+    if without_fixes is None and with_fixes.reversals == 0:
+        return f"As driven, expect about {with_fixes.time_s:.0f} s."
+    if without_fixes is None:
+        return f"As driven, expect about {in_words(with_fixes)}."
+    if without_fixes == with_fixes:
+        return f"As driven, expect about {in_words(with_fixes)}, with or without fixes."
+    return (
+        f"As driven, expect about {in_words(with_fixes)} with fixes, "
+        f"or {in_words(without_fixes)} without."
+    )
 
 
 def _arc_line(arc: "Arc") -> str:

@@ -10,6 +10,7 @@ from onboard.control.tracking import Tracking
 from onboard.estimation.estimator import Estimate, Prior
 from onboard.formats.document import KeyPath
 from onboard.missions.base import Mission, MissionOutput, blocked
+from onboard.missions.forecast import Expected, in_turn
 from onboard.missions.kind import PLAN_COLUMNS, Drawing, Kind, Plan, Site, Summary, as_filed
 from onboard.planning.requests import PlanRequest, PlanResult
 from onboard.safety.disengagement import Outcome
@@ -99,19 +100,24 @@ class ChainKind(Kind[missions.Chain]):
         if len(self.parts) == 1:
             return self.parts[0].plan(start)
         curves = []
-        reversals = 0
+        plans = []
         for part in self.parts:
             plan = part.plan(start)
             rows = plan.rows
             if plan.strokes:  # whose rows have the direction there
                 rows[:, PLAN_COLUMNS.index("speed")] = part.mission.speed_kmh / KMH_PER_MPS
             curves.append(rows)
-            reversals += plan.reversals
+            plans.append(plan)
             x, y, heading, *_ = rows[-1].tolist()
             start = x, y, heading
             if plan.reason:
                 break
-        return Plan(np.vstack(curves), plan.reason, reversals=reversals)
+        reversals = sum(each.reversals for each in plans)
+        return Plan(np.vstack(curves), plan.reason, reversals=reversals, parts=plans)
+
+    def expected(self, plan: Plan) -> Expected:
+        plans = zip(self.parts, plan.parts or [plan], strict=True)
+        return in_turn([part.expected(its_plan) for part, its_plan in plans])
 
     def site(self, wall_errors: Callable[[], WallOffsets] = as_filed) -> Site:
         sites = [part.site(wall_errors) for part in self.parts]

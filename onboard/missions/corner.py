@@ -7,17 +7,23 @@ import numpy as np
 from onboard.config import missions
 from onboard.config.run_file import Run
 from onboard.config.vehicle import Vehicle
-from onboard.estimation.estimator import Estimate
+from onboard.estimation.estimator import START_SIGMA_M, Estimate
+from onboard.estimation.pose import ODOMETER_SCALE_SIGMA, WALL_SIGMA_M
 from onboard.estimation.states import FilterState
 from onboard.estimation.walls import WallMap
 from onboard.formats.document import KeyPath
 from onboard.missions.kind import Plan, Summary
 from onboard.missions.strokes_kind import StrokesKind
 from onboard.planning import polygons
-from onboard.planning.corner.under_way import measured_corner, plan_as_asked, through_corner
+from onboard.planning.corner.under_way import (
+    foreseen_plans,
+    measured_corner,
+    plan_as_asked,
+    through_corner,
+)
 from onboard.planning.path import NoPath
 from onboard.planning.requests import PlanRequest, PlanResult
-from onboard.planning.strokes import Body
+from onboard.planning.strokes import Body, Strokes
 from onboard.vehicle.geometry import (
     NO_WALL_OFFSETS,
     Array,
@@ -79,14 +85,27 @@ class CornerGoal:
         """Nothing shows the odometer's error on the way in, but fixes and the far wall itself."""
         if now_s - estimate.fixed_s < FIXED_WITHIN_S or not self._sees_ahead:
             return 0
-        _, y, _ = relative(self._frame, estimate.vehicle.pose)
         gap_on_arrival = {
             FilterState.X: -math.sin(self._frame_heading),
             FilterState.Y: math.cos(self._frame_heading),
-            FilterState.ODOMETER_SCALE: max(-y - self._vehicle.front_m, 0),
+            FilterState.ODOMETER_SCALE: self._way_to_far_wall_m(estimate.vehicle.pose),
             FilterState.FAR_WALL: -1,
         }
-        return max(FAR_WALL_SIGMAS * estimate.sigma(gap_on_arrival) - FAR_WALL_TOLERANCE_M, 0)
+        return _far_wall_doubt_m(estimate.sigma(gap_on_arrival))
+
+    def _way_to_far_wall_m(self, pose: Pose) -> float:
+        _, y, _ = relative(self._frame, pose)
+        return max(-y - self._vehicle.front_m, 0)
+
+    def unaided_request(self, start: Pose) -> PlanRequest:
+        """About what a vehicle with no fixes asks, having been placed at `start` by hand."""
+        doubt_m = 0.0
+        if self._sees_ahead:
+            odometer_m = ODOMETER_SCALE_SIGMA * self._way_to_far_wall_m(start)
+            doubt_m = _far_wall_doubt_m(math.hypot(START_SIGMA_M, WALL_SIGMA_M, odometer_m))
+        # An inner wall's place is known no better than the opposite wall's, plus its own error.
+        unseen_m = math.hypot(WALL_SIGMA_M, WALL_SIGMA_M)
+        return PlanRequest(0, start, doubt_m=doubt_m, unseen_m=(0, unseen_m))
 
     def inner_wall_sigmas_m(self, estimate: Estimate, now_s: float) -> tuple[float, float]:
         """How well the gaps to the inner entry and exit walls are known."""
@@ -101,6 +120,10 @@ class CornerGoal:
         }
         exit_gap = {FilterState.X: -sin, FilterState.Y: cos, FilterState.INNER_EXIT_WALL: 1}
         return estimate.sigma(entry_gap), estimate.sigma(exit_gap)
+
+
+def _far_wall_doubt_m(sigma_m: float) -> float:
+    return max(FAR_WALL_SIGMAS * sigma_m - FAR_WALL_TOLERANCE_M, 0)
 
 
 class CornerKind(StrokesKind[missions.Corner]):
@@ -124,6 +147,12 @@ class CornerKind(StrokesKind[missions.Corner]):
 
     def plan_drive(self, request: PlanRequest) -> PlanResult:
         return through_corner(self.mission, self.vehicle, request)
+
+    def foreseen(self, planned: Strokes, with_fixes: bool) -> list[Strokes]:
+        request = PlanRequest(0, planned.start)
+        if not (with_fixes or self.mission.open_loop):
+            request = self.goal().unaided_request(planned.start)
+        return foreseen_plans(self.mission, Body.of(self.vehicle), request, planned)
 
     def validate(self, run: Run, at: KeyPath) -> Summary:
         mission = self.mission

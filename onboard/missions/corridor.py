@@ -15,6 +15,7 @@ from onboard.formats.document import KeyPath
 from onboard.formats.routes.keys import MAX_EDGE_M
 from onboard.formats.schema import Point
 from onboard.missions.base import Mission, MissionOutput, Requirements, blocked, not_ready
+from onboard.missions.forecast import Expected, Forecast
 from onboard.missions.kind import PLAN_COLUMNS, Drawing, Kind, Plan, Site, Summary, as_filed
 from onboard.planning.corridor import edge_checks
 from onboard.planning.corridor.blockage import explain_blockage
@@ -264,6 +265,14 @@ class CorridorKind(Kind[Corridor]):
             speed = self.mission.speed_kmh / KMH_PER_MPS
             return Plan(np.insert(curve, PLAN_COLUMNS.index("speed"), speed, axis=1))
         return _followed_perfectly(mission, self.vehicle, start)
+
+    def expected(self, plan: Plan) -> Expected:
+        x, y, _, _, speeds = plan.rows.T
+        steps_m = np.hypot(np.diff(x), np.diff(y))
+        step_speeds = (speeds[1:] + speeds[:-1]) / 2
+        moving = step_speeds > 0
+        time_s = float((steps_m[moving] / step_speeds[moving]).sum())
+        return Expected(Forecast(plan.reversals, time_s), without_fixes=None)
 
     def site(self, wall_errors: Callable[[], WallOffsets] = as_filed) -> Site:
         road = self._road()

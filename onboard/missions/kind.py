@@ -14,6 +14,7 @@ from onboard.config.settings import Settings
 from onboard.control.tracking import Tracking
 from onboard.formats.document import KeyPath
 from onboard.missions.base import Mission
+from onboard.missions.forecast import Expected
 from onboard.planning.corridor.road import Road
 from onboard.planning.requests import PlanRequest, PlanResult
 from onboard.planning.strokes import Strokes
@@ -61,6 +62,7 @@ class Plan(NamedTuple):
     strokes: Strokes | None = None  # of a corner or manoeuvre
     proven_minimal: bool = False
     reversals: int = 0
+    parts: Sequence[Any] = ()  # the Plan of each mission in a chain
 
     @classmethod
     def of_strokes(cls, strokes: Strokes, proven_minimal: bool) -> "Plan":
@@ -157,6 +159,10 @@ class Kind(Generic[MissionT]):
 
     def plan(self, start: Pose) -> Plan:
         """For a kind whose `instead_of_planning` is empty."""
+        raise NotImplementedError
+
+    def expected(self, plan: Plan) -> Expected:
+        """What driving it is likely to take, for a plan of this kind's that reaches its end."""
         raise NotImplementedError
 
     def site(self, wall_errors: Callable[[], WallOffsets] = as_filed) -> Site:

@@ -12,7 +12,7 @@ from onboard.formats.document import KeyPath
 from onboard.missions.kind import Plan, Summary
 from onboard.missions.strokes_kind import StrokesKind
 from onboard.planning import polygons
-from onboard.planning.choosing import Choice, kept_plan, new_plan, reachable_body
+from onboard.planning.choosing import Choice, fit_share, kept_plan, new_plan, reachable_body
 from onboard.planning.corridor.obstacles import walls_of
 from onboard.planning.fitting import Room, Target, fit
 from onboard.planning.manoeuvre.planner import plan_manoeuvre
@@ -70,7 +70,8 @@ class ManoeuvreKind(StrokesKind[missions.Manoeuvre]):
         clearance_m = self.mission.clearance_m
         solids = self.solids()
         walls = self.goal().wall_map.walls
-        room = Room(reachable_body(self.vehicle, request.lock), walls, clearance_m, goal)
+        reachable = reachable_body(self.vehicle, request.lock)
+        room = Room(reachable, walls, clearance_m, fit_share(request), goal)
         target = Target(goal, AIM_SHARE * NEAR_M, AIM_SHARE * NEAR_M, AIM_SHARE * ASKEW_RAD)
 
         def search(body: Body, kept_m: float) -> Choice:

@@ -7,10 +7,13 @@ from typing import TypeVar
 from onboard.config.missions import Slow
 from onboard.control.tracking import Tracking
 from onboard.missions.base import Mission
-from onboard.missions.kind import Drawing, Kind, Site, as_filed
+from onboard.missions.forecast import Expected, of_strokes
+from onboard.missions.kind import Drawing, Kind, Plan, Site, as_filed
 from onboard.missions.strokes import Goal, StrokesMission
 from onboard.planning.path import NoPath
 from onboard.planning.requests import PlanRequest, PlanResult
+from onboard.planning.strokes import Strokes
+from onboard.units import KMH_PER_MPS
 from onboard.vehicle.geometry import NO_WALL_OFFSETS, Array, Pose, WallOffsets
 
 SlowT = TypeVar("SlowT", bound=Slow)
@@ -73,6 +76,19 @@ class StrokesKind(Kind[SlowT]):
             yield "this port's EPS is too weak to turn the wheels at rest"
         if not port.senses_reverse:
             yield "this port cannot tell reversing from driving forwards"
+
+    def foreseen(self, planned: Strokes, with_fixes: bool) -> list[Strokes]:
+        """The plans that a drive is likely to follow in turn. Fitting keeps their reversals."""
+        return [planned]
+
+    def expected(self, plan: Plan) -> Expected:
+        assert plan.strokes is not None
+        speed = self.mission.speed_kmh / KMH_PER_MPS
+        unaided = of_strokes(self.foreseen(plan.strokes, with_fixes=False), self.vehicle, speed)
+        if not self.uses_fixes:
+            return Expected(unaided, unaided)
+        aided = of_strokes(self.foreseen(plan.strokes, with_fixes=True), self.vehicle, speed)
+        return Expected(aided, unaided)
 
     def site(self, wall_errors: Callable[[], WallOffsets] = as_filed) -> Site:
         return Site(self.start(), solids=self.solids(wall_errors()), longest_s=LONGEST_S)

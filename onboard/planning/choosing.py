@@ -12,6 +12,10 @@ from onboard.planning.strokes import Body, Strokes
 
 EASY_ANGLE_SHARE = 0.9  # of full lock; the rest is the tracker's, unless it saves a reversal
 SPARING_SHARE = 0.85  # of the clearance; under way, a search may settle for it to save a reversal
+# Shares of the clearance that a fitted plan must keep. What lies between them is there to take up
+# the errors of driving, so the first plan does not spend it.
+FIRST_FIT_SHARE = 0.97
+LATER_FIT_SHARE = 0.8
 REVERSAL_WORTH_LENGTHS = 2  # under way, a reversal is worth a detour of this many body lengths
 
 
@@ -29,12 +33,16 @@ def reachable_body(vehicle: Vehicle, lock: float, angle_share: float = 1) -> Bod
     return body._replace(max_curvature=min(lock, 1) * body.max_curvature)
 
 
+def fit_share(request: PlanRequest) -> float:
+    return FIRST_FIT_SHARE if request.reversals_left is None else LATER_FIT_SHARE
+
+
 def kept_plan(request: PlanRequest, fitter: Fitter) -> Strokes | None:
     """The plan in force, fitted to the vehicle's pose, with or without its unfinished leg."""
-    for arcs in dict.fromkeys((request.unfinished + request.rest, request.rest)):
-        if arcs and (fitted := fitter(Strokes(request.start, arcs))):
-            return fitted
-    return None
+    fitted = fitter(Strokes(request.start, request.unfinished + request.rest))
+    if fitted is None and sum(abs(arc.length) for arc in request.unfinished) > SHORTEST_M:
+        return fitter(Strokes(request.start, request.rest))
+    return fitted
 
 
 def new_plan(

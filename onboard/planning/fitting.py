@@ -16,13 +16,14 @@ from onboard.planning.legs import SHORTEST_M
 from onboard.planning.strokes import Arc, Body, Strokes
 from onboard.vehicle.geometry import Array, Pose, relative, wrap
 
-LEAST_SHARE = 0.8  # of the clearance; a fit that keeps less is refused
 EASY_LOCK_SHARE = 0.87  # of the curvature that can be reached; the rest is the tracker's
 NEEDLESS_M = 1.1 * SHORTEST_M  # an arc that is hardly long enough to drive may not be needed
+SETTLING_M = 0.25  # this much of a last straight is kept, for the tracker to settle the heading on
 LOCK_COST = 0.5  # an arc at full lock weighs half as much as one pose at exactly the clearance
 CHANGE_COST = 0.3  # of changing an arc by the body's length or by full lock, on the same scale
 GOAL_COST = 3  # of missing the goal by its whole tolerance, on the same scale
 SOFTNESS_M = 0.015  # a pose that is this much nearer to a wall weighs e times as much
+SOFTNESS_SHARE = 0.1  # of the clearance, where that is more
 FELT_SOFTNESSES = 4  # a wall this far beyond the clearance weighs next to nothing
 SAMPLE_M = 0.06  # between the poses that are weighed; the result is checked more finely
 MAX_SAMPLES = 400  # bounds the work on a long path
@@ -55,6 +56,7 @@ class Room(NamedTuple):
     body: Body  # with all the lock that can be reached
     walls: Array  # rows of x0, y0, x1, y1
     clearance: float
+    least_share: float  # of the clearance; a path that keeps less is refused
     goal: Pose | None = None  # if it is itself nearer to a wall, the path may be so near it
 
     def gaps(self, pose: Pose) -> Array:
@@ -66,9 +68,15 @@ def fit(strokes: Strokes, room: Room, target: Target) -> Strokes | None:
     """The same strokes, long enough to drive, clear of the walls and on target; or None.
 
     Arcs that are too short to drive are left out if that works, and are lengthened otherwise.
+    The first arc, which may be the stub of a leg, is the first to be lengthened.
     """
+    if not strokes.arcs:
+        return None
     drivable = tuple(arc for arc in strokes.arcs if abs(arc.length) > NEEDLESS_M)
-    for arcs in dict.fromkeys((drivable, strokes.arcs)):
+    with_first = drivable
+    if abs(strokes.arcs[0].length) <= NEEDLESS_M:
+        with_first = (strokes.arcs[0], *drivable)
+    for arcs in dict.fromkeys((drivable, with_first, strokes.arcs)):
         if 0 < len(arcs) <= MAX_ARCS:
             fitted = _Fit(Strokes(strokes.start, arcs), room, target).solve()
             is_on_target = abs(target.misses(fitted.joints()[-1])).max() <= 1
@@ -78,7 +86,7 @@ def fit(strokes: Strokes, room: Room, target: Target) -> Strokes | None:
 
 
 def is_clear(strokes: Strokes, room: Room) -> bool:
-    """Whether the body keeps LEAST_SHARE of the clearance all the way.
+    """Whether the body keeps the least share of the clearance all the way.
 
     Along the first arc it may stay as near to a wall as it starts. Each step is as long as the gap
     to spare allows, so nothing slips between two poses.
@@ -91,7 +99,7 @@ def is_clear(strokes: Strokes, room: Room) -> bool:
         along_m = 0.0
         while True:
             pose = Arc(math.copysign(along_m, arc.length), arc.curvature).end(start)
-            least = LEAST_SHARE * _wanted_gaps(room, pose)
+            least = room.least_share * _wanted_gaps(room, pose)
             if index == 0:
                 least = np.minimum(least, start_gaps - GIVE_M)
             spare_m = (room.gaps(pose) - np.maximum(least, CHECK_M)).min(initial=math.inf)
@@ -122,11 +130,13 @@ class _Fit:
         self._is_curvature = np.repeat([False, True], count)
 
         shortest = SHORTEST_M / room.body.length
+        least_lengths = np.full(count, shortest)
         locks = np.ones(count)
         if curvatures[-1] == 0:
-            locks[-1] = 0  # the tracker settles the heading on a last straight
-        self._lowest = np.append(np.where(lengths > 0, shortest, -np.inf), -locks)
-        self._highest = np.append(np.where(lengths > 0, np.inf, -shortest), locks)
+            least_lengths[-1] = max(min(abs(lengths[-1]), SETTLING_M) / room.body.length, shortest)
+            locks[-1] = 0
+        self._lowest = np.append(np.where(lengths > 0, least_lengths, -np.inf), -locks)
+        self._highest = np.append(np.where(lengths > 0, np.inf, -least_lengths), locks)
         self._first = self._bounded(np.append(lengths, curvatures) / self._units)
 
         step_m = max(SAMPLE_M, strokes.length / MAX_SAMPLES)
@@ -205,7 +215,7 @@ class _Fit:
     def _nearness(self, poses: Array, wanted: Array) -> Array:
         """For each pose and wall: 1 at the wanted gap, and rising steeply within it."""
         gaps = np.array([self._room.gaps(tuple(pose)) for pose in poses.tolist()])
-        softness_m = max(SOFTNESS_M, (1 - LEAST_SHARE) * self._room.clearance / 2)
+        softness_m = max(SOFTNESS_M, SOFTNESS_SHARE * self._room.clearance)
         return np.exp((wanted - gaps.reshape(wanted.shape)) / softness_m)
 
     def _other_residuals(self, unknowns: Array, poses: Array) -> Array:

@@ -12,6 +12,7 @@ from onboard.planning.strokes import Arc, Body, Strokes
 ROLLING_SHARE = 0.35  # of full lock; the wheels can be turned this far without stopping
 BRAKE_MPS2 = 0.3  # gentle, so that a leg ends within a centimetre
 SHORTEST_M = 0.05  # an ordinary drive cannot start and stop again within much less
+STUB_M = 0.001  # any length serves that still tells the gear
 ROW_M = 0.05  # the chord of full lock is then within a millimetre of its arc
 MAX_ROWS = 400  # a leg is laid out within one tick
 
@@ -28,10 +29,9 @@ def split_leg(strokes: Strokes, body: Body) -> tuple[Strokes, Strokes]:
 
 
 def left_of(leg: Strokes, driven_m: float) -> tuple[Arc, ...]:
-    """What is still to drive of a leg that ended early, if that is enough to drive."""
-    if leg.length - driven_m < SHORTEST_M:
-        return ()
+    """What is still to drive of a leg. A stub is always left, which a new plan may lengthen."""
     arcs = []
+    driven_m = min(driven_m, leg.length - STUB_M)
     for arc in leg.arcs:
         left_m = abs(arc.length) - max(driven_m, 0)
         if left_m > 0:

@@ -31,6 +31,17 @@ def test_a_corner_is_planned_and_animated(ctl):
     assert paper["reversals"] == 1
 
 
+def test_a_plan_tells_what_to_expect_as_driven(ctl):
+    _, plan = planned(ctl, CORNER)
+    aided = plan["expected"]["with_fixes"]
+    unaided = plan["expected"]["without_fixes"]
+    assert plan["reversals"] == aided["reversals"] <= unaided["reversals"]
+    assert aided["time_s"] > plan["length_m"] * 3.6 / 2
+    assert "As driven, expect about 1 reversal(s)" in ctl("plan", "run.yaml").stdout
+    _, refusal = planned(ctl, CORNER | {"max_reversals": 0})
+    assert "expected" not in refusal
+
+
 def test_max_reversals_bounds_the_count_and_buys_clearance(ctl):
     code, refusal = planned(ctl, CORNER | {"max_reversals": 0})
     assert code == 1

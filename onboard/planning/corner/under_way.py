@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,21 +12,24 @@ from onboard.planning.choosing import (
     EASY_ANGLE_SHARE,
     SPARING_SHARE,
     Choice,
+    Fitter,
+    fit_share,
     kept_plan,
     new_plan,
     reachable_body,
 )
 from onboard.planning.corner.planner import Corner, CornerPlan, paper_corner, plan_corner
-from onboard.planning.fitting import Room, Target, fit
+from onboard.planning.fitting import Room, Target, fit, is_clear
 from onboard.planning.legs import SHORTEST_M
 from onboard.planning.manoeuvre.planner import plan_manoeuvre
 from onboard.planning.path import NoPath
 from onboard.planning.requests import PlanRequest, PlanResult
 from onboard.planning.strokes import Arc, Body, Strokes
-from onboard.vehicle.geometry import NO_WALL_OFFSETS, Pose, WallOffsets, compose, relative
+from onboard.vehicle.geometry import NO_WALL_OFFSETS, Array, Pose, WallOffsets, compose, relative
 
 PROBE_GAP_M = 0.35  # from a wall that the IR sensors are to measure: well inside their range
 PROBE_CLEARANCES = 1.5  # but further off than the clearance, since the wall's place is uncertain
+PROBE_ARRIVED_M = 0.1  # a vehicle this near to where it should measure from has got there
 RUN_OUT_M = 0.3  # straight on past a corner's goal, to be sure of having reached it
 END_ALONG_M = 0.1  # a fitted plan may end this far from there, and is still well past the corner
 END_ASKEW_RAD = 0.006  # and this far from parallel, which leaves the rest to the tracker
@@ -83,9 +85,8 @@ def _in_doubt(
 ) -> PlanResult:
     """A plan that holds wherever exactly the exit road is, or else one to go and measure that."""
     plain = _planned(mission, vehicle, corner, request)
-    x, y, heading = request.start
-    narrowed = corner._replace(exit_width=corner.exit_width - 2 * request.doubt_m)
-    shifted = replace(request, start=(x, y + request.doubt_m, heading))
+    narrowed, start = _wherever_it_lies(corner, request.start, request.doubt_m)
+    shifted = replace(request, start=start)
     with contextlib.suppress(NoPath):
         anywhere = _planned(mission, vehicle, narrowed, shifted)
         if anywhere.strokes.reversals <= plain.strokes.reversals:
@@ -97,24 +98,63 @@ def _in_doubt(
     return _as_result(request, plain)
 
 
+def _wherever_it_lies(corner: Corner, start: Pose, doubt_m: float) -> tuple[Corner, Pose]:
+    """The part of the exit road that is sure to be road, and the start in that corner's frame."""
+    x, y, heading = start
+    narrowed = corner._replace(exit_width=corner.exit_width - 2 * doubt_m)
+    return narrowed, (x, y + doubt_m, heading)
+
+
+def foreseen_plans(
+    mission: missions.Corner, body: Body, request: PlanRequest, planned: Strokes
+) -> list[Strokes]:
+    """The plans that `through_corner` is likely to give in turn, if the walls are as filed.
+
+    It makes only the searches at full lock, which settle the reversals, and fits nothing.
+    """
+    corner, frame = measured_corner(mission)
+    start = relative(frame, request.start)
+    clearance = mission.clearance_m
+    plans = []
+    if request.doubt_m > clearance / 2:
+        with contextlib.suppress(NoPath):
+            narrowed, shifted = _wherever_it_lies(corner, start, request.doubt_m)
+            anywhere = plan_corner(body, narrowed, clearance, shifted, planned.reversals)
+            return [anywhere.strokes._replace(arcs=_with_run_out(anywhere.strokes.arcs))]
+        with contextlib.suppress(NoPath):
+            probe = Strokes(start, _up_to_far_wall(body, corner, start, clearance))
+            start = probe.joints()[-1]
+            planned = plan_as_asked(mission, body, corner, start).strokes
+            plans.append(probe)
+    for narrowed in _narrowed(corner, request.unseen_m, clearance):
+        with contextlib.suppress(NoPath):
+            cautious = plan_as_asked(mission, body, narrowed, start).strokes
+            if _is_affordable(cautious, planned):
+                planned = cautious
+                break
+    return [*plans, planned._replace(arcs=_with_run_out(planned.arcs))]
+
+
+def _is_affordable(cautious: Strokes, plain: Strokes) -> bool:
+    return cautious.reversals <= CAUTION_COST * plain.reversals + 1
+
+
 def _with_caution(
     mission: missions.Corner, vehicle: Vehicle, corner: Corner, request: PlanRequest
 ) -> Choice:
     """Further from the inner walls while they are unseen, unless that costs too many reversals."""
-    body = reachable_body(vehicle, request.lock)
     clearance = mission.clearance_m
     narrowings = _narrowed(corner, request.unseen_m, clearance)
     for narrowed in narrowings:
-        if kept := kept_plan(request, partial(_fitted, body, narrowed, clearance)):
+        if kept := kept_plan(request, _fitter(mission, vehicle, narrowed, request)):
             return Choice(kept, clearance)
     plain = _planned(mission, vehicle, corner, request)
     for narrowed in narrowings:
-        if not _is_prescribed(mission, request):
-            if fitted := _fitted(body, narrowed, clearance, plain.strokes):
-                return Choice(fitted, plain.clearance)
+        if fitted := _fitter(mission, vehicle, narrowed, request)(plain.strokes):
+            return Choice(fitted, plain.clearance)
         with contextlib.suppress(NoPath):
             cautious = _searched(mission, vehicle, narrowed, request)
-            if cautious.strokes.reversals <= CAUTION_COST * plain.strokes.reversals + 1:
+            if _is_affordable(cautious.strokes, plain.strokes):
                 return cautious
     return plain
 
@@ -140,8 +180,7 @@ def _narrowed(corner: Corner, unseen_m: tuple[float, float], clearance: float) -
 def _planned(
     mission: missions.Corner, vehicle: Vehicle, corner: Corner, request: PlanRequest
 ) -> Choice:
-    body = reachable_body(vehicle, request.lock)
-    if kept := kept_plan(request, partial(_fitted, body, corner, mission.clearance_m)):
+    if kept := kept_plan(request, _fitter(mission, vehicle, corner, request)):
         return Choice(kept, mission.clearance_m)
     return _searched(mission, vehicle, corner, request)
 
@@ -161,34 +200,40 @@ def _searched(
             plan = plan_corner(body, corner, clearance, Strokes(start, away).joints()[-1])
         return Choice(Strokes(start, _with_run_out(away + plan.strokes.arcs)), plan.clearance)
 
-    def fitter(strokes: Strokes) -> Strokes | None:
-        if _is_prescribed(mission, request):
-            return None
-        return _fitted(reachable_body(vehicle, request.lock), corner, mission.clearance_m, strokes)
-
+    fitter = _fitter(mission, vehicle, corner, request)
     return new_plan(vehicle, request, mission.clearance_m, search, fitter)
 
 
-def _is_prescribed(mission: missions.Corner, request: PlanRequest) -> bool:
-    """Whether the run file asks for the planner's own arcs, which fitting would alter."""
+def _fitter(
+    mission: missions.Corner, vehicle: Vehicle, corner: Corner, request: PlanRequest
+) -> Fitter:
+    body = reachable_body(vehicle, request.lock)
+    room = Room(body, _wall_faces(corner), mission.clearance_m, fit_share(request))
+    # Fitting would alter the arcs that these ask for.
     as_planned = mission.open_loop or mission.most_clearance or mission.method == "paper"
-    return as_planned and request.reversals_left is None
+
+    def fitter(strokes: Strokes) -> Strokes | None:
+        if as_planned and request.reversals_left is None:
+            return None
+        end_x, _, _ = corner.mirrored(strokes.joints()[-1])
+        past_x = max(end_x, corner.entry_width + body.rear + RUN_OUT_M)
+        end = corner.mirrored((past_x, -corner.exit_width / 2, 0))
+        return fit(strokes, room, Target(end, END_ALONG_M, math.inf, END_ASKEW_RAD))
+
+    return fitter
 
 
-def _fitted(body: Body, corner: Corner, clearance: float, strokes: Strokes) -> Strokes | None:
-    inner = corner.x_sign * corner.entry_width, -corner.exit_width
+def _wall_faces(corner: Corner) -> Array:
+    inner_x = corner.x_sign * corner.entry_width
+    inner_y = -corner.exit_width
     onwards_x = corner.x_sign * WALL_REACH_M
     walls = [
         (0, 0, 0, -WALL_REACH_M),
         (0, 0, onwards_x, 0),
-        (*inner, corner.x_sign * corner.entry_width, -WALL_REACH_M),
-        (*inner, onwards_x, -corner.exit_width),
+        (inner_x, inner_y, inner_x, -WALL_REACH_M),
+        (inner_x, inner_y, onwards_x, inner_y),
     ]
-    end_x, _, _ = corner.mirrored(strokes.joints()[-1])
-    past_x = max(end_x, corner.entry_width + body.rear + RUN_OUT_M)
-    end = corner.mirrored((past_x, -corner.exit_width / 2, 0))
-    target = Target(end, END_ALONG_M, math.inf, END_ASKEW_RAD)
-    return fit(strokes, Room(body, np.array(walls, dtype=np.float64), clearance), target)
+    return np.array(walls, dtype=np.float64)
 
 
 def _backing_off(body: Body, corner: Corner, start: Pose, gap: float) -> tuple[Arc, ...]:
@@ -220,18 +265,26 @@ def _up_to_far_wall(body: Body, corner: Corner, start: Pose, clearance: float) -
     beside_outer = min(body.half_width + gap, corner.entry_width / 2)
     x, y, heading = corner.mirrored((beside_outer, -body.front - gap, math.pi / 2))
     _, start_y, _ = start
-    if start_y > y - gap:
-        # The wall is not where it was expected, or it would be in range by now.
-        left_m = -body.front - PROBE_CLEARANCES * clearance - start_y
-        onwards = Arc(left_m, 0)
-        if left_m < SHORTEST_M or corner.gap(body, onwards.end(start)) < clearance:
-            raise NoPath("the far wall is out of the sensors' sight")
-        return (onwards,)
+    if start_y > y - PROBE_ARRIVED_M:
+        return _nearer_to_far_wall(body, corner, start, clearance)
     # It lines up early and ends straight, so a wall that comes too soon only shortens the last arc.
     straight_m = (y - start_y) / 2
     lined_up = x, y - straight_m, heading
     strokes = plan_manoeuvre(body, start, lined_up, corner.walls(), clearance, 0)
     return (*strokes.arcs, Arc(straight_m, 0))
+
+
+def _nearer_to_far_wall(
+    body: Body, corner: Corner, start: Pose, clearance: float
+) -> tuple[Arc, ...]:
+    """The wall has not come into range where it should have, so it is further off than believed."""
+    _, start_y, _ = start
+    left_m = -start_y - body.front - PROBE_CLEARANCES * clearance
+    onwards = (Arc(left_m, 0),)
+    room = Room(body, _wall_faces(corner), clearance, least_share=1)
+    if left_m < PROBE_ARRIVED_M or not is_clear(Strokes(start, onwards), room):
+        raise NoPath("the sensors do not see the far wall")
+    return onwards
 
 
 def _with_run_out(arcs: tuple[Arc, ...]) -> tuple[Arc, ...]:
