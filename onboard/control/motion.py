@@ -16,7 +16,7 @@ from onboard.planning.path import FrenetPoint, Path
 from onboard.safety.faults import Code, Fault, fault
 from onboard.sensors.bus import BusState
 from onboard.sensors.state import SensorState
-from onboard.vehicle.geometry import VehicleState
+from onboard.vehicle.geometry import VehicleState, clip
 from onboard.vehicle.port import Command
 
 WHEELS_SET_RAD = 0.015  # near enough to the target to set off; the tracker takes up the rest
@@ -205,7 +205,8 @@ class MotionController:
         self._gear = path.direction
         self._braking = False
         in_gear = bus.readings.gear == path.direction or not self._has_drive
-        wheels_set = abs(angle - state.steer) < WHEELS_SET_RAD or not self._steers_at_rest
+        reachable = clip(angle, self._vehicle.max_steer)
+        wheels_set = abs(reachable - state.steer) < WHEELS_SET_RAD or not self._steers_at_rest
         if in_gear and wheels_set:
             self._under_way = True
         if not self._under_way:
