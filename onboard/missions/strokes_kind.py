@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from onboard.config.missions import Slow
 from onboard.control.tracking import Tracking
 from onboard.missions.base import Mission
@@ -18,7 +20,7 @@ from onboard.vehicle.geometry import NO_WALL_OFFSETS, Array, Pose, WallOffsets
 
 SlowT = TypeVar("SlowT", bound=Slow)
 
-NEEDED_LOCK_SHARE = 0.95  # plans keep some lock for the tracker, so a port may lack this little
+NEEDED_LOCK_SHARE = 0.95  # a port may lack this little, and a drive is then planned within it
 LONGEST_S = 3600  # more than a corner of a hundred reversals takes
 
 
@@ -40,10 +42,18 @@ class StrokesKind(Kind[SlowT]):
         raise NotImplementedError
 
     def answer(self, request: PlanRequest) -> PlanResult:
+        request = replace(request, lock=min(request.lock, self._port_lock()))
         try:
             return self.plan_drive(request)
         except NoPath as error:
             return PlanResult(request.number, reason=str(error))
+
+    def _port_lock(self) -> float:
+        """The share of the full-lock curvature that the port's limit allows."""
+        vehicle = self.vehicle
+        wheel_deg = self.settings.port.limits.max_wheel_deg or math.inf
+        steer = min(math.radians(wheel_deg / vehicle.steering_ratio), vehicle.max_steer)
+        return math.tan(steer) / math.tan(vehicle.max_steer)
 
     def create(self) -> Mission:
         return StrokesMission(self.vehicle, self.mission, self.goal(), self.index)

@@ -45,7 +45,7 @@ def gap(kind, strokes):
     return least_gap(strokes.rows(0.01)[:, :3], kind.vehicle, solids)
 
 
-@pytest.mark.parametrize("mission", [corner(2.05), corner(2.05, "left"), PARKING])
+@pytest.mark.parametrize("mission", [corner(2.1), corner(2.1, "left"), PARKING])
 @pytest.mark.parametrize("overshoot_m", [-0.02, 0.02])
 def test_legs_that_end_short_or_long_cost_no_reversal(mission, overshoot_m):
     kind = micro_ev_in(mission)
@@ -94,6 +94,16 @@ def test_plans_stay_within_the_lock_that_can_be_reached(mission):
         plan = answered(kind, request)
         assert max(abs(arc.curvature) for arc in plan.arcs) <= 0.8001 * kind.vehicle.max_curvature
         assert gap(kind, plan) >= 0.99 * LATER_FIT_SHARE * CLEARANCE_M
+
+
+def test_plans_stay_within_the_ports_limit():
+    settings = settings_for("micro_ev", corner(2.19))
+    vehicle = settings.vehicle
+    wheel_deg = 0.96 * vehicle.max_steer_deg * vehicle.steering_ratio
+    port = replace(settings.port, limits=replace(settings.port.limits, max_wheel_deg=wheel_deg))
+    kind = kind_of(replace(settings, port=port))
+    plan = answered(kind, PlanRequest(1, kind.start()))
+    assert max(abs(arc.curvature) for arc in plan.arcs) < 0.96 * vehicle.max_curvature
 
 
 def test_a_plan_that_no_longer_fits_between_the_walls_is_replaced():
