@@ -16,7 +16,7 @@ from onboard.planning.path import FrenetPoint, Path
 from onboard.safety.faults import Code, Fault, fault
 from onboard.sensors.bus import BusState
 from onboard.sensors.state import SensorState
-from onboard.vehicle.geometry import VehicleState
+from onboard.vehicle.geometry import VehicleState, clip
 from onboard.vehicle.port import Command
 
 WHEELS_SET_RAD = 0.015  # near enough to the target to set off; the tracker takes up the rest

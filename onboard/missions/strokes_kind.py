@@ -4,16 +4,23 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from msgspec.structs import replace
+
 from onboard.config.missions import Slow
 from onboard.control.tracking import Tracking
 from onboard.missions.base import Mission
-from onboard.missions.kind import Drawing, Kind, Site, as_filed
+from onboard.missions.forecast import Expected, of_strokes
+from onboard.missions.kind import Drawing, Kind, Plan, Site, as_filed
 from onboard.missions.strokes import Goal, StrokesMission
+from onboard.planning.path import NoPath
+from onboard.planning.requests import PlanRequest, PlanResult
+from onboard.planning.strokes import Strokes
+from onboard.units import KMH_PER_MPS
 from onboard.vehicle.geometry import NO_WALL_OFFSETS, Array, Pose, WallOffsets
 
 SlowT = TypeVar("SlowT", bound=Slow)
 
-NEEDED_LOCK_SHARE = 0.95  # plans keep some lock for the tracker, so a port may lack this little
+NEEDED_LOCK_SHARE = 0.95  # a port may lack this little, and a drive is then planned within it
 LONGEST_S = 3600  # more than a corner of a hundred reversals takes
 
 
@@ -29,6 +36,24 @@ class StrokesKind(Kind[SlowT]):
 
     def goal(self) -> Goal:
         raise NotImplementedError
+
+    def plan_drive(self, request: PlanRequest) -> PlanResult:
+        """Raises NoPath."""
+        raise NotImplementedError
+
+    def answer(self, request: PlanRequest) -> PlanResult:
+        request = replace(request, lock=min(request.lock, self._port_lock()))
+        try:
+            return self.plan_drive(request)
+        except NoPath as error:
+            return PlanResult(request.number, reason=str(error))
+
+    def _port_lock(self) -> float:
+        """The share of the full-lock curvature that the port's limit allows."""
+        vehicle = self.vehicle
+        wheel_deg = self.settings.port.limits.max_wheel_deg or math.inf
+        steer = min(math.radians(wheel_deg / vehicle.steering_ratio), vehicle.max_steer)
+        return math.tan(steer) / math.tan(vehicle.max_steer)
 
     def create(self) -> Mission:
         return StrokesMission(self.vehicle, self.mission, self.goal(), self.index)
@@ -61,6 +86,19 @@ class StrokesKind(Kind[SlowT]):
             yield "this port's EPS is too weak to turn the wheels at rest"
         if not port.senses_reverse:
             yield "this port cannot tell reversing from driving forwards"
+
+    def foreseen(self, planned: Strokes, with_fixes: bool) -> list[Strokes]:
+        """The plans that a drive is likely to follow in turn. Fitting keeps their reversals."""
+        return [planned]
+
+    def expected(self, plan: Plan) -> Expected:
+        assert plan.strokes is not None
+        speed = self.mission.speed_kmh / KMH_PER_MPS
+        unaided = of_strokes(self.foreseen(plan.strokes, with_fixes=False), self.vehicle, speed)
+        if not self.uses_fixes:
+            return Expected(unaided, unaided)
+        aided = of_strokes(self.foreseen(plan.strokes, with_fixes=True), self.vehicle, speed)
+        return Expected(aided, unaided)
 
     def site(self, wall_errors: Callable[[], WallOffsets] = as_filed) -> Site:
         return Site(self.start(), solids=self.solids(wall_errors()), longest_s=LONGEST_S)
