@@ -6,7 +6,7 @@ simulator, `cosim` and replay all run the very same thing.
 
 from onboard.config.settings import Settings
 from onboard.control.motion import ControlState, MotionController
-from onboard.estimation.estimator import Estimator
+from onboard.estimation.estimator import Estimator, Feedback
 from onboard.missions.base import Mission
 from onboard.missions.kinds import kind_of
 from onboard.missions.runner import MissionRunner
@@ -18,7 +18,6 @@ from onboard.safety.monitor import Observations, SafetyMonitor, Verdict
 from onboard.sensors.state import Sensors
 from onboard.status import PathSketcher, status_of
 from onboard.vehicle.encoder import CommandEncoder
-from onboard.vehicle.port import Command
 
 
 class Controller:
@@ -35,7 +34,7 @@ class Controller:
         self._encoder = CommandEncoder(settings, prompts_driver=not has_drive)
         self._sketcher = PathSketcher()
         # All that flows backwards in the diagram: three records of the last tick.
-        self._sent: Command | None = None
+        self._feedback = Feedback()
         self._verdict = Verdict()
         self._control = ControlState()
 
@@ -49,7 +48,7 @@ class Controller:
         last = self._control
 
         sensors = self._sensors.read(now_ns, inputs, engaged)
-        estimate = self._estimator.update(sensors, prior, self._sent, engaged)
+        estimate = self._estimator.update(sensors, prior, self._feedback, engaged)
         guidance = self._runner.step(sensors, estimate, inputs.answers, engaged)
         seen = Observations(
             sensors, estimate, guidance, last, self._gate.current_a, _faults(inputs)
@@ -63,7 +62,7 @@ class Controller:
 
         self._verdict = verdict
         self._control = control
-        self._sent = command
+        self._feedback = Feedback(command, control.lock)
         return Outputs(
             can=frames,
             status=status_of(sensors, estimate, guidance, verdict, control),

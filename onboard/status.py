@@ -32,10 +32,11 @@ def status_of(
     driving = verdict.state is State.DRIVING
     blockers = () if driving else verdict.faults
     note = guidance.output.note if driving else ""
+    notes = (note, control.note) if driving else ()
     return Status(
         state=verdict.state,
         outcome=verdict.ending.outcome.value if verdict.ending else "",
-        reason=verdict.ending.reason if verdict.ending else note,
+        reason=verdict.ending.reason if verdict.ending else "; ".join(filter(None, notes)),
         prompt=control.prompt,
         blockers=tuple([each.text for each in blockers]),
         blocker_codes=tuple([each.code.value for each in blockers]),

@@ -16,7 +16,8 @@ from onboard.planning.path import FrenetPoint, Path
 from onboard.safety.faults import Code, Fault, fault
 from onboard.sensors.bus import BusState
 from onboard.sensors.state import SensorState
-from onboard.vehicle.geometry import VehicleState, clip
+from onboard.units import KMH_PER_MPS
+from onboard.vehicle.geometry import VehicleState
 from onboard.vehicle.port import Command
 
 WHEELS_SET_RAD = 0.015  # near enough to the target to set off; the tracker takes up the rest
@@ -66,6 +67,8 @@ class ControlState(NamedTuple):
     accel: float = 0.0
     direction: int = 1  # of the path
     prompt: str = ""  # as a driver reads it
+    lock: float = 1.0  # the share of the settings' full-lock curvature that is really reached
+    note: str = ""  # what the operator should know
     faults: tuple[Fault, ...] = ()
 
 
@@ -76,6 +79,8 @@ class MotionController:
         """Without `has_drive`, a driver works the pedals. `limit_target` is the gate's."""
         self._vehicle = settings.vehicle
         self._has_drive = has_drive
+        self._clearance_m = tracking.clearance_m
+        self._mission_mps = settings.mission.speed_kmh / KMH_PER_MPS
         self._limit_target = limit_target
         self._steers_at_rest = not settings.port.limits.min_speed_kmh
         self._steering = SteeringModel(settings.vehicle, settings.port.limits.max_wheel_deg)
@@ -117,8 +122,16 @@ class MotionController:
             accel=self._speed.reference.accel,
             direction=direction,
             prompt=self._prompt.words if shows_prompt else "",
+            lock=self._steering.max_curvature / self._vehicle.max_curvature,
+            note=self._slowed_note(),
             faults=faults,
         )
+
+    def _slowed_note(self) -> str:
+        safe_mps = self._steering.max_speed(self._clearance_m)
+        if safe_mps >= self._mission_mps:
+            return ""
+        return f"the steering's play is too large for more than {safe_mps * KMH_PER_MPS:.0f} km/h"
 
     def _rest(self, steer: float) -> None:
         self._target = SteerTarget(steer)
@@ -209,7 +222,9 @@ class MotionController:
         if not self._under_way:
             self._speed.brake_hard(state.speed, dt)
         elif self._has_drive:
-            limit_mps = 0 if self._steering_on_the_roll else math.inf  # which is a crawl
+            limit_mps = self._steering.max_speed(self._clearance_m)
+            if self._steering_on_the_roll:
+                limit_mps = 0  # which is a crawl
             self._speed.follow(path, place, state.speed, estimate.drive, dt, limit_mps)
         else:
             self._prompt = self._prompter.prompt(path.direction, path.end_s - place.s, state.speed)

@@ -30,6 +30,7 @@ class Tracking(NamedTuple):
     law: Literal["lqr", "preview", "open_loop"] = "lqr"
     max_lateral_g: float | None = None
     preview_s: float = 0
+    clearance_m: float = math.inf  # the cross-track error that the path has room for
 
 
 class SteerTarget(NamedTuple):

@@ -31,6 +31,13 @@ class Prior(NamedTuple):
     detach_scale: bool = False  # the way so far is not to be revised by the odometer's scale
 
 
+class Feedback(NamedTuple):
+    """What the last tick's control tells the estimator."""
+
+    sent: Command | None = None  # as it left the gate
+    lock: float = 1.0  # as the steering has learnt it
+
+
 class Detection(NamedTuple):
     """A perception message, and the vehicle's pose when it was measured."""
 
@@ -41,6 +48,7 @@ class Detection(NamedTuple):
 class Estimate(NamedTuple):
     vehicle: VehicleState
     drive: DriveState
+    lock: float  # the share of the settings' full-lock curvature that is really reached
     located: bool  # or else the pose is in no map's frame
     fixed_s: float  # when the last accepted fix was measured
     outliers: int  # fixes that were dropped, since the start
@@ -66,16 +74,17 @@ class Estimator:
         self._perceived_s = -math.inf
 
     def update(
-        self, sensors: SensorState, prior: Prior, sent: Command | None, engaged: bool
+        self, sensors: SensorState, prior: Prior, feedback: Feedback, engaged: bool
     ) -> Estimate:
-        """`sent` is the last tick's command, as it left the gate."""
         pose = self._pose
         bus = sensors.bus
         if prior.detach_scale:
             pose.detach_scale()
         gyro = bus.gyro
         yaw_rate = None if gyro is None else gyro - pose.gyro_bias
-        rolled = self._odometry.update(bus, sent, yaw_rate, pose.state.heading, sensors.period_s)
+        rolled = self._odometry.update(
+            bus, feedback.sent, yaw_rate, pose.state.heading, sensors.period_s
+        )
         pose.predict(sensors.now_s, sensors.period_s, rolled, gyro, bus.steer)
         gnss_fault = self._use_receiver(sensors, rolled.speed, engaged)
         detections = self._use_messages(sensors, engaged)
@@ -83,6 +92,7 @@ class Estimator:
         return Estimate(
             vehicle=pose.state,
             drive=self._odometry.drive_state(pose.odometer_scale),
+            lock=feedback.lock,
             located=pose.located,
             fixed_s=pose.fixed_s,
             outliers=pose.outliers,

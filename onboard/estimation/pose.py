@@ -200,7 +200,9 @@ class PoseFilter:
 
     def correct_heading(self, stamp_s: float, heading: float, sigma: float) -> bool:
         then = self._past(stamp_s)
-        return self.observe([_heading_observation(then, wrap(heading - then.heading), sigma)], OUTLIER)
+        return self.observe(
+            [_heading_observation(then, wrap(heading - then.heading), sigma)], OUTLIER
+        )
 
     def _past(self, stamp_s: float) -> _Past:
         time_s = stamp_s - self.latency_s
@@ -236,7 +238,9 @@ class PoseFilter:
             return Observation(weights, (miss / axis).real, variance)
 
         along = cmath.rect(1, then.heading)
-        return component(along, variance + more_variance_lengthways), component(1j * along, variance)
+        return component(along, variance + more_variance_lengthways), component(
+            1j * along, variance
+        )
 
     def observe(self, observations: Iterable[Observation], outlier: float) -> bool:
         """Returns whether they were believed: all of them, or none."""

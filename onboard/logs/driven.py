@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from onboard.config.settings import Settings
-from onboard.estimation.estimator import Estimate, Estimator, Prior
+from onboard.estimation.estimator import Estimate, Estimator, Feedback, Prior
 from onboard.estimation.states import FilterState
 from onboard.formats.geo import GnssReceiver
 from onboard.formats.routes.widen import Line
@@ -126,7 +126,7 @@ def _estimates(
         if time_s > to_s:
             return
         state = sensors.read(tick.time_ns, tick.inputs, engaged)
-        yield time_s, state, estimator.update(state, Prior(), None, engaged)
+        yield time_s, state, estimator.update(state, Prior(), Feedback(), engaged)
         engaged = tick.outputs.status.state in ENGAGED
 
 

@@ -74,7 +74,10 @@ class ChainKind(Kind[missions.Chain]):
     @property
     def tracking(self) -> Tracking:
         budgets = [part.tracking.max_lateral_g for part in self.parts]
-        return Tracking(max_lateral_g=max(filter(None, budgets), default=None))
+        return Tracking(
+            max_lateral_g=max(filter(None, budgets), default=None),
+            clearance_m=min(part.tracking.clearance_m for part in self.parts),
+        )
 
     @property
     def uses_fixes(self) -> bool:

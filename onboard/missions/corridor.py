@@ -192,7 +192,10 @@ class CorridorKind(Kind[Corridor]):
 
     @property
     def tracking(self) -> Tracking:
-        return Tracking(self.mission.tracker, self.mission.max_lateral_g, self.mission.preview_s)
+        mission = self.mission
+        return Tracking(
+            mission.tracker, mission.max_lateral_g, mission.preview_s, mission.clearance_m
+        )
 
     @property
     def assisted(self) -> bool:

@@ -279,6 +279,7 @@ class StrokesMission(Mission):
             walls=tuple(estimate.walls),
             doubt_m=far_wall_m,
             part=self._part,
+            lock=estimate.lock,
             unseen_m=inner_walls_m,
             unfinished=unfinished,
             rest=rest,
