@@ -43,6 +43,9 @@ class Antenna(Section, frozen=True, kw_only=True):
 
     x_m: Annotated[float, Meta(ge=-12, le=12, description="Forwards.")] = 0
     y_m: Annotated[float, Meta(ge=-2, le=2, description="To the left.")] = 0
+    height_m: Annotated[
+        float, Meta(ge=0, le=5, description="Above the ground. A high antenna leans on a slope.")
+    ] = 0
 
 
 class GnssReceiver(Section, frozen=True, kw_only=True):

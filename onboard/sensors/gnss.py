@@ -25,6 +25,7 @@ ACCURACY: dict[Quality, Accuracy] = {
 GOOD_HDOP = 1.5  # above it, errors are taken to grow in proportion
 STALE_S = 0.5  # a sentence this late is dropped; with the longest latency, odometry reaches back
 SILENT_S = 2.5  # more than two periods of the slowest receiver
+USUAL_SLOPE = 0.03  # a road's camber; the antenna leans by this much of its height
 CRYSTAL_DRIFT = 2e-4  # the most that our clock may run fast
 ORIGIN_DECIMALS = 7  # of a degree: a centimetre
 
@@ -196,7 +197,7 @@ class Gnss:
             point=self._plane.point(report.latitude_deg, report.longitude_deg),
             lever=self._lever,
             noise_m=accuracy.noise_m,
-            offset_m=accuracy.offset_m,
+            offset_m=math.hypot(accuracy.offset_m, USUAL_SLOPE * self._settings.antenna.height_m),
             quality=report.quality,
         )
 
