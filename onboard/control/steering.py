@@ -19,7 +19,7 @@ PLAYS_FOR_GAIN = 3  # in a turn of fewer times the play, an innovation says litt
 END_STOP_MARGIN_RAD = math.radians(0.3)  # the target keeps this clear of an end stop
 BANDWIDTH_RAD_S = 1.0  # higher tracks closer, but turns the noise of fixes into lateral g
 REMAINING_PLAY_SHARE = 0.5  # of half the play; what its compensation may be wrong by, for a while
-LEAST_SAFE_MPS = 1.0  # any slower, the tracker's error no longer falls with the speed
+LEAST_CLEARANCE_M = 0.1  # the pose itself is hardly better, so slowing further would gain nothing
 
 
 class SteeringModel:
@@ -36,7 +36,8 @@ class SteeringModel:
         self._yawing_wheels = 0.0  # the angle past the play that the yaw rate has caught up with
         self._rolled_m = 0.0  # since setting off
         self._turned_m = FIRST_GAIN_WHEELBASES * vehicle.wheelbase_m  # that the gain is learnt from
-        self.forget_end_stops()
+        self._left_limit = self._lock
+        self._right_limit = -self._lock
 
     @property
     def max_curvature(self) -> float:
@@ -52,12 +53,11 @@ class SteeringModel:
         that must outweigh the acceleration that the remaining play gives.
         """
         remaining = REMAINING_PLAY_SHARE * self._backlash.half
-        lateral_accel = BANDWIDTH_RAD_S**2 * max(clearance_m, 0)
+        lateral_accel = BANDWIDTH_RAD_S**2 * max(clearance_m, LEAST_CLEARANCE_M)
         beyond_understeer = remaining - self._vehicle.understeer * lateral_accel
         if beyond_understeer <= 0:
             return math.inf
-        speed = math.sqrt(lateral_accel * self._vehicle.wheelbase_m / beyond_understeer)
-        return max(speed, LEAST_SAFE_MPS)
+        return math.sqrt(lateral_accel * self._vehicle.wheelbase_m / beyond_understeer)
 
     def reachable(self, angle: float) -> float:
         return min(max(angle, self._right_limit), self._left_limit)

@@ -87,50 +87,54 @@ class StandingWheel:
             self._rigid_a = math.inf  # tyres that only rub give nothing until they slide
         self._unwinding_m = UNWINDING_WHEELBASES * vehicle.wheelbase_m
         self._end_stop_from = END_STOP_SHARE * vehicle.max_steer
-        delay_ticks = round(response_s / TICK_S) + 2
+        delay_ticks = round(response_s / TICK_S) + 1
         self._sent_a = deque([0.0] * delay_ticks, maxlen=delay_ticks)
         self._unloaded_steer = 0.0  # where the wheel was when the current was last low
-        self._moving_s = 0.0  # for which it has been stuck above creeping speed
+        self._moving_s = 0.0  # for which the vehicle has been above creeping speed
         self._begin(steer=math.inf)
 
     def _begin(self, steer: float) -> None:
         self._steer = steer
-        self._rolled_m = 0.0
+        self._rigid = False
+        self._rolled_m = 0.0  # under a high current
         self._rolled_s = 0.0
         self._lowest_a = self._highest_a = abs(self._sent_a[0])
 
-    def watch(self, state: VehicleState, current_a: float, stuck: bool, dt: float) -> None:
+    def watch(self, state: VehicleState, current_a: float, lagging: bool, dt: float) -> None:
+        loaded = abs(current_a) >= self._least_a and self._sent_a[-1] * current_a > 0
         self._sent_a.append(current_a)
         if abs(state.steer - self._steer) > GAVE_WAY_RAD:
             self._begin(state.steer)
-        acting_a = abs(self._sent_a[0])
-        if abs(current_a) < self._least_a or self._sent_a[-2] * current_a <= 0:
-            self._unloaded_steer = state.steer
         speed = abs(state.speed)
-        if speed > ROLLING_MPS:  # the load changes, so the current tells nothing
-            self._lowest_a = self._highest_a = acting_a
-        self._lowest_a = min(self._lowest_a, acting_a)
-        self._highest_a = max(self._highest_a, acting_a)
-        self._moving_s = self._moving_s + dt if stuck and speed > CREEPING_MPS else 0.0
-        if not stuck:
+        self._watch_the_current(speed, lagging)
+        self._moving_s = self._moving_s + dt if speed > CREEPING_MPS else 0.0
+        if not loaded:
+            self._unloaded_steer = state.steer
             self._rolled_m = 0.0
             self._rolled_s = 0.0
         elif speed > ROLLING_MPS:
             self._rolled_m += speed * dt
             self._rolled_s += dt
 
-    def is_held_back(self, state: VehicleState, current_a: float, lagging: bool) -> bool:
+    def _watch_the_current(self, speed: float, lagging: bool) -> None:
+        acting_a = abs(self._sent_a[0])
+        if speed > ROLLING_MPS:  # the load changes, so the current tells nothing
+            self._lowest_a = self._highest_a = acting_a
+        self._lowest_a = min(self._lowest_a, acting_a)
+        self._highest_a = max(self._highest_a, acting_a)
+        # On its target, a wheel stands under a falling current whenever its tyres relax.
+        highest_a = self._highest_a if lagging else acting_a
+        if highest_a - self._lowest_a > self._rigid_a:
+            self._rigid = True
+
+    def is_held_back(self, state: VehicleState, current_a: float) -> bool:
         followed = (state.steer - self._unloaded_steer) * math.copysign(1, current_a)
         if abs(current_a) < self._least_a or followed < -BACKWARDS_RAD:
             return False
         unwound = self._rolled_m > self._unwinding_m
         if abs(state.steer) > self._end_stop_from and current_a * state.steer > 0:
             return not (unwound and self._rolled_s > END_STOP_S)
-        if unwound or self._moving_s > STUCK_S:
-            return False
-        # On its target, a wheel stands under a falling current whenever its tyres relax.
-        highest_a = self._highest_a if lagging else abs(self._sent_a[0])
-        return highest_a - self._lowest_a < self._rigid_a
+        return not (self._rigid or unwound or self._moving_s > STUCK_S)
 
 
 class SteeringMonitor:
@@ -186,8 +190,8 @@ class SteeringMonitor:
     ) -> bool:
         straining = eps_listens and self._is_straining(state, current_a)
         stuck = straining or (eps_listens and lagging)
-        self._standing.watch(state, current_a, stuck, sensors.period_s)
-        held_back = self._sends_current and self._standing.is_held_back(state, current_a, lagging)
+        self._standing.watch(state, current_a, lagging, sensors.period_s)
+        held_back = self._sends_current and self._standing.is_held_back(state, current_a)
         stuck_too_long = self._stuck(stuck, sensors.now_s)
         at_rest = abs(state.speed) <= ROLLING_MPS
         strained_too_long = self._strained(straining and at_rest, sensors.now_s)

@@ -74,4 +74,4 @@ def test_more_play_or_less_room_allows_less_speed():
     def most(play_deg, clearance_m):
         return SteeringModel(vehicle_with(math.radians(play_deg))).max_speed(clearance_m)
 
-    assert 0 < most(3, 0) < most(3, 0.1) < most(3, 0.3) < most(0.5, 0.3) < most(0, 0.3) == math.inf
+    assert 0 < most(3, 0) < most(3, 0.2) < most(3, 0.3) < most(0.5, 0.3) < most(0, 0.3) == math.inf
