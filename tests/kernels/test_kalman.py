@@ -26,3 +26,10 @@ def test_it_matches_the_textbook_equations_and_an_outlier_changes_nothing():
         assert correction == pytest.approx(gain @ innovation)
         p -= gain @ h @ p
     assert ours.variance(h[0]) == pytest.approx(h[0] @ p @ h[0])
+
+
+def test_widening_adds_a_variance_along_one_direction():
+    covariance = Covariance([1, 1])
+    covariance.widen([3, 4], 2)
+    assert covariance.variance([0.6, 0.8]) == pytest.approx(1 + 2 * 25)
+    assert covariance.variance([0.8, -0.6]) == pytest.approx(1)

@@ -12,6 +12,7 @@ from benchmarks.scenes import lane, settings_for
 from onboard.config.port import Limits
 from onboard.config.settings import Safety
 from onboard.config.vehicle import IrSensor
+from onboard.estimation.drive import DriveState
 from onboard.estimation.estimator import Estimate
 from onboard.missions.base import Requirements
 from onboard.missions.runner import Guidance
@@ -100,9 +101,24 @@ def sensor_state(now_s=NOW_S, **fields):
     )._replace(**fields)
 
 
+def drive_state(**fields):
+    return DriveState(
+        delay_s=0,
+        coming_speed=0,
+        forward_load=0,
+        reverse_load=0,
+        stopping_m=0,
+        floor_mps=0,
+        floor_is_known=True,
+        unseen_m=0,
+    )._replace(**fields)
+
+
 def estimate(now_s=NOW_S, **fields):
     return Estimate(
         vehicle=vehicle_state(),
+        drive=drive_state(),
+        lock=1,
         located=True,
         fixed_s=now_s,
         outliers=0,

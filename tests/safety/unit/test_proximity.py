@@ -5,7 +5,16 @@ import pytest
 from onboard.config.vehicle import IrSensor
 from onboard.safety.faults import Code, Fault
 from onboard.safety.proximity import Proximity
-from tests.safety.unit.builders import settings
+from tests.safety.unit.builders import NOSE, ir_state, settings
+
+
+def watched(proximity, readings, direction=1, curvature=0, travel_m=math.inf, wild=()):
+    """What is found in each frame. `wild` are the frames whose first reading is unconfirmed."""
+    found = []
+    for frame, ranges_m in enumerate(readings):
+        ir = ir_state(frame / 100, ranges_m=ranges_m, unconfirmed=(0,) if frame in wild else ())
+        found.append(proximity.obstacle(ir, direction, curvature, travel_m))
+    return found
 
 
 def stops_for(x, y, direction=1, curvature=0, travel_m=math.inf, beam_deg=None):
@@ -17,9 +26,7 @@ def stops_for(x, y, direction=1, curvature=0, travel_m=math.inf, beam_deg=None):
         x_m=x - 0.5 * math.cos(beam), y_m=y - 0.5 * math.sin(beam), heading_deg=beam_deg
     )
     proximity = Proximity(settings(ir=(sensor,)).vehicle)
-    for _ in range(5):
-        obstacle = proximity.obstacle([0.5], direction, curvature, travel_m)
-    return obstacle is not None
+    return watched(proximity, [[0.5]] * 6, direction, curvature, travel_m)[-1] is not None
 
 
 @pytest.mark.parametrize(
@@ -29,11 +36,25 @@ def stops_for(x, y, direction=1, curvature=0, travel_m=math.inf, beam_deg=None):
         (-1, "IR sensor 1 sees an obstacle 0.60 m behind"),
     ],
 )
-def test_an_obstacle_counts_after_five_readings_in_a_row(direction, words):
-    proximity = Proximity(settings().vehicle)
-    readings = [[0.4, 0.6]] * 4 + [[None, None]] + [[0.4, 0.6]] * 6
-    found = [proximity.obstacle(each, direction, 0, math.inf) for each in readings]
-    assert found == [None] * 9 + [Fault(Code.IR_OBSTACLE, words)] * 2
+def test_an_obstacle_counts_once_it_has_outlasted_one_update(direction, words):
+    readings = [[0.4, 0.6]] * 5 + [[None, None]] + [[0.4, 0.6]] * 7
+    found = watched(Proximity(settings().vehicle), readings, direction)
+    assert found == [None] * 11 + [Fault(Code.IR_OBSTACLE, words)] * 2
+
+
+def test_an_unconfirmed_reading_neither_counts_nor_clears():
+    assert not any(watched(Proximity(settings().vehicle), [[0.4, None]] * 9, wild=range(9)))
+    readings = [[0.4, None]] + [[None, None]] * 4 + [[0.4, None]]
+    assert watched(Proximity(settings().vehicle), readings, wild=range(1, 5))[-1]
+
+
+def test_an_unconfirmed_sensor_does_not_hide_the_next():
+    assert watched(Proximity(settings().vehicle), [[0.4, 0.6]] * 6, -1, wild=range(6))[-1]
+
+
+def test_of_two_sensors_that_see_it_the_first_is_named():
+    proximity = Proximity(settings(ir=(NOSE, NOSE)).vehicle)
+    assert watched(proximity, [[0.4, 0.6]] * 6)[-1].text.startswith("IR sensor 0")
 
 
 @pytest.mark.parametrize(
@@ -94,6 +115,4 @@ def test_what_lies_on_the_very_border_counts(x, y, curvature):
 
 def test_a_sensor_that_sees_nothing_does_not_hide_the_next():
     proximity = Proximity(settings().vehicle)
-    for _ in range(5):
-        obstacle = proximity.obstacle([None, 0.6], -1, 0, math.inf)
-    assert obstacle is not None
+    assert watched(proximity, [[None, 0.6]] * 6, -1)[-1] is not None

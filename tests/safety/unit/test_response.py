@@ -7,6 +7,8 @@ from onboard.safety.faults import Code
 from onboard.safety.response import SteeringMonitor, TrackingMonitor
 from tests.safety.unit.builders import (
     UNDERSTEER,
+    drive_state,
+    estimate,
     bus_state,
     sensor_state,
     settings,
@@ -144,7 +146,7 @@ def test_a_runaway_that_meets_the_end_stop_is_still_one(short_deg, moving_ticks,
     ],
 )
 def test_leaving_the_path_is_a_fault(offset_m, found):
-    assert texts(TrackingMonitor(settings()).faults(0, speed=0, offset_m=offset_m)) == found
+    assert texts(TrackingMonitor(settings()).faults(0, estimate(), offset_m=offset_m)) == found
 
 
 @pytest.mark.parametrize(
@@ -158,5 +160,13 @@ def test_leaving_the_path_is_a_fault(offset_m, found):
 )
 def test_overspeed_counts_after_a_tenth_of_a_second(speed, for_s, found):
     monitor = TrackingMonitor(settings())
-    monitor.faults(0, speed, offset_m=0)
-    assert texts(monitor.faults(for_s, speed, offset_m=0)) == found
+    moving = estimate(vehicle=vehicle_state(speed=speed))
+    monitor.faults(0, moving, offset_m=0)
+    assert texts(monitor.faults(for_s, moving, offset_m=0)) == found
+
+
+@pytest.mark.parametrize(("unseen_m", "codes"), [(0.6, []), (0.601, [Code.NO_MOTION])])
+def test_a_drive_that_is_told_to_go_must_be_seen_to_move(unseen_m, codes):
+    unseen = estimate(drive=drive_state(unseen_m=unseen_m))
+    faults = TrackingMonitor(settings()).faults(0, unseen, offset_m=0)
+    assert [each.code for each in faults] == codes
