@@ -21,6 +21,7 @@ STABLE_CODES = {
     "yaw_mismatch",
     "off_path",
     "overspeed",
+    "no_motion",
     "ir_device_missing",
     "ir_timeout",
     "ir_restarted",

@@ -89,7 +89,7 @@ def test_arming_is_refused_for_every_kind_of_reason_at_once():
         OBSTACLE,
         "no path",
     ]
-    verdict = rig.tick("arm", reported=[external("the disk is full")], times=5)
+    verdict = rig.tick("arm", reported=[external("the disk is full")], times=6)
     assert verdict.events == (f"not armed: {'; '.join(reasons)}",)
     assert texts(verdict.faults) == reasons
     assert verdict.ending is None
@@ -150,7 +150,7 @@ UNTYPED = Disengagement(Outcome.FAULT, "oops")
 def test_the_most_urgent_finding_ends_the_drive(brake, reported, range_m, own, outcome, reason):
     rig = Rig(armed=True)
     rig.ranges_m = (range_m, None)
-    assert rig.tick(times=4).ending is None
+    assert rig.tick(times=5).ending is None
     rig.bus = bus_state(readings=readings(brake=brake))
     rig.guidance = guidance(READY._replace(ending=own))
     ending = rig.tick(reported=reported).ending
@@ -201,7 +201,7 @@ def test_obstacles_are_judged_by_the_present_turn_direction_and_lookout(
     rig.ranges_m = (0.7,)
     rig.guidance = guidance(READY._replace(lookout_m=lookout_m))
     rig.control = ControlState(target=SteerTarget(steer), direction=direction)
-    assert bool(rig.tick(times=5).ending) == stops
+    assert bool(rig.tick(times=6).ending) == stops
 
 
 def test_failed_steering_is_trusted_again_only_on_the_next_drive():
