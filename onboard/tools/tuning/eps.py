@@ -95,7 +95,8 @@ def fit_eps(series: Series, on_ground: Eps | None = None) -> EpsFit:
     fit = _fit_rubbing(test)
     if on_ground and (fit.misfit > RUBBING_MISFIT or _springs_back(fit.measured)):
         winding = _fit_winding(test, on_ground)
-        if winding.misfit < fit.misfit or _springs_back(fit.measured):
+        # Where the tyres only rub, the ramps measure a small play better than the fit does.
+        if winding.windup_deg or fit.misfit > WORST_MISFIT:
             fit = winding
     if fit.misfit > WORST_MISFIT or fit.delay_s > LONGEST_DELAY_S:
         raise PoorData(
