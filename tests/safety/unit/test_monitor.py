@@ -41,7 +41,7 @@ class Rig:
         self.monitor = SafetyMonitor(settings(**changes), shortfalls)
         self.now_s = NOW_S
         self.bus = bus_state()
-        self.ranges_m = (None, None)
+        self.ranges_m = ()
         self.vehicle = vehicle_state()
         self.gnss_fault = None
         self.guidance = guidance(READY)
