@@ -37,7 +37,7 @@ STATUS_PERIOD_S = 0.1  # between the rig's calls of `_status_line`
     type=int,
     default=0,
     show_default=True,
-    help="Varies the noise and the simulated vehicle.",
+    help="Draws the simulated vehicle, its site and the noise. See sim.ideal.",
 )
 @click.option("--log-dir", type=PATH, help="Keep the run's log in a new folder in here.")
 @click.option(
@@ -145,7 +145,7 @@ def _status_line(time_s: float, status: "Status") -> None:
 def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> Result:
     from onboard.sim.score import score
 
-    outcome, reason, scene, trace, platoon = drive
+    outcome, reason, scene, trace, platoon, flaws = drive
     figures = score(trace, scene, run.settings.vehicle)
     if figures.least_gap_m <= 0 and figures.distance_m > 0:
         outcome = "contact"
@@ -160,6 +160,8 @@ def _result(run: "Run", drive: "Drive", log: Path | None, plot: Path | None) -> 
         lines.append(f"  {kept}; peak pin offsets {offsets} mm")
     else:
         lines.append(_score_line(figures))
+    fields["flaws"] = flaws.present()
+    lines.append(f"  flaws: {flaws.in_words()}")
     if plot:
         from onboard.tools.plots.missions import draw_drive
 

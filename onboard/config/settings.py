@@ -7,12 +7,12 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from onboard.config.faults import DAY_S, Fault
 from onboard.config.missions import Mission
 from onboard.config.port import Port
+from onboard.config.sim import Sim
 from onboard.config.vehicle import Vehicle
-from onboard.formats.geo import GnssReceiver, Quality
-from onboard.formats.schema import Polygon, Pose, Section
+from onboard.formats.geo import GnssReceiver
+from onboard.formats.schema import Section
 from onboard.units import NS_PER_S
 
 TICK_NS = 10_000_000  # the loop runs at 100 Hz
@@ -52,95 +52,6 @@ class Safety(Section, frozen=True, kw_only=True):
     max_path_error_m: Annotated[
         float, Meta(ge=0.05, le=5, description="Further off the path than this is a fault.")
     ] = 0.5
-
-
-class Surprise(Section, frozen=True, kw_only=True):
-    """An obstacle in the simulated world that the mission does not list."""
-
-    polygon: Annotated[Polygon, Meta(description="[x, y] points.")]
-    seen_within_m: Annotated[
-        float,
-        Meta(
-            ge=0,
-            le=500,
-            description="Perception reports it from this distance. "
-            "At 0 only the IR sensors see it.",
-        ),
-    ] = 0
-
-
-class FixQuality(Section, frozen=True, kw_only=True):
-    """A change in the simulated receiver's fix, which starts as RTK fixed."""
-
-    at_s: Annotated[float, Meta(ge=0, le=DAY_S, description="From the start of the simulation.")]
-    quality: Annotated[Quality, Meta(description="From then on.")]
-
-
-class Sim(Section, frozen=True, kw_only=True):
-    start: Annotated[
-        Pose | None, Meta(description="Where the true vehicle stands. Unset: the mission's start.")
-    ] = None
-    vehicle: Annotated[
-        Vehicle | None,
-        Meta(description="The true steering and drive, if the settings are wrong about them."),
-    ] = None
-    plant_spread: Annotated[
-        float,
-        Meta(
-            ge=0,
-            le=0.5,
-            description="How far the true vehicle's dynamics may be off the settings.",
-        ),
-    ] = 0.15
-    course: Annotated[
-        Literal["circle", "lane_change", "slalom", "pulse", "launch"],
-        Meta(description="What a platoon's leader drives."),
-    ] = "circle"
-    followers: Annotated[int, Meta(ge=1, le=15, description="In a platoon.")] = 4
-    table: Annotated[
-        Literal["own", "borrowed", "clustered", "corrected"],
-        Meta(description="How a platoon's followers are calibrated."),
-    ] = "own"
-    fixes: Annotated[bool, Meta(description="Whether pose fixes are sent.")] = True
-    fix_quality: Annotated[
-        tuple[FixQuality, ...], Meta(max_length=100, description="For a run with a receiver.")
-    ] = ()
-    odometer_error: Annotated[
-        Annotated[float, Meta(ge=0, le=0.2)] | None,
-        Meta(
-            description="Exactly this share, with a sign that the seed picks. "
-            "Unset: drawn by the seed.",
-        ),
-    ] = None
-    steer_offset_deg: Annotated[
-        Annotated[float, Meta(ge=0, le=10)] | None,
-        Meta(description="Likewise, of the road wheels."),
-    ] = None
-    start_error_m: Annotated[
-        float,
-        Meta(
-            ge=0,
-            le=2,
-            description="The true start is this far off, in a direction that the seed picks.",
-        ),
-    ] = 0
-    start_error_deg: Annotated[float, Meta(ge=0, le=30, description="And turned by this much.")] = 0
-    wall_error_m: Annotated[
-        float, Meta(ge=0, le=0.5, description="Each of a corner's four walls is this far off.")
-    ] = 0
-    driver_error_m: Annotated[
-        float,
-        Meta(
-            ge=0,
-            le=0.5,
-            description="In assist mode, the driver stops at most this early or late.",
-        ),
-    ] = 0.04
-    faults: Annotated[tuple[Fault, ...], Meta(max_length=100, description="To inject.")] = ()
-    surprises: Annotated[
-        tuple[Surprise, ...],
-        Meta(max_length=100, description="Obstacles that the mission does not list."),
-    ] = ()
 
 
 class Settings(Section, frozen=True, kw_only=True):

@@ -39,8 +39,11 @@ def nominal_build(vehicle: Vehicle) -> Build:
 class Chassis:
     """x, y and speed are those of the middle of the rear axle."""
 
-    def __init__(self, build: Build, x: float, y: float, heading: float) -> None:
+    def __init__(
+        self, build: Build, x: float, y: float, heading: float, grip: float = GRIP
+    ) -> None:
         self.build = build
+        self.grip = grip
         self.x = x
         self.y = y
         self.heading = heading
@@ -49,9 +52,10 @@ class Chassis:
         self.yaw_rate = 0.0
         self.front_g = 0.0  # the front axle's lateral force per load, which loads the steering
 
-    def step(self, speed: float, steer: float, dt: float) -> None:
+    def step(self, speed: float, steer: float, dt: float, gravity_left: float = 0.0) -> None:
+        """`gravity_left` is the pull of a slope across the body, in m/s²."""
         self.speed = speed
-        self._solve_lateral(speed, steer, dt)
+        self._solve_lateral(speed, steer, gravity_left, dt)
         rear_lateral = self.sideways - self.build.to_rear_m * self.yaw_rate
         course = self.heading + self.yaw_rate * dt / 2
         cos, sin = math.cos(course), math.sin(course)
@@ -59,7 +63,7 @@ class Chassis:
         self.y += (speed * sin + rear_lateral * cos) * dt
         self.heading += self.yaw_rate * dt
 
-    def _solve_lateral(self, speed: float, steer: float, dt: float) -> None:
+    def _solve_lateral(self, speed: float, steer: float, gravity_left: float, dt: float) -> None:
         """Advances the sideways speed and the yaw rate by one backward Euler step.
 
         Each tyre damps its own sliding, ever harder towards rest, so an explicit step would be
@@ -72,8 +76,8 @@ class Chassis:
         rear_lateral = self.sideways - b * self.yaw_rate
         front_sliding = front_lateral * cos - speed * sin
         front_rolling = speed * cos + front_lateral * sin
-        front_damping = _damping(front_stiffness, front_sliding, front_rolling)
-        rear_damping = _damping(rear_stiffness, rear_lateral, speed)
+        front_damping = _damping(front_stiffness, front_sliding, front_rolling, self.grip)
+        rear_damping = _damping(rear_stiffness, rear_lateral, speed, self.grip)
 
         # Each axle's impulse across the body, per mass and per m/s of sliding.
         front = dt * G * b / (a + b) * front_damping * cos
@@ -84,7 +88,7 @@ class Chassis:
         m21 = front * cos * a - rear * b
         m12 = m21 + dt * speed
         m22 = gyration + front * cos * a * a + rear * b * b
-        r1 = self.sideways + front * speed * sin
+        r1 = self.sideways + front * speed * sin + gravity_left * dt
         r2 = gyration * self.yaw_rate + front * a * speed * sin
         determinant = m11 * m22 - m12 * m21
         self.sideways = (r1 * m22 - m12 * r2) / determinant
@@ -92,6 +96,6 @@ class Chassis:
         self.front_g = -front_damping * ((self.sideways + a * self.yaw_rate) * cos - speed * sin)
 
 
-def _damping(stiffness: float, sliding: float, rolling: float) -> float:
-    """Lateral force per load per m/s of sliding: linear in the slip angle, saturating at GRIP."""
-    return stiffness / math.hypot(rolling, stiffness * sliding / GRIP, LEAST_ROLLING_MPS)
+def _damping(stiffness: float, sliding: float, rolling: float, grip: float) -> float:
+    """Lateral force per load per m/s of sliding: linear in the slip angle, up to the grip."""
+    return stiffness / math.hypot(rolling, stiffness * sliding / grip, LEAST_ROLLING_MPS)

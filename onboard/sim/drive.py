@@ -15,6 +15,7 @@ from onboard.safety.faults import Code
 from onboard.safety.states import State
 from onboard.sim.computer import Computer
 from onboard.sim.faults import Faults
+from onboard.sim.flaws import IDEAL, Flaws
 from onboard.sim.scene import Scene
 from onboard.sim.world import World, world_for
 from onboard.units import NS_PER_S
@@ -32,6 +33,7 @@ class Drive(NamedTuple):
     scene: Scene
     trace: Array  # rows of time, x, y and heading of the true pose
     platoon: Platoon | None = None
+    flaws: Flaws = IDEAL  # in a platoon, the first follower's
 
 
 class Operator:
@@ -58,7 +60,8 @@ class Operator:
         assert self.ending is not None
         outcome, reason = self.ending
         platoon = self._world if isinstance(self._world, Platoon) else None
-        return Drive(outcome, reason, self._world.scene, np.array(trace), platoon)
+        flaws = self._world.plant.flaws
+        return Drive(outcome, reason, self._world.scene, np.array(trace), platoon, flaws)
 
     def _watch(self, time_s: float, status: Status) -> None:
         disengaged = status.state in (State.STANDBY, State.FAULT)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import msgspec
 
-from onboard.config.settings import Sim
+from onboard.config.settings import TICK_S
+from onboard.config.sim import Sim
 from onboard.sensors.messages import Fix, Message, Obstacles
+from onboard.sim.wander import Wander
 from onboard.vehicle.geometry import Pose
 
 PERIOD_TICKS = 10  # 10 Hz
@@ -25,12 +27,13 @@ class _Delayed(NamedTuple):
 
 
 class Feeds:
-    def __init__(self, sim: Sim, random: Random, localiser: bool) -> None:
+    def __init__(self, sim: Sim, wander: Wander, random: Random, localiser: bool) -> None:
         self._surprises = {
             f"surprise {index}": each
             for index, each in enumerate(sim.surprises)
             if each.seen_within_m
         }
+        self._wander = wander
         self._random = random
         self._has_localiser = localiser
         self._delayed: deque[_Delayed] = deque()
@@ -50,11 +53,12 @@ class Feeds:
 
     def _fix(self, now_s: float, pose: Pose) -> Fix:
         x, y, heading = pose
+        drift = self._wander.advance(PERIOD_TICKS * TICK_S)
         noisy = self._random.gauss
         return Fix(
             stamp_s=now_s,
-            x_m=noisy(x, FIX_SIGMA_M),
-            y_m=noisy(y, FIX_SIGMA_M),
+            x_m=noisy(x + drift.real, FIX_SIGMA_M),
+            y_m=noisy(y + drift.imag, FIX_SIGMA_M),
             heading_deg=noisy(math.degrees(heading), FIX_SIGMA_DEG),
         )
 

@@ -1,15 +1,20 @@
 """The true vehicle: chassis, steering and drive, each somewhat off what the controller was told."""
 
+import cmath
 import math
 from random import Random
 
 from msgspec.structs import replace
 
-from onboard.config.settings import TICK_S, Sim
+from onboard.config.settings import TICK_S
+from onboard.config.sim import Sim
 from onboard.config.vehicle import Eps, Vehicle
-from onboard.sim.chassis import Build, Chassis, nominal_build
+from onboard.sim.chassis import GRIP, Build, Chassis, nominal_build
 from onboard.sim.drivetrain import Drivetrain
-from onboard.sim.eps import Column
+from onboard.sim.eps import Column, Windup
+from onboard.sim.flaws import IDEAL, Flaws
+from onboard.sim.odometer import Odometer
+from onboard.units import G
 from onboard.vehicle.geometry import Pose
 from onboard.vehicle.port import Command
 
@@ -17,6 +22,7 @@ SUBSTEPS = 2  # a step is then no longer than the shortest lag that the settings
 STEP_S = TICK_S / SUBSTEPS
 END_STOP_DEG = 1  # the road wheels' travel beyond the full lock of the settings
 BRAKE_RESERVE = 1.3  # the brakes can do more than the hardest stop that is asked of them
+RELAXATION_WHEELBASES = 0.1  # a tyre relaxes in about its radius, which is about this
 
 # What is built more exactly than the dynamics is off by only a part of `plant_spread`.
 ODOMETER_PART = 0.13  # 2% at the default spread
@@ -67,44 +73,91 @@ class _Spread:
         return replace(nominal, **{key: self.around(getattr(nominal, key)) for key in EPS_SIZES})
 
 
+def _column(vehicle: Vehicle, eps: Eps, ratio: float, flaws: Flaws) -> Column:
+    """Torques are in amperes, so to a weak motor every load is that much larger."""
+    strength = flaws.eps_strength
+    eps = replace(
+        eps,
+        rate_deg_s_per_a=eps.rate_deg_s_per_a * strength,
+        friction_a=eps.friction_a / strength,
+        scrub_a=eps.scrub_a * flaws.scrub_factor / strength,
+        aligning_a_per_g=eps.aligning_a_per_g / strength,
+        delay_s=eps.delay_s + flaws.eps_extra_delay_s,
+    )
+    if flaws.road_backlash_deg is not None:
+        eps = replace(eps, backlash_deg=flaws.road_backlash_deg * ratio)
+    windup = None
+    if flaws.road_windup_deg:
+        windup = Windup(flaws.road_windup_deg * ratio, RELAXATION_WHEELBASES * vehicle.wheelbase_m)
+    lock_deg = (vehicle.max_steer_deg + END_STOP_DEG) * ratio
+    return Column(eps, lock_deg, STEP_S, windup)
+
+
 class Plant:
-    def __init__(self, vehicle: Vehicle, start: Pose, sim: Sim, random: Random) -> None:
+    def __init__(
+        self, vehicle: Vehicle, start: Pose, sim: Sim, random: Random, flaws: Flaws = IDEAL
+    ) -> None:
+        self.flaws = flaws
         vehicle = sim.vehicle or vehicle
         spread = _Spread(sim.plant_spread, random)
-        self.chassis = Chassis(spread.build(vehicle), *start)
+        self.chassis = Chassis(spread.build(vehicle), *start, grip=flaws.grip or GRIP)
         self.odometer_scale = spread.around(1, ODOMETER_PART)  # reported speed per true speed
         self.steer_offset = math.radians(STEER_OFFSET_DEG_PER_SPREAD * spread.share())
         self.ratio = spread.around(vehicle.steering_ratio, RATIO_PART)
-        lock_deg = (vehicle.max_steer_deg + END_STOP_DEG) * self.ratio
-        self.column = Column(spread.eps(vehicle.eps), lock_deg, STEP_S)
+        self.column = _column(vehicle, spread.eps(vehicle.eps), self.ratio, flaws)
         self._set_calibration_errors(vehicle, sim, random)
         self.drivetrain = Drivetrain(
             lag_s=spread.around(vehicle.drive_lag_s),
             gain_per_s=spread.around(vehicle.drive_gain_per_s),
-            max_accel_mps2=BRAKE_RESERVE * vehicle.hard_brake_mps2,
+            max_effort_mps2=BRAKE_RESERVE * vehicle.hard_brake_mps2,
             odometer_scale=self.odometer_scale,
+            flaws=flaws,
         )
+        self.odometer = Odometer(flaws)
+        gradient = complex(*flaws.slope)
+        # Its length is the sine of the slope.
+        self._downhill = -gradient / math.hypot(1, abs(gradient))
         self.eps_runaway = False  # an injected fault: half the full current, whatever is asked
         self.slide_mps = 0.0  # an injected fault: it slides to the left
 
     @property
     def steer(self) -> float:
-        return math.radians(self.column.rack / self.ratio) + self.steer_offset
+        return math.radians((self.column.rack - self.column.twist) / self.ratio) + self.steer_offset
 
     @property
     def pose(self) -> Pose:
         return self.chassis.x, self.chassis.y, self.chassis.heading
 
-    def tick(self, command: Command) -> None:
+    @property
+    def antenna_lean(self) -> complex:
+        """How far the mast's top is from above its foot, on the map.
+
+        It stands square to the ground, and the body rolls with the tyres' lateral force.
+        """
+        chassis = self.chassis
+        lateral_g = (chassis.speed * chassis.yaw_rate - self._gravity().imag) / G
+        roll = math.radians(self.flaws.roll_deg_per_g * lateral_g)
+        rightwards = cmath.rect(1, chassis.heading - math.pi / 2)
+        return self.flaws.mast_m * (self._downhill + math.sin(roll) * rightwards)
+
+    def tick(self, command: Command, by_pedal: bool = False) -> None:
         chassis = self.chassis
         current_a = self._eps_current_a(command)
-        self.drivetrain.shift(command, chassis.speed)
+        self.drivetrain.take(command, chassis.speed, self.odometer.reading.speed_mps, by_pedal)
         chassis.x -= self.slide_mps * TICK_S * math.sin(chassis.heading)
         chassis.y += self.slide_mps * TICK_S * math.cos(chassis.heading)
+        gravity = self._gravity()
+        travel_m = 0.0
         for _ in range(SUBSTEPS):
-            speed = self.drivetrain.step(command, chassis.speed, STEP_S)
+            speed = self.drivetrain.step(chassis.speed, gravity.real, STEP_S)
             self.column.step(current_a, speed, chassis.front_g)
-            chassis.step(speed, self.steer, STEP_S)
+            chassis.step(speed, self.steer, STEP_S, gravity.imag)
+            travel_m += speed * STEP_S
+        self.odometer.tick(travel_m, chassis.speed, self.drivetrain.gear)
+
+    def _gravity(self) -> complex:
+        """Its pull along the ground, in m/s²: forwards, and to the left."""
+        return G * self._downhill * cmath.rect(1, -self.chassis.heading)
 
     def _eps_current_a(self, command: Command) -> float:
         if not command.eps_enable:

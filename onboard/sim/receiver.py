@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import pynmea2
 
-from onboard.config.settings import TICK_S, Sim
+from onboard.config.settings import TICK_S
+from onboard.config.sim import Sim
 from onboard.formats.geo import GnssReceiver, Origin, Plane, Quality
 from onboard.formats.nmea import DAY_S, KNOT_MPS
 from onboard.sim.faults import JUMP_M
+from onboard.sim.flaws import Flaws
+from onboard.sim.wander import Wander
 from onboard.units import KMH_PER_MPS
 from onboard.vehicle.geometry import Pose
 
@@ -57,7 +60,10 @@ class _Delayed(NamedTuple):
 
 
 class SatelliteReceiver:
-    def __init__(self, settings: GnssReceiver, sim: Sim, random: Random) -> None:
+    def __init__(
+        self, settings: GnssReceiver, sim: Sim, flaws: Flaws, wander: Wander, random: Random
+    ) -> None:
+        self._site_wander = wander  # on top of the solution's own
         self._settings = settings
         self._random = random
         self._plane = Plane(settings.origin or ANYWHERE)
@@ -65,6 +71,8 @@ class SatelliteReceiver:
         self._quality_changes = sorted(sim.fix_quality, key=lambda change: change.at_s)
         self._wander_s = random.uniform(*WANDER_TIMES_S)
         latency_s = settings.latency_s + random.uniform(-LATENCY_ERROR_S, LATENCY_ERROR_S)
+        if flaws.receiver_latency_s is not None:
+            latency_s = flaws.receiver_latency_s
         self._late_ticks = latency_s / TICK_S - 0.5  # so that it rounds to the nearest tick
         self._solution: Solution | None = None
         self._offset = 0j
@@ -74,10 +82,11 @@ class SatelliteReceiver:
         self._unsent = b""
         self._ticks = 0
 
-    def report(self, pose: Pose) -> bytes:
+    def report(self, pose: Pose, lean: complex = 0j) -> bytes:
+        """`lean` is how far the antenna is from above its mount, on the map."""
         x, y, heading = pose
         mount = self._settings.antenna
-        antenna = complex(x, y) + complex(mount.x_m, mount.y_m) * cmath.rect(1, heading)
+        antenna = complex(x, y) + complex(mount.x_m, mount.y_m) * cmath.rect(1, heading) + lean
         if self._ticks % PERIOD_TICKS == 0 and self._antenna is not None:
             velocity = (antenna - self._antenna) / TICK_S
             self._send(self._sentences(antenna, velocity, heading))
@@ -102,6 +111,7 @@ class SatelliteReceiver:
             return [pynmea2.GGA("GN", "GGA", (time, *GGA_WITHOUT_FIX))]
         solution = SOLUTIONS[self._quality()]
         position = antenna + self._error(solution)
+        position += self._site_wander.advance(PERIOD_TICKS * TICK_S)
         if self._has_fault("fixes_jump"):
             position += 1j * JUMP_M
         latitude, longitude = self._plane.degrees(position)

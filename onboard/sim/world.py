@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable
 from random import Random
 
-import numpy as np
-
 from onboard.config.settings import Settings
 from onboard.missions.follow import follow_of
 from onboard.missions.kinds import kind_of
@@ -14,13 +12,16 @@ from onboard.records import Inputs
 from onboard.sim.by_hand import FIRST_ROLL, ByHand
 from onboard.sim.ecus import Ecus
 from onboard.sim.feeds import Feeds
+from onboard.sim.flaws import flaws_of
 from onboard.sim.ir_board import IrBoard
 from onboard.sim.person import Person
 from onboard.sim.plant import Plant
 from onboard.sim.receiver import SatelliteReceiver
 from onboard.sim.scene import Scene, scene_of
+from onboard.sim.walls import Walls
+from onboard.sim.wander import Wander
 from onboard.units import NS_PER_S
-from onboard.vehicle.geometry import Pose, sides
+from onboard.vehicle.geometry import Pose
 from onboard.vehicle.messages import CanFrame
 from onboard.vehicle.port import Command
 
@@ -36,16 +37,23 @@ class World:
         scene_stream = stream("scene")
         self.settings = settings
         self.scene: Scene = scene_of(settings, scene_stream)
-        self.plant = Plant(settings.vehicle, self.scene.start, sim, stream("plant"))
+        flaws = flaws_of(settings, stream("flaws"))
+        self.plant = Plant(settings.vehicle, self.scene.start, sim, stream("plant"), flaws)
         self.plant.column.scrubs = not kind.wheels_raised
         self.ecus = Ecus(settings, stream("bus"))
-        walls = np.vstack([np.empty((0, 4)), *map(sides, self.scene.solids)])
-        self._ir = IrBoard(settings.vehicle.ir, walls, stream("ir"))
-        self._feeds = Feeds(sim, stream("feeds"), localiser=sim.fixes and not settings.receiver)
+        solids = self.scene.solids
+        listed = len(solids) - len(sim.surprises)  # the surprises come last
+        walls = Walls(solids[:listed], solids[listed:], flaws, stream("walls"))
+        self._ir = IrBoard(settings.vehicle.ir, walls, flaws, stream("ir"))
+        wander = Wander(flaws.fix_wander_m, stream("wander"))
+        localiser = sim.fixes and not settings.receiver
+        self._feeds = Feeds(sim, wander, stream("feeds"), localiser)
         self.receiver: SatelliteReceiver | None = None
         self.by_hand: ByHand | None = None  # while set and not done, they drive
         if settings.receiver and sim.fixes:
-            self.receiver = SatelliteReceiver(settings.receiver, sim, stream("receiver"))
+            self.receiver = SatelliteReceiver(
+                settings.receiver, sim, flaws, wander, stream("receiver")
+            )
             if settings.receiver.heading == "motion" and kind.starts_on_a_road:
                 self.by_hand = self._first_roll()
         self.person = Person(settings, scene_stream) if kind.assisted else None
@@ -57,21 +65,22 @@ class World:
 
     def tick(self, now_ns: int, frames: Iterable[CanFrame]) -> Inputs:
         """Act on the frames for one period, which ends at `now_ns`, and report."""
-        self.plant.tick(self._with_driver(self.ecus.command(now_ns, frames)))
+        self._move(self.ecus.command(now_ns, frames))
         pose = self.plant.pose
         return Inputs(
             can=tuple(self.ecus.report(self.plant)),
             serial=self._ir.report(pose),
             datagrams=tuple(self._feeds.report(now_ns / NS_PER_S, pose)),
-            nmea=self.receiver.report(pose) if self.receiver else b"",
+            nmea=self.receiver.report(pose, self.plant.antenna_lean) if self.receiver else b"",
         )
 
-    def _with_driver(self, command: Command) -> Command:
+    def _move(self, command: Command) -> None:
         if self.by_hand and not self.by_hand.done and not command.eps_enable:
-            return self.by_hand.command()
-        if self.person:
-            return self.person.drive(command)
-        return command
+            self.plant.tick(self.by_hand.command(), by_pedal=True)
+        elif self.person:
+            self.plant.tick(self.person.drive(command), by_pedal=True)
+        else:
+            self.plant.tick(command)
 
     def _first_roll(self) -> ByHand:
         """A little way along the middle of the road."""

@@ -7,7 +7,8 @@ from vehiclemodels.parameters_vehicle2 import parameters_vehicle2
 from vehiclemodels.vehicle_dynamics_st import vehicle_dynamics_st
 
 from benchmarks.scenes import lane, settings_for
-from onboard.config.settings import TICK_NS, Sim
+from onboard.config.settings import TICK_NS
+from onboard.config.sim import Sim
 from onboard.config.vehicle import Eps
 from onboard.sim.chassis import Build, Chassis, nominal_build
 from onboard.sim.ecus import Ecus

@@ -20,6 +20,7 @@ from onboard.records import Inputs
 from onboard.sensors.platoon_link import Lead
 from onboard.sim.chassis import Chassis
 from onboard.sim.ecus import Ecus
+from onboard.sim.flaws import flaws_of
 from onboard.sim.plant import Plant
 from onboard.sim.scene import Scene
 from onboard.vehicle.geometry import Pose, wrap
@@ -39,7 +40,10 @@ class _Follower:
     ) -> None:
         calibrated = replace(mission, table=unit.table, correction=unit.correction)
         self.settings = replace(settings, mission=calibrated)
-        self.plant = Plant(settings.vehicle, (x, 0, 0), settings.sim, Random(f"{seed} plant"))
+        flaws = flaws_of(settings, Random(f"{seed} flaws"))
+        self.plant = Plant(
+            settings.vehicle, (x, 0, 0), settings.sim, Random(f"{seed} plant"), flaws
+        )
         self.ecus = Ecus(settings, Random(f"{seed} bus"))
         self.board = unit.board
         self.frames: Iterable[CanFrame] = ()  # what its controller sent last

@@ -5,7 +5,8 @@ from random import Random
 
 import numpy as np
 
-from onboard.config.settings import TICK_S, Sim
+from onboard.config.settings import TICK_S
+from onboard.config.sim import Sim
 from onboard.config.vehicle import Vehicle
 from onboard.control.servo import SteeringServo
 from onboard.control.tracking import SteerTarget

@@ -1,0 +1,241 @@
+"""The `sim` block of a run file: the true vehicle and site, which the controller never sees."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from onboard.config.faults import DAY_S, Fault
+from onboard.config.vehicle import Vehicle
+from onboard.formats.geo import Quality
+from onboard.formats.schema import Polygon, Pose, Section
+
+Gradient = Annotated[float, Meta(ge=-0.15, le=0.15)]
+
+
+class Surprise(Section, frozen=True, kw_only=True):
+    """An obstacle in the simulated world that the mission does not list."""
+
+    polygon: Annotated[Polygon, Meta(description="[x, y] points.")]
+    seen_within_m: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=500,
+            description="Perception reports it from this distance. "
+            "At 0 only the IR sensors see it.",
+        ),
+    ] = 0
+
+
+class FixQuality(Section, frozen=True, kw_only=True):
+    """A change in the simulated receiver's fix, which starts as RTK fixed."""
+
+    at_s: Annotated[float, Meta(ge=0, le=DAY_S, description="From the start of the simulation.")]
+    quality: Annotated[Quality, Meta(description="From then on.")]
+
+
+class Sim(Section, frozen=True, kw_only=True):
+    start: Annotated[
+        Pose | None, Meta(description="Where the true vehicle stands. Unset: the mission's start.")
+    ] = None
+    vehicle: Annotated[
+        Vehicle | None,
+        Meta(description="The true steering and drive, if the settings are wrong about them."),
+    ] = None
+    plant_spread: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=0.5,
+            description="How far the true vehicle's dynamics may be off the settings.",
+        ),
+    ] = 0.15
+    course: Annotated[
+        Literal["circle", "lane_change", "slalom", "pulse", "launch"],
+        Meta(description="What a platoon's leader drives."),
+    ] = "circle"
+    followers: Annotated[int, Meta(ge=1, le=15, description="In a platoon.")] = 4
+    table: Annotated[
+        Literal["own", "borrowed", "clustered", "corrected"],
+        Meta(description="How a platoon's followers are calibrated."),
+    ] = "own"
+    fixes: Annotated[bool, Meta(description="Whether pose fixes are sent.")] = True
+    fix_quality: Annotated[
+        tuple[FixQuality, ...], Meta(max_length=100, description="For a run with a receiver.")
+    ] = ()
+    odometer_error: Annotated[
+        Annotated[float, Meta(ge=0, le=0.2)] | None,
+        Meta(
+            description="Exactly this share, with a sign that the seed picks. "
+            "Unset: drawn by the seed.",
+        ),
+    ] = None
+    steer_offset_deg: Annotated[
+        Annotated[float, Meta(ge=0, le=10)] | None,
+        Meta(description="Likewise, of the road wheels."),
+    ] = None
+    start_error_m: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=2,
+            description="The true start is this far off, in a direction that the seed picks.",
+        ),
+    ] = 0
+    start_error_deg: Annotated[float, Meta(ge=0, le=30, description="And turned by this much.")] = 0
+    wall_error_m: Annotated[
+        float, Meta(ge=0, le=0.5, description="Each of a corner's four walls is this far off.")
+    ] = 0
+    driver_error_m: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=0.5,
+            description="In assist mode, the driver stops at most this early or late.",
+        ),
+    ] = 0.04
+    faults: Annotated[tuple[Fault, ...], Meta(max_length=100, description="To inject.")] = ()
+    surprises: Annotated[
+        tuple[Surprise, ...],
+        Meta(max_length=100, description="Obstacles that the mission does not list."),
+    ] = ()
+    ideal: Annotated[
+        bool,
+        Meta(
+            description="Each key below is a [flaw](simulator.md#flaws). "
+            "One that is unset is drawn by the seed, or with this is absent.",
+        ),
+    ] = False
+
+    # The speed reading.
+    pulse_m: Annotated[
+        Annotated[float, Meta(ge=0, le=0.2)] | None,
+        Meta(
+            description="The travel between the pulses of a toothed speed wheel. "
+            "At 0 the speed is read directly.",
+        ),
+    ] = None
+    speed_floor_mps: Annotated[
+        Annotated[float, Meta(ge=0, le=0.5)] | None,
+        Meta(description="Any slower reads as zero."),
+    ] = None
+    speed_delay_s: Annotated[
+        Annotated[float, Meta(ge=0, le=0.5)] | None,
+        Meta(description="How late the speed and the counted distance are."),
+    ] = None
+    speed_unsigned: Annotated[
+        bool | None,
+        Meta(description="The reading takes its sign from the gear, even when rolling back."),
+    ] = None
+
+    # The drive and the ground.
+    drive_uses_reading: Annotated[
+        bool | None,
+        Meta(description="The drive's own loop sees that reading, not the true speed."),
+    ] = None
+    drive_delay_s: Annotated[
+        Annotated[float, Meta(ge=0, le=0.5)] | None,
+        Meta(description="From a drive command to its first effect."),
+    ] = None
+    dead_band_mps: Annotated[
+        Annotated[float, Meta(ge=0, le=0.3)] | None,
+        Meta(description="A lower wanted speed counts as zero."),
+    ] = None
+    least_speed_mps: Annotated[
+        Annotated[float, Meta(ge=0, le=0.5)] | None,
+        Meta(description="A lower wanted speed, beyond the dead band, is raised to this."),
+    ] = None
+    drive_integral_per_s: Annotated[
+        Annotated[float, Meta(ge=0, le=5)] | None,
+        Meta(
+            description="One over the integral time of the drive's loop. "
+            "At 0, a slope or drag leaves a speed error.",
+        ),
+    ] = None
+    load: Annotated[
+        Annotated[float, Meta(ge=0, le=2)] | None,
+        Meta(description="Extra mass, as a share. It weakens the motor and the brakes."),
+    ] = None
+    rolling_drag_mps2: Annotated[
+        Annotated[float, Meta(ge=0, le=1)] | None,
+        Meta(description="Rolling resistance."),
+    ] = None
+    freewheels: Annotated[
+        bool | None,
+        Meta(description="Once the controller lets go, nothing holds it on a slope."),
+    ] = None
+    slope: Annotated[
+        tuple[Gradient, Gradient] | None,
+        Meta(description="[x, y]: the ground's rise per metre along each, up to 0.15."),
+    ] = None
+    grip: Annotated[
+        Annotated[float, Meta(ge=0.2, le=1.2)] | None,
+        Meta(description="The tyres' coefficient of friction."),
+    ] = None
+
+    # The steering.
+    road_windup_deg: Annotated[
+        Annotated[float, Meta(ge=0, le=10)] | None,
+        Meta(description="How far standing tyres twist before they slide, at the road wheels."),
+    ] = None
+    road_backlash_deg: Annotated[
+        Annotated[float, Meta(ge=0, le=5)] | None,
+        Meta(description="The steering's whole play, at the road wheels."),
+    ] = None
+    scrub_factor: Annotated[
+        Annotated[float, Meta(ge=0, le=10)] | None,
+        Meta(description="Multiplies the true scrub, which is around eps.scrub_a."),
+    ] = None
+    eps_strength: Annotated[
+        Annotated[float, Meta(ge=0.1, le=2)] | None,
+        Meta(description="Multiplies the EPS motor's torque per ampere."),
+    ] = None
+    eps_extra_delay_s: Annotated[
+        Annotated[float, Meta(ge=0, le=0.5)] | None,
+        Meta(description="Adds to the true delay, which is around eps.delay_s."),
+    ] = None
+
+    # The position.
+    receiver_latency_s: Annotated[
+        Annotated[float, Meta(ge=0, le=0.6)] | None,
+        Meta(description="The truth, whatever receiver.latency_s says."),
+    ] = None
+    mast_m: Annotated[
+        Annotated[float, Meta(ge=0, le=4)] | None,
+        Meta(description="The height of the receiver's antenna, which leans with the body."),
+    ] = None
+    roll_deg_per_g: Annotated[
+        Annotated[float, Meta(ge=0, le=20)] | None,
+        Meta(description="How far the body leans out of a bend."),
+    ] = None
+    fix_wander_m: Annotated[
+        Annotated[float, Meta(ge=0, le=1)] | None,
+        Meta(description="The standard deviation of a slow error in every fix."),
+    ] = None
+
+    # The IR sensors.
+    ir_datasheet_curve: Annotated[
+        bool | None,
+        Meta(description="The IR voltage follows the datasheet's points, not a smooth fit."),
+    ] = None
+    ir_wild_share: Annotated[
+        Annotated[float, Meta(ge=0, le=1)] | None,
+        Meta(description="Of IR updates, those that give any voltage, as in sunlight."),
+    ] = None
+    ir_missed_share: Annotated[
+        Annotated[float, Meta(ge=0, le=1)] | None,
+        Meta(description="Of IR updates, those that see nothing."),
+    ] = None
+    hedge_depth_m: Annotated[
+        Annotated[float, Meta(ge=0, le=0.5)] | None,
+        Meta(
+            description="One wall or obstacle is a hedge. "
+            "On average, an IR beam goes this far into it.",
+        ),
+    ] = None
+    door_depth_m: Annotated[
+        Annotated[float, Meta(ge=0, le=1)] | None,
+        Meta(
+            description="Long walls have door recesses this deep, which only the IR sensors see.",
+        ),
+    ] = None
