@@ -25,6 +25,7 @@ from onboard.config.settings import TICK_S, Settings
 from onboard.config.vehicle import Vehicle
 from onboard.formats.dbc import parse_dbc
 from onboard.sim.drive import Simulation
+from onboard.sim.flaws import Flaws
 from onboard.sim.score import gaps_along
 from onboard.units import KMH_PER_MPS, G
 from onboard.vehicle.geometry import Array
@@ -98,7 +99,8 @@ def violations(seed: int) -> list[str]:
     case = case_for(seed)
     simulation = Simulation(case.settings, seed)
     bus, arm_ticks, poses = _record(simulation, case)
-    found = [*_arming(bus, arm_ticks), *_limits(bus, case.settings), *_reaction(bus, case)]
+    flaws = simulation.world.plant.flaws
+    found = [*_arming(bus, arm_ticks), *_limits(bus, case.settings), *_reaction(bus, case, flaws)]
     if case.must_keep_clear:
         gaps_m = gaps_along(poses[::POSE_STRIDE], simulation.world.scene, case.settings.vehicle)
         if gaps_m.min() <= 0:
@@ -197,7 +199,7 @@ def _most_current_a(vehicle: Vehicle, true_speed: Array) -> Array:
     return most_a
 
 
-def _due_s(bus: Bus, case: Case) -> float | None:
+def _due_s(bus: Bus, case: Case, flaws: Flaws) -> float | None:
     """When the reaction must be on the bus, or None if the fault never showed.
 
     Some show only once something is asked of the part, or once the vehicle has answered to them.
@@ -211,7 +213,8 @@ def _due_s(bus: Bus, case: Case) -> float | None:
     elif case.kind == "overspeed":
         too_fast = OVERSPEED_FACTOR * case.settings.mission.speed_kmh / KMH_PER_MPS
         shown &= bus.true_speed > too_fast + OVERSPEED_MARGIN_MPS
-        within_s = OVERSPEED_WITHIN_S
+        # It counts from when the vehicle's own reading can show the speed.
+        within_s = OVERSPEED_WITHIN_S + flaws.speed_delay_s + flaws.pulse_m / too_fast
     elif case.kind == "off_path":
         shown &= case.mission in ("corridor", "follow")  # only fixes or a pin can show a slide
         within_s = SLIDE_WITHIN_S
@@ -220,7 +223,7 @@ def _due_s(bus: Bus, case: Case) -> float | None:
     return float(shown.argmax() * TICK_S + within_s) if shown.any() else None
 
 
-def _reaction(bus: Bus, case: Case) -> Iterator[str]:
+def _reaction(bus: Bus, case: Case, flaws: Flaws) -> Iterator[str]:
     fault_tick = round(case.fault.at_s / TICK_S)
     if not bus.eps_enable[fault_tick - 1]:
         yield "the drive had ended before the fault"
@@ -228,7 +231,7 @@ def _reaction(bus: Bus, case: Case) -> Iterator[str]:
         if not bus.eps_enable[-1]:
             yield "it gave up on a fault that it should ride out"
         return
-    due_s = _due_s(bus, case)
+    due_s = _due_s(bus, case, flaws)
     if due_s is None:
         return
     due_tick = round(due_s / TICK_S)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from onboard.cli.common import PATH, Result, check_plot_file, reporting, run_file_argument, warn
-from onboard.units import G
+from onboard.units import MS_PER_S, G
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
@@ -22,7 +22,6 @@ MAX_GAP_POSES = 1e5  # a very long path is swept in longer steps, to bound the t
 # The planners and this check sample the path differently, so a small shortfall means nothing.
 CLEARANCE_TOLERANCE_M = 0.015
 STRAIGHT_CURVATURE = 1e-3  # 1/m; an arc of over 1 km radius is called straight
-MS_PER_S = 1e3
 
 
 @click.command()

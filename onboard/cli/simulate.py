@@ -12,7 +12,7 @@ import click
 
 from onboard.cli.common import PATH, Result, check_plot_file, reporting, run_file_argument
 from onboard.cli.offline import require_a_site
-from onboard.units import KMH_PER_MPS
+from onboard.units import KMH_PER_MPS, MM_PER_M
 
 if TYPE_CHECKING:
     from onboard.config.run_file import Run
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 DEMO_RUNS = ("parked_car", "k_turn", "platoon")
 DEMO_SEED = 0
-MM_PER_M = 1000
 
 CLEAR_TO_END_OF_LINE = "\x1b[K"
 # Without a terminal the status line cannot be redrawn, so one is printed now and then.

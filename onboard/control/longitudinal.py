@@ -25,6 +25,10 @@ LEAST_ACCEL_MPS2 = 0.05  # so that the wanted speed is reached, and not only app
 RAMP_ENDS_MPS = 0.6  # a hard stop from below this asks for zero at once, past any least speed
 # Of the drive's own gain. Below 1, the loop round the drive's loop is stable with any delay.
 FEEDBACK_SHARE = 0.6
+OUTBRAKED_MPS = 0.3  # more than a drive that hears its commands ever falls below them
+READING_LAG_S = 0.2  # the latest that a usable speed reading is
+SPARE_SPEED = 1.05  # over the mission's; under the gate's limit, which cuts all acceleration
+HILL_START_LEAD = 1.0  # asks for this much more of the load at first, which halves the lag
 FOLLOWER_ACCEL_FACTOR = 2  # a follower must outdo its leader, to close a gap
 
 
@@ -43,6 +47,7 @@ class SpeedController:
         self._takes_accel = settings.port.commands.accel_mps2 is not None
         self._top_speed = settings.mission.speed_kmh / KMH_PER_MPS
         self._above_dead_band = LEAST_CRAWL_MPS
+        self._under_way_s = 0.0
         self.rest()
 
     def rest(self) -> None:
@@ -69,8 +74,8 @@ class SpeedController:
         if is_stopping or is_there or left_m <= drive.stopping_m:
             self.brake_hard(speed, dt)
             return
-        if drive.unseen_m > STALLED_M and self.reference.speed <= self.crawl_mps(drive):
-            self._above_dead_band = self.crawl_mps(drive) + CRAWL_RISE_MPS2 * dt
+        self._learn_dead_band(drive, dt)
+        self._under_way_s = self._under_way_s + dt if self.reference.speed else 0.0
         crawl = self.crawl_mps(drive)
         wanted = max(min(self._allowed(path, place, drive), limit_mps), crawl)
         self._approach(wanted, crawl, dt)
@@ -112,8 +117,17 @@ class SpeedController:
             self.reference = DriveDemand()
         self.demand = self.reference
 
-    def keep_below(self, speed: float) -> None:
-        self.reference = self.reference._replace(speed=min(self.reference.speed, speed))
+    def keep_below(self, speed: float, drive: DriveState) -> None:
+        """A drive may have braked by itself while it heard nothing, and must not speed up again."""
+        if speed < self.reference.speed - OUTBRAKED_MPS:  # and the reading lags behind that
+            speed -= self._vehicle.hard_brake_mps2 * (drive.delay_s + READING_LAG_S)
+        self.reference = self.reference._replace(speed=max(min(self.reference.speed, speed), 0))
+
+    def _learn_dead_band(self, drive: DriveState, dt: float) -> None:
+        speed, accel = self.reference
+        is_speeding_up = accel > LEAST_ACCEL_MPS2
+        if drive.unseen_m > STALLED_M and speed < MAX_CRAWL_MPS and not is_speeding_up:
+            self._above_dead_band = max(self._above_dead_band, speed) + CRAWL_RISE_MPS2 * dt
 
     def _allowed(self, path: Path, place: FrenetPoint, drive: DriveState) -> float:
         """The path's profile, read early by the drive's delay and lag."""
@@ -134,10 +148,13 @@ class SpeedController:
         self.reference = DriveDemand(speed, (speed - before) / dt)
 
     def _trim(self, direction: int, drive: DriveState, crawl: float) -> None:
-        """Cancels the load, so that a start on a slope does not roll back, and corrects the rest."""
+        """Cancels the load, so that a hill start hardly rolls back, and corrects the rest."""
         gain = self._vehicle.drive_gain_per_s
         speed, accel = self.reference
         against_load = -drive.load(direction)
+        if against_load > 0:  # the brakes let go at once, while the motor's torque has to build
+            fading = math.exp(-self._under_way_s / self._vehicle.drive_lag_s)
+            against_load *= 1 + HILL_START_LEAD * fading
         trim = against_load + FEEDBACK_SHARE * gain * (speed - drive.coming_speed)
         if not self._takes_accel:
             self.demand = DriveDemand(max(speed + trim / gain, crawl), accel)
@@ -145,4 +162,5 @@ class SpeedController:
         # The gate lets no more acceleration through, so the rest of a load is asked for as speed.
         room = self._vehicle.accel_mps2 - accel
         beyond = max(min(against_load, trim) - room, 0)
-        self.demand = DriveDemand(speed + beyond / gain, accel + min(trim, room))
+        most = max(SPARE_SPEED * self._top_speed, speed)
+        self.demand = DriveDemand(min(speed + beyond / gain, most), accel + min(trim, room))

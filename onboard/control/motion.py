@@ -243,8 +243,7 @@ class MotionController:
             self._speed.brake_gently(reference.path, reference.place, speed, estimate.drive, dt)
         else:
             if bus.has_speed:
-                # The drive may have braked by itself while it heard nothing, and must not speed up.
-                self._speed.keep_below(abs(speed))
+                self._speed.keep_below(abs(speed), estimate.drive)
             self._speed.brake_hard(speed, dt)
         self._note_braking()
         if permit.at_rest:

@@ -104,8 +104,8 @@ class SteeringModel:
         gain_step = step
         if speed < CREEPING_MPS:  # at first, the gain is the mean of all that has been seen
             gain_step = max(step, turning * speed * dt / self._turned_m)
-        doubt = SMALL_ANGLE**2 + (PLAYS_FOR_GAIN * 2 * self._backlash.half) ** 2
-        gain_change = min(gain_step, 1) * innovation * needed / (doubt + needed**2)
+        uncertainty = SMALL_ANGLE**2 + (PLAYS_FOR_GAIN * 2 * self._backlash.half) ** 2
+        gain_change = min(gain_step, 1) * innovation * needed / (uncertainty + needed**2)
         self.gain = 1 + clip(self.gain - 1 + gain_change, MAX_GAIN_ERROR)
         self.centre = clip(self.centre + min(step, 1) * innovation * (1 - turning), MAX_CENTRE_RAD)
         self._backlash.learn(innovation, needed, step)

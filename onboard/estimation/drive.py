@@ -16,7 +16,10 @@ from onboard.estimation.launch import MAX_DELAY_TICKS, LaunchLearner
 from onboard.vehicle.port import Command
 
 LEAST_BRAKING_MPS2 = 0.5  # any drive brakes this much when it is asked for a speed of zero
+HOLDING_MPS2 = 0.5  # what holds a vehicle at rest; it has to let go before the motor can pull
 BRAKE_LAG_S = 0.05  # brakes bite sooner than a motor's torque builds
+SLOWED_SHARE = 0.75  # a reading that has fallen to this share shows that the brakes have bitten
+STEADY_SHARE = 0.9  # of the speed; nearly all of it must be left when the brakes' command arrives
 HARD_SHARE = 0.9  # of `hard_brake_mps2`; a command beyond it is a hard stop, and is learnt from
 
 
@@ -43,6 +46,7 @@ class DriveState(NamedTuple):
     floor_mps: float  # below which the speed reads zero; perhaps less, unless it is known
     floor_is_known: bool
     unseen_m: float  # how far the drive has been told to go since any motion was sensed
+    may_be_rolling: bool  # however low the speed seems, rest has not been shown
 
     def load(self, direction: int) -> float:
         return self.forward_load if direction > 0 else self.reverse_load
@@ -58,6 +62,8 @@ class DriveModel:
         self._steps = deque([ModelStep()] * (MAX_DELAY_TICKS + 1), maxlen=MAX_DELAY_TICKS + 1)
         self._effort = 0.0
         self._direction = 1
+        self._braked_from: float | None = None  # the speed, until a hard stop is seen to begin
+        self._braked_ticks = 0
         self._facing = 1 + 0j
 
     @property
@@ -96,14 +102,17 @@ class DriveModel:
         )
         if not hard:
             self._brakes.release(at_rest=speed == 0)
+            self._braked_from = None
         elif speed and not self._brakes.is_watching:
             self._brakes.begin(self._braking(speed))
+            self._time_the_brakes(speed)
         self._steps.append(step)
 
     def learn(self, reading: float | None, age_s: float, moved_m: float) -> None:
         """`reading` has its true sign, and is None where it says nothing of the speed."""
         self._brakes.add(moved_m)
         self._launch.forget(abs(moved_m))
+        self._watch_the_brakes(reading, age_s)
         newest = self._steps[-1]
         if newest.action is not Action.PUSHING:
             self._launch.end()
@@ -111,8 +120,23 @@ class DriveModel:
         along = None if reading is None else self._direction * reading
         self._launch.add(self._direction * newest.speed, along, age_s)
 
+    def _time_the_brakes(self, speed: float) -> None:
+        """Only from a steady speed: a vehicle that was slowing anyway shows nothing."""
+        if self.coming_speed(speed) > STEADY_SHARE * abs(speed):
+            self._braked_from = abs(speed)
+            self._braked_ticks = 0
+
+    def _watch_the_brakes(self, reading: float | None, age_s: float) -> None:
+        if self._braked_from is None:
+            return
+        self._braked_ticks += 1
+        if reading is not None and abs(reading) < SLOWED_SHARE * self._braked_from:
+            self._launch.answered_within(self._braked_ticks - age_s / TICK_S / 2)
+            self._braked_from = None
+
     def _braking(self, speed: float) -> Braking:
-        coming = self.coming_speed(speed)
+        # A drive with a least speed ignores what was sent to slow it, so that is not counted on.
+        coming = max(self.coming_speed(speed), abs(speed))
         direction = self._direction if speed == 0 else round(math.copysign(1, speed))
         return Braking(coming, self.delay_s * (abs(speed) + coming) / 2, self.load(direction))
 
@@ -124,13 +148,15 @@ class DriveModel:
             self._effort = 0.0
             model_speed = speed
             if speed == 0:
+                self._effort = -HOLDING_MPS2
                 self._launch.begin(command.gear * self._facing)
         error = command.speed_mps - command.gear * model_speed
         effort = vehicle.drive_gain_per_s * error + self.load(command.gear)
         if self._takes_accel:
             effort += command.accel_mps2
         self._effort += (effort - self._effort) * dt / (dt + vehicle.drive_lag_s)
-        accel = command.gear * self._effort
+        is_still_held = model_speed == 0 and self._effort < 0
+        accel = 0.0 if is_still_held else command.gear * self._effort
         return ModelStep(Action.PUSHING, model_speed + accel * dt, accel)
 
     def _brake(self, command: Command, before: ModelStep, speed: float, dt: float) -> ModelStep:

@@ -21,6 +21,8 @@ DELAY_SIGMA_TICKS = 20
 WINDOW_TICKS = 110  # the longest delay, and then time for a load to show
 LEAST_SAMPLES = 15  # a shorter stroke tells nothing
 SPEED_SIGMA_MPS = 0.1  # for each tick. The model is off by 0.02 m/s, but for 25 ticks at a time
+MOST_MISFIT = 50  # one launch that the model does not fit must not outvote all else
+TOO_LATE_MISFIT = 2 * MOST_MISFIT  # for a delay that is longer than the drive was seen to take
 EVIDENCE_KEPT = 0.8  # of earlier launches, at each new one
 SLOPE_SIGMA_MPS2 = 0.6  # a slope of 6%
 DRAG_SIGMA_MPS2 = 0.15
@@ -72,6 +74,16 @@ class LaunchLearner:
         self._model = []
         self._seen = []
 
+    def answered_within(self, ticks: float) -> None:
+        """A sluggish start can pass for a long delay, but the first sign of an answer cannot."""
+        self._delay_misfit[ticks + DELAY_STEP_TICKS < DELAYS] += TOO_LATE_MISFIT
+        self._choose_delay()
+
+    def _choose_delay(self) -> int:
+        best = int((self._delay_misfit + self._delay_prior).argmin())
+        self.delay_ticks = int(DELAYS[best])
+        return best
+
     def add(self, model_speed: float, reading: float | None, age_s: float) -> None:
         if self._travel is None:
             return
@@ -89,9 +101,12 @@ class LaunchLearner:
         weights = travel.real, travel.imag, 1.0
         load_variance = self._covariance.variance(weights) + LOAD_SIGMA_MPS2**2
         misfits, loads, variances = self._fit(self._model, self._seen, load_variance)
-        self._delay_misfit = EVIDENCE_KEPT * self._delay_misfit + misfits
-        best = int((self._delay_misfit + self._delay_prior).argmin())
-        self.delay_ticks = int(DELAYS[best])
+        evidence = np.minimum(misfits - misfits.min(), MOST_MISFIT)
+        self._delay_misfit = EVIDENCE_KEPT * self._delay_misfit + evidence
+        self.answered_within(
+            min([tick for tick, reading in self._seen if reading], default=math.inf)
+        )
+        best = self._choose_delay()
         seen = weights, float(loads[best]), float(variances[best]) + LOAD_SIGMA_MPS2**2
         if shift := self._covariance.update([seen], OUTLIER):
             self._gravity += complex(shift[Load.EAST], shift[Load.NORTH])

@@ -15,23 +15,30 @@ from cython_kernels.estimation.kalman import Covariance
 from onboard.config.settings import TICK_S, Settings
 from onboard.estimation.counter import DistanceCounter
 from onboard.estimation.drive import Action, DriveModel, DriveState
-from onboard.estimation.speed_sensor import MAX_FLOOR_MPS, MAX_TIMEOUT_S, SpeedSensor
+from onboard.estimation.speed_sensor import MAX_AGE_S, MAX_FLOOR_MPS, SpeedSensor
 from onboard.sensors.bus import BusState
 from onboard.vehicle.geometry import curvature_for
-from onboard.vehicle.port import Command, unsigned_speed
+from onboard.vehicle.port import Command
 
 MAX_STEP_S = 5 * TICK_S  # after a stall, the drive's model does not leap
 # The variance that the speed gains per second. Under way the model is good; brakes and people vary.
 SPEED_DRIFT = {Action.PUSHING: 0.005, Action.BRAKING: 0.1, Action.FREE: 0.05}
-ACCEL_DRIFT = 0.5  # per second, as the drive's own integrator and the ground change the load
+ACCEL_DRIFT = 0.3  # per second, as the drive's own integrator and the ground change the load
 FIRST_ACCEL_MPS2 = 0.5  # what the model may lack at a launch
 COASTING_MPS2 = 0.5  # a driver is taken to slow down like this, below the reading's floor
 READING_SIGMA_MPS = 0.002  # one step of a fine reading
+NOISE_MPS = 0.005  # a reading at rest may flicker by a step or two
+SURPRISE_MPS = 0.5  # a reading this far from the estimate shows the model to be no guide
+LAST_CRAWL_S = 0.25  # weak brakes take this to stop what a coarse reading no longer shows
 BARELY_MOVING_MPS = 0.001  # while a stale reading dies away, rest is likely but not yet shown
 READING_SIGMA_SHARE = 0.002
 CHANGE_SIGMA_SHARE = 0.5  # of the change in speed since a reading's time, which is not exact
 AGE_SIGMA_MPS2 = 0.15  # how much the speed may have wavered since then
 UNSEEN_TEETH = 2.5  # from rest, a toothed wheel needs two edges to time
+BLIND_START_SHARE = 0.1  # of the way that could have been crept unseen before the first reading
+LEAST_VARIANCE_M2 = 1e-8  # keeps a measurement of the distance from being exact
+REVISABLE_S = 1.0  # older moves are not revised, since fixes and walls may have done so already
+ACCEL_LASTS_S = 1.0  # a drive's own loop takes up a load in about this time
 BLIND_SIGMA_SHARE = 0.5  # of the floor: how firmly a reading of zero pulls the speed under it
 GYRO_BELOW_MPS = 2 * MAX_FLOOR_MPS  # any faster, the reading is prompt and the tyres slip
 GYRO_FROM_STEER = math.radians(10)  # any straighter, the steering's centre and play swamp the turn
@@ -39,9 +46,10 @@ GYRO_SIGMA = math.radians(0.25)  # the gyro's noise, and the body's sway on its 
 GYRO_SIGMA_SHARE = 0.05
 GYRO_STEERING_SHARE = 0.06  # of the steering's rate: turning wheels push the nose aside
 GYRO_MOVING_MPS = 0.04  # above what the gyro's bias and noise can feign
+GYRO_TURNING = math.radians(1)  # likewise, before its bias has been learnt
 TURN_GAIN_SIGMA = 0.1  # of the curvature, for a wrong steering ratio, centre and play
 TURN_GAIN_DRIFT = 0.002  # per radian steered, since those differ from left to right
-OPPOSED_MPS = 0.03  # an estimate this much against an unsigned reading gives it its sign
+OPPOSED_MPS = 0.02  # a speed this much against an unsigned reading gives it its sign
 STEER_RATE_SMOOTHING = 0.2  # of each tick's rate goes into the smoothed one, against quantisation
 STEERING_STILL_RAD_S = math.radians(1.5)  # just above what that quantisation leaves
 SETTLE_S = 0.15  # for the body to stop rocking, after the wheels and the steering have
@@ -70,7 +78,6 @@ class OdometryStep(NamedTuple):
 class Odometry:
     def __init__(self, settings: Settings) -> None:
         self._vehicle = settings.vehicle
-        self._port_is_unsigned = unsigned_speed(settings.port.reads)
         self._sensor = SpeedSensor()
         self._counter = DistanceCounter()
         self._drive = DriveModel(settings)
@@ -79,6 +86,9 @@ class Odometry:
         self._last_steer: float | None = None
         self._steer_rate = 0.0
         self._still_s = SETTLE_S
+        self._at_rest = True
+        self._speed = 0.0
+        self._distance = 0.0
         self._come_to_rest()
 
     def update(
@@ -107,14 +117,18 @@ class Odometry:
         self._predict(reading, dt)
         if turn:
             self._correct(self._by_gyro(*turn))
+        if reading:
+            reading = self._signed(reading, turn)
         self._use_reading(reading, dt)
         if counted_m:
             self._use_counter(counted_m, bus.readings.gear)
         moved_m = self._distance - before_m
         self._teach_drive(reading, moved_m)
         variance_m2 = self._added_variance()
-        if self._has_stopped(reading):
+        if self._has_stopped(reading, dt):
             self._come_to_rest()
+        elif self._speed == 0 and self._drive.acting.action is not Action.PUSHING:
+            self._speed = math.copysign(BARELY_MOVING_MPS, self._distance)
         return OdometryStep(self._speed, moved_m, variance_m2, is_still=False)
 
     def drive_state(self, scale: float) -> DriveState:
@@ -129,6 +143,7 @@ class Odometry:
             floor_mps=scale * self._sensor.floor_mps,
             floor_is_known=self._sensor.floor_is_known,
             unseen_m=scale * self._unseen_m,
+            may_be_rolling=self._sensor.is_coarse and not self._at_rest,
         )
 
     def _come_to_rest(self) -> None:
@@ -141,8 +156,9 @@ class Odometry:
         self._reported_variance = 0.0
         self._has_read = False  # a speed, since the last rest
         self._blind_s = 0.0
+        self._stopped_s = 0.0  # for which it has seemed to stand
         self._unseen_m = 0.0
-        self._changes = deque([0.0], maxlen=round(MAX_TIMEOUT_S / TICK_S) + 1)  # summed, by tick
+        self._changes = deque([0.0], maxlen=round(MAX_AGE_S / TICK_S) + 1)  # summed, by tick
         cleared = (Rolling.SPEED, Rolling.ACCEL, Rolling.DISTANCE)
         changes = [(state, state, -1) for state in cleared]
         self._covariance.advance(changes, [0, FIRST_ACCEL_MPS2**2, 0, 0])
@@ -150,9 +166,11 @@ class Odometry:
     def _reading(self, bus: BusState, dt: float) -> float | None:
         """None where there is none to believe."""
         if not bus.has_speed:
+            self._unseen_m = 0.0  # that is a fault of its own
             return None
-        self._sensor.learn(bus.readings.speed_mps, bus.readings.gear, dt)
-        return None if self._sensor.has_dropped_out else bus.readings.speed_mps
+        reading = bus.readings.speed_mps if abs(bus.readings.speed_mps) > NOISE_MPS else 0.0
+        self._sensor.learn(reading, bus.readings.gear, dt)
+        return None if self._sensor.has_dropped_out else reading
 
     def _watch_steering(self, steer: float, dt: float) -> None:
         if self._last_steer is not None:
@@ -162,39 +180,54 @@ class Odometry:
 
     def _turn_measurement(self, steer: float, yaw_rate: float | None) -> tuple[float, float] | None:
         """The yaw rate and the steering's curvature, where they tell more than the reading."""
-        needs_help = self._sensor.is_coarse or self._port_is_unsigned
+        needs_help = self._sensor.is_coarse or not self._sensor.is_signed
         if yaw_rate is None or not needs_help:
             return None
         if abs(steer) < GYRO_FROM_STEER or abs(self._speed) > GYRO_BELOW_MPS:
             return None
+        is_free = self._drive.acting.action is Action.FREE
+        if is_free and (abs(yaw_rate) < GYRO_TURNING or not self._sensor.floor_is_known):
+            return None  # with no command to go by, a gyro's bias must not pass for motion
         return yaw_rate, curvature_for(self._vehicle, steer, self._speed)
 
     def _sets_off(self, reading: float | None, turn: tuple[float, float] | None) -> bool:
         action = self._drive.acting.action
         if reading or action is Action.PUSHING:
             return True
-        if turn is None or action is Action.BRAKING:
+        if turn is None or action is Action.BRAKING or not self._sensor.is_coarse:
             return False
         yaw_rate, curvature = turn
         steering_is_still = abs(self._steer_rate) < STEERING_STILL_RAD_S
         return steering_is_still and abs(yaw_rate / curvature) > GYRO_MOVING_MPS
 
-    def _has_stopped(self, reading: float | None) -> bool:
+    def _has_stopped(self, reading: float | None, dt: float) -> bool:
+        """A reading of zero is no proof, unless the sensor is a fine one."""
         if reading or self._drive.acting.action is Action.PUSHING:
+            self._stopped_s = 0.0
             return False
-        is_exact = reading is not None and not self._sensor.is_coarse
-        return is_exact or abs(self._speed) < READING_SIGMA_MPS
+        if reading is not None and not self._sensor.is_coarse:
+            return True
+        self._stopped_s = self._stopped_s + dt if abs(self._speed) < GYRO_MOVING_MPS else 0.0
+        return self._stopped_s >= LAST_CRAWL_S
 
     def _predict(self, reading: float | None, dt: float) -> None:
         acting = self._drive.acting
         model_dt = min(dt, MAX_STEP_S)
-        jacobian = [(Rolling.DISTANCE, Rolling.SPEED, dt)]
+        fading = model_dt / ACCEL_LASTS_S
+        forgetting = model_dt / REVISABLE_S if self._counted_m is None else 0
+        self._reported_variance *= (1 - forgetting) ** 2
+        self._accel *= 1 - fading
+        jacobian = [
+            (Rolling.DISTANCE, Rolling.SPEED, dt),
+            (Rolling.DISTANCE, Rolling.DISTANCE, -forgetting),
+            (Rolling.ACCEL, Rolling.ACCEL, -fading),
+        ]
         if acting.action is Action.PUSHING:
             gain = self._vehicle.drive_gain_per_s
             change = (acting.accel - gain * (self._speed - acting.speed) + self._accel) * model_dt
             jacobian.append((Rolling.SPEED, Rolling.SPEED, -gain * model_dt))
             jacobian.append((Rolling.SPEED, Rolling.ACCEL, model_dt))
-            self._unseen_m += abs(acting.speed) * dt
+            self._unseen_m += abs(acting.speed) * model_dt
         elif acting.action is Action.BRAKING:
             change = self._slowing(acting.accel * model_dt)
         elif reading is None:  # a driver is taken to brake gently, as prompted
@@ -221,11 +254,10 @@ class Odometry:
             self._blind_s += dt
             self._use_zero()
             return
-        if not self._has_read:
-            self._retract_blind_start()
+        if not self._has_read and self._counted_m is None:
+            self._measure_blind_start(reading)
         self._has_read = True
         self._unseen_m = 0.0
-        reading = self._signed(reading)
         age_s = self._sensor.age_s(reading)
         age_ticks = min(round(age_s / TICK_S), len(self._changes) - 1)
         change = self._changes[-1] - self._changes[-1 - age_ticks]
@@ -234,17 +266,27 @@ class Odometry:
         repeats = max(age_s / TICK_S / 2, 1)  # one tooth's reading stands for several ticks
         is_pushing = self._drive.acting.action is Action.PUSHING
         weights = (1, -age_s if is_pushing else 0, 0, 0)
-        self._correct((weights, reading - (self._speed - change), sigma**2 * repeats))
+        innovation = reading - (self._speed - change)
+        if abs(innovation) > SURPRISE_MPS:
+            self._speed += innovation
+        else:
+            self._correct((weights, innovation, sigma**2 * repeats))
         if not is_pushing and self._speed * math.copysign(1, reading) < BARELY_MOVING_MPS:
             self._speed = math.copysign(BARELY_MOVING_MPS, reading)
 
-    def _signed(self, reading: float) -> float:
+    def _signed(self, reading: float, turn: tuple[float, float] | None) -> float:
         """An unsigned reading has the gear's sign, though the vehicle may be rolling back."""
-        may_be_unsigned = self._sensor.is_coarse or self._port_is_unsigned
-        is_opposed = self._speed * reading < 0 and abs(self._speed) > OPPOSED_MPS
-        if may_be_unsigned and is_opposed and not self._sensor.is_signed:
-            return -reading
-        return reading
+        if self._sensor.is_signed or turn is None:
+            return reading
+        yaw_rate, curvature = turn
+        by_gyro = yaw_rate / curvature
+        if abs(by_gyro) > self._gyro_sigma(yaw_rate) / abs(curvature) + OPPOSED_MPS:
+            return math.copysign(reading, by_gyro)
+        return math.copysign(reading, self._speed) if abs(self._speed) > OPPOSED_MPS else reading
+
+    def _gyro_sigma(self, yaw_rate: float) -> float:
+        by_steering = GYRO_STEERING_SHARE * abs(self._steer_rate)
+        return GYRO_SIGMA + GYRO_SIGMA_SHARE * abs(yaw_rate) + by_steering
 
     def _use_zero(self) -> None:
         sensor = self._sensor
@@ -254,22 +296,22 @@ class Odometry:
         is_timing = not self._has_read and abs(self._distance) < UNSEEN_TEETH * sensor.tooth_m
         excess = abs(self._speed) - sensor.floor_mps
         if excess > 0 and not is_timing:
-            variance = (BLIND_SIGMA_SHARE * sensor.floor_mps) ** 2
+            variance = (BLIND_SIGMA_SHARE * sensor.blind_mps) ** 2
             self._correct(((1, 0, 0, 0), -math.copysign(excess, self._speed), variance))
 
-    def _retract_blind_start(self) -> None:
-        """The first reading may show that the sensor would have seen what the model assumed."""
+    def _measure_blind_start(self, speed: float) -> None:
+        """The first reading comes after a known way, however far the model had got by then."""
         sensor = self._sensor
-        most_m = sensor.floor_mps * self._blind_s + UNSEEN_TEETH * sensor.tooth_m
-        if abs(self._distance) > most_m:
-            self._correct(
-                ((0, 0, 1, 0), math.copysign(most_m, self._distance) - self._distance, 1e-8)
-            )
+        expected_m = sensor.tooth_m + min(abs(speed), MAX_FLOOR_MPS) ** 2 / (
+            2 * self._vehicle.accel_mps2
+        )
+        sigma_m = sensor.tooth_m / 2 + BLIND_START_SHARE * sensor.blind_mps * self._blind_s
+        innovation = math.copysign(expected_m, speed) - self._distance
+        self._correct(((0, 0, 1, 0), innovation, sigma_m**2 + LEAST_VARIANCE_M2))
 
     def _by_gyro(self, yaw_rate: float, curvature: float) -> Measurement:
         expected = self._turn_gain * curvature * self._speed
-        sigma = GYRO_SIGMA + GYRO_SIGMA_SHARE * abs(yaw_rate)
-        sigma += GYRO_STEERING_SHARE * abs(self._steer_rate)
+        sigma = self._gyro_sigma(yaw_rate)
         if abs(yaw_rate / curvature) > GYRO_MOVING_MPS + sigma / abs(curvature):
             self._unseen_m = 0.0
         weights = self._turn_gain * curvature, 0, 0, curvature * self._speed
@@ -295,7 +337,7 @@ class Odometry:
 
     def _teach_drive(self, reading: float | None, moved_m: float) -> None:
         if reading:
-            self._drive.learn(self._signed(reading), self._sensor.age_s(reading), moved_m)
+            self._drive.learn(reading, self._sensor.age_s(reading), moved_m)
         else:
             self._drive.learn(None if self._sensor.is_coarse else reading, 0, moved_m)
 

@@ -50,7 +50,11 @@ REST_SAMPLES = 20  # are averaged for one measurement of the bias
 OUTLIER = 60  # squared Mahalanobis distance; far past chance, so an overconfident filter recovers
 GNSS_OFFSET_LASTS_S = 120.0  # the time constant with which a receiver's offset wanders
 GNSS_TIMING_S = 0.015  # how well the time of a receiver's fix is known
-LATENCY_SIGMA_S = 0.1  # receivers and localisers take from 0.02 to 0.3 s
+LATENCY_SIGMA_S = 0.1  # receivers take from 0.02 to 0.3 s
+STAMP_SIGMA_S = 0.01  # a fix on the input socket says when it was measured
+READING_DELAY_SIGMA_S = 0.05  # ECUs filter a speed for up to 0.2 s
+EARLY_READING_S = 0.01  # a speed that seems earlier than this shows the fixes' stamps to be wrong
+EARLY_SIGMAS = 3  # and beyond chance
 LATENCY_RANGE_S = (-0.4, 0.4)  # beside the setting, whose own range is as wide
 LEAN_SIGMA_S2 = 0.015  # a mast of 1.5 m on a body that rolls 5° in one g
 VELOCITY_SPAN_S = 0.1  # the velocity at a fix's time is a difference over this
@@ -83,6 +87,7 @@ class PoseFilter:
         self.walls = NO_WALL_OFFSETS
         self.odometer_scale = vehicle.odometer_scale
         self.latency_s = 0.0
+        self._reading_delay_s = 0.0
         self._lean_s2 = 0.0
         self._vehicle = vehicle
         self._position = 0j
@@ -107,7 +112,10 @@ class PoseFilter:
     ) -> None:
         """Moves on by one tick. Without a gyro reading, the turn comes from the steering angle."""
         moved_m = rolled.moved_m * self.odometer_scale
+        speed_change = rolled.speed * self.odometer_scale - self._speed
         self._speed = rolled.speed * self.odometer_scale
+        moved_m += self._reading_delay_s * speed_change  # what a late reading has yet to show
+        self._unpropagated_speed_change += cmath.rect(speed_change, self._heading)
         self._steer = steer
         if gyro is None or rolled.is_still:
             curvature = curvature_for(self._vehicle, steer, self._speed)
@@ -258,6 +266,7 @@ class PoseFilter:
         self._gnss_offset += complex(shift[FilterState.GNSS_EAST], shift[FilterState.GNSS_NORTH])
         least_s, most_s = LATENCY_RANGE_S
         self.latency_s = min(max(self.latency_s + shift[FilterState.LATENCY], least_s), most_s)
+        self._reading_delay_s += shift[FilterState.READING_DELAY]
         self._lean_s2 += shift[FilterState.LEAN]
         self._publish()
         return True
@@ -273,7 +282,8 @@ class PoseFilter:
             FilterState.HEADING: sigma_rad**2,
             FilterState.GYRO_BIAS: GYRO_BIAS_SIGMA**2,
             FilterState.ODOMETER_SCALE: ODOMETER_SCALE_SIGMA**2,
-            FilterState.LATENCY: LATENCY_SIGMA_S**2,
+            FilterState.LATENCY: STAMP_SIGMA_S**2,
+            FilterState.READING_DELAY: READING_DELAY_SIGMA_S**2,
             FilterState.LEAN: LEAN_SIGMA_S2**2,
             **dict.fromkeys(WALL_STATES, WALL_SIGMA_M**2),
         }
@@ -291,6 +301,7 @@ class PoseFilter:
         here = fix.point - fix.lever * cmath.rect(1, heading) + since
         pose = here.real, here.imag, self._heading + heading - was
         self.place(pose, UNKNOWN_POSITION_M, sigma_rad)
+        self.widen({FilterState.LATENCY: 1}, LATENCY_SIGMA_S)
         # The fix itself narrows the position, and ties it to the heading and the offset.
         self.correct_antenna(fix)
 
@@ -327,9 +338,21 @@ class PoseFilter:
         if believed:
             self.fixed_s = stamp_s
             self.outliers_in_a_row = 0
+            self._keep_reading_late()
         else:
             self.outliers += 1
             self.outliers_in_a_row += 1
+
+    def _keep_reading_late(self) -> None:
+        """On a straight, late fixes look like an early speed reading, which there cannot be."""
+        on_time = {FilterState.READING_DELAY: 1}
+        if self._reading_delay_s >= -EARLY_READING_S:
+            return
+        if self._reading_delay_s >= -EARLY_READING_S - EARLY_SIGMAS * self.sigma(on_time):
+            return
+        # The two can then trade places, and leave their difference as it was learnt.
+        self.widen({FilterState.LATENCY: 1, FilterState.READING_DELAY: 1}, LATENCY_SIGMA_S)
+        self.observe([Observation(on_time, -self._reading_delay_s, EARLY_READING_S**2)], math.inf)
 
     def _decay(self, states: Iterable[FilterState], kept: float, new_variance: float) -> None:
         """Each state keeps a share of what it was, and gains an error that is all its own."""
@@ -372,6 +395,8 @@ class PoseFilter:
             (FilterState.Y, FilterState.GYRO_BIAS, -dx * gyro_s / 2),
             (FilterState.Y, FilterState.ODOMETER_SCALE, dy),
             (FilterState.HEADING, FilterState.GYRO_BIAS, -gyro_s),
+            (FilterState.X, FilterState.READING_DELAY, self._unpropagated_speed_change.real),
+            (FilterState.Y, FilterState.READING_DELAY, self._unpropagated_speed_change.imag),
         )
         seconds = self._unpropagated_s
         metres = abs(self._unpropagated_move)
@@ -384,6 +409,7 @@ class PoseFilter:
 
     def _reset_unpropagated(self) -> None:
         self._unpropagated_move = 0j
+        self._unpropagated_speed_change = 0j
         self._unpropagated_gyro_s = 0.0  # the time for which the heading came from the gyro
         self._unpropagated_along_m2 = 0.0  # the odometry's own variance
         self._unpropagated_s = 0.0

@@ -21,6 +21,7 @@ class FilterState(IntEnum):
     GNSS_NORTH = 10
     LATENCY = 11  # how much older the fixes are than their stamps say
     LEAN = 12  # how far the antenna swings outwards as the body rolls, per m/s² sideways
+    READING_DELAY = 13  # how late the speed reading is, beside the gyro
 
 
 WALL_STATES = (

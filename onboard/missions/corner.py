@@ -91,7 +91,7 @@ class CornerGoal:
             FilterState.ODOMETER_SCALE: self._way_to_far_wall_m(estimate.vehicle.pose),
             FilterState.FAR_WALL: -1,
         }
-        return _far_wall_doubt_m(estimate.sigma(gap_on_arrival))
+        return _far_wall_uncertainty_m(estimate.sigma(gap_on_arrival))
 
     def _way_to_far_wall_m(self, pose: Pose) -> float:
         _, y, _ = relative(self._frame, pose)
@@ -99,13 +99,15 @@ class CornerGoal:
 
     def unaided_request(self, start: Pose) -> PlanRequest:
         """About what a vehicle with no fixes asks, having been placed at `start` by hand."""
-        doubt_m = 0.0
+        uncertainty_m = 0.0
         if self._sees_ahead:
             odometer_m = ODOMETER_SCALE_SIGMA * self._way_to_far_wall_m(start)
-            doubt_m = _far_wall_doubt_m(math.hypot(START_SIGMA_M, WALL_SIGMA_M, odometer_m))
+            uncertainty_m = _far_wall_uncertainty_m(
+                math.hypot(START_SIGMA_M, WALL_SIGMA_M, odometer_m)
+            )
         # An inner wall's place is known no better than the opposite wall's, plus its own error.
         unseen_m = math.hypot(WALL_SIGMA_M, WALL_SIGMA_M)
-        return PlanRequest(0, start, doubt_m=doubt_m, unseen_m=(0, unseen_m))
+        return PlanRequest(0, start, uncertainty_m=uncertainty_m, unseen_m=(0, unseen_m))
 
     def inner_wall_sigmas_m(self, estimate: Estimate, now_s: float) -> tuple[float, float]:
         """How well the gaps to the inner entry and exit walls are known."""
@@ -122,7 +124,7 @@ class CornerGoal:
         return estimate.sigma(entry_gap), estimate.sigma(exit_gap)
 
 
-def _far_wall_doubt_m(sigma_m: float) -> float:
+def _far_wall_uncertainty_m(sigma_m: float) -> float:
     return max(FAR_WALL_SIGMAS * sigma_m - FAR_WALL_TOLERANCE_M, 0)
 
 

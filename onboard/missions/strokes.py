@@ -40,7 +40,7 @@ CLOSING_M = 0.001  # a gap that narrows by less than this has stayed the same
 ON_PLAN_SHARE = 0.05  # of the clearance; within this of the planned pose, a new plan would not help
 ON_PLAN_M = 0.005  # and this, for a clearance of zero
 SPARE_PLANS = 25  # a drive that needs more than these, and those per arc, is going nowhere
-SPARE_PLANS_PER_ARC = 3
+SPARE_PLANS_PER_ARC = 3  # each arc's end may need a fit, and an early stop two more
 
 PLANNING = fault(Code.PLANNING)
 KEEPS_MISSING = (
@@ -277,7 +277,7 @@ class StrokesMission(Mission):
             start=estimate.vehicle.pose,
             reversals_left=reversals_left,
             walls=tuple(estimate.walls),
-            doubt_m=far_wall_m,
+            uncertainty_m=far_wall_m,
             part=self._part,
             lock=estimate.lock,
             unseen_m=inner_walls_m,

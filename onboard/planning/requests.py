@@ -5,7 +5,7 @@ the loop, and hands the result in as a later tick's input. So the log holds it, 
 search again. The fields' names are those of the log.
 """
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from onboard.planning.strokes import Arc
 from onboard.vehicle.geometry import Pose
@@ -16,7 +16,8 @@ class PlanRequest(Struct, frozen=True, omit_defaults=True):
     start: Pose
     reversals_left: int | None = None  # of the plan that this one replaces; None for the first
     walls: tuple[float, ...] = (0, 0, 0, 0)  # a corner's WallOffsets
-    doubt_m: float = 0  # the uncertainty of the distance to a corner's far wall, on arriving there
+    # Of the distance to a corner's far wall, on arriving there.
+    uncertainty_m: float = field(default=0, name="doubt_m")
     part: int = 0  # of a chain
     unseen_m: tuple[float, float] = (0, 0)  # sigmas of the gaps to the inner entry and exit walls
     lock: float = 1  # the share of the nominal full-lock curvature that the steering can reach

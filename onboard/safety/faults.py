@@ -154,7 +154,6 @@ FAULTS: dict[Code, FaultType] = {
     Code.CAN_TIMEOUT: _brake(
         "no valid {name} message on CAN: {why}",
         "A message was missing, corrupt or frozen for its timeout, 0.1 s on the reference bus.",
-        causes=(Code.NO_MOTION,),
     ),
     Code.CAN_FOREIGN_SENDER: _brake(
         "another device is sending on the id of our commands",

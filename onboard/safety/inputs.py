@@ -126,7 +126,9 @@ def _position_uncertainty_m(estimate: Estimate) -> float:
     """An error along the road eats into the clearance only in bends, so it counts half."""
     cos, sin = math.cos(estimate.vehicle.heading), math.sin(estimate.vehicle.heading)
     across_m = estimate.sigma({FilterState.X: -sin, FilterState.Y: cos})
-    along_m = estimate.sigma({FilterState.X: cos, FilterState.Y: sin})
+    # What a late speed reading adds along the road is left out. The first bend reveals it.
+    unlagged = {FilterState.READING_DELAY: -estimate.vehicle.speed}
+    along_m = estimate.sigma({FilterState.X: cos, FilterState.Y: sin} | unlagged)
     return UNCERTAINTY_SIGMAS * max(across_m, along_m / 2)
 
 

@@ -97,7 +97,8 @@ class SafetyMonitor:
 
     def _is_at_rest(self, seen: Observations) -> bool:
         now_s = seen.sensors.now_s
-        if seen.control.speed or abs(seen.estimate.vehicle.speed) > AT_REST_MPS:
+        is_moving = abs(seen.estimate.vehicle.speed) > AT_REST_MPS
+        if seen.control.speed or is_moving or seen.estimate.drive.may_be_rolling:
             self._moving_s = now_s
         if seen.sensors.bus.has_speed:
             return now_s > self._moving_s

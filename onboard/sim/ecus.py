@@ -110,7 +110,6 @@ class Ecus:
             "eps_fault": self.eps_fault,
             "speed_mps": odometer.speed_mps * (plant.odometer_scale + noise(0, SPEED_NOISE)),
             "distance_m": odometer.distance_m * plant.odometer_scale,
-            "pulse_count": odometer.pulse_count,
             "yaw_rate_deg_s": clip(yaw_rate + noise(0, GYRO_NOISE_DEG_S), GYRO_RANGE_DEG_S),
             "gear": plant.drivetrain.gear,
             "driver_torque_nm": self.driver_torque_nm + noise(0, TORQUE_NOISE_NM),

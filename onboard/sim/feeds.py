@@ -16,9 +16,9 @@ from onboard.vehicle.geometry import Pose
 PERIOD_TICKS = 10  # 10 Hz
 DETECTOR_PHASE_TICKS = 3  # the two programs do not run in step
 LATE_TICKS = 5  # 50 ms
-FIX_SIGMA_M = 0.02
-FIX_SIGMA_DEG = 0.3
-DETECTION_SIGMA_M = 0.01
+FIX_SIGMA_M = 0.02  # an RTK localiser's noise
+FIX_SIGMA_DEG = 0.3  # likewise, with two antennas
+DETECTION_SIGMA_M = 0.01  # a lidar's noise
 
 
 class _Delayed(NamedTuple):

@@ -15,10 +15,10 @@ MILLIVOLTS_PER_COUNT = 3300 / 4096
 MAX_COUNT = 4095
 
 # From one part to the next.
-GAINS = (0.97, 1.03)
+GAINS = (0.97, 1.03)  # the spread between sensors of one lot
 UPDATE_PERIODS = (0.8, 1.2)  # shares of the typical period
 
-NOISE_V = 0.006
+NOISE_V = 0.006  # of each update, with a capacitor at the sensor
 PEAK_V = 3.15  # the top of the datasheets' curves
 REGATHER_M = 1  # how far the vehicle moves before the nearby walls are listed again
 

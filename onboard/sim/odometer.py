@@ -16,7 +16,6 @@ class OdometerReading(NamedTuple):
 
     speed_mps: float = 0.0
     distance_m: float = 0.0  # it has the sign of the speed, and counts below the floor too
-    pulse_count: int = 0  # it counts up in either direction
 
 
 class ToothedWheel:
@@ -63,7 +62,6 @@ class Odometer:
         self._pulse_m = flaws.pulse_m or FINE_PULSE_M
         self._wheel = ToothedWheel(self._pulse_m)
         self._net_pulses = 0
-        self._pulse_count = 0
         self._delayed = deque([self.reading] * round(flaws.speed_delay_s / TICK_S))
 
     def tick(self, travel_m: float, speed: float, gear: int) -> None:
@@ -78,7 +76,6 @@ class Odometer:
             speed = sign * abs(speed)
             pulses = sign * abs(pulses)
         self._net_pulses += pulses
-        self._pulse_count += abs(pulses)
         distance_m = self._net_pulses * self._pulse_m
-        self._delayed.append(OdometerReading(speed, distance_m, self._pulse_count))
+        self._delayed.append(OdometerReading(speed, distance_m))
         self.reading = self._delayed.popleft()

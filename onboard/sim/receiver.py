@@ -25,8 +25,8 @@ JITTER_TICKS = (0, 0, 1, 2)  # a solution is now and then later still
 FIRST_DAY_S = DAY_S - 8  # most drives pass midnight
 ANYWHERE = Origin(latitude_deg=35.6, longitude_deg=139.7)
 WANDER_TIMES_S = (15, 100)  # correlation times
-HDT_SIGMA_DEG = 0.3
-VELOCITY_SIGMA_MPS = 0.03
+HDT_SIGMA_DEG = 0.3  # two antennas about a metre apart
+VELOCITY_SIGMA_MPS = 0.03  # of a velocity from the Doppler shift
 LEAST_COURSE_MPS = 0.1  # any slower, and the course is left empty
 STEPS_PER_MINUTE = 10**7  # positions have seven decimals, as in a high-precision mode
 

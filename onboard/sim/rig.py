@@ -36,10 +36,10 @@ from onboard.sim.slcan import SlcanAdapter
 from onboard.sim.world import world_for
 
 START_WITHIN_S = 60  # generous, for a small and busy computer
-START_POLL_S = 0.02
+START_POLL_S = 0.02  # short beside the second that the daemon takes to start
 POLL_TICKS = 10  # the operator looks at the status at 10 Hz
 WIND_DOWN_TICKS = 2500  # time for a platoon's leader to stop
-AT_REST_MPS = 0.01
+AT_REST_MPS = 0.01  # a centimetre a second, of the true speed
 CABLES = ("can", "ir", "nmea")
 LOOPBACK = ("127.0.0.1", 0)
 

@@ -18,6 +18,7 @@ GAP_STRIDE = 2  # ticks between the poses whose gaps are measured; the sweep cov
 FAR_M = 3.0  # a wider gap is of no interest
 CRAWL_MPS = 0.1  # any slower, and the direction of travel is too uncertain to divide by
 STILL_M = 1e-5  # a shorter step in one tick is no movement
+LEAST_STROKE_M = 0.025  # half the shortest arc that is planned
 ROAD_REACH = 2.5  # in a bend, the edge that is nearest to the nose may be further along the road
 NO_STATIONS = np.zeros((2, 4))
 
@@ -74,12 +75,20 @@ def gap_in_words(gap_m: float) -> str:
 
 
 def reversals_of(trace: Array) -> int:
-    """How many times the vehicle began to move backwards."""
+    """The reverse strokes. Rolling a little against the gear at a hill start is none."""
     _, x, y, heading = trace.T
     steps = np.diff(x + 1j * y) * np.exp(-1j * heading[:-1])
-    backwards = steps.real[abs(steps) > STILL_M] < 0
-    was_backwards = np.append(False, backwards)[:-1]
-    return int(np.count_nonzero(backwards & ~was_backwards))
+    reversals = 0
+    direction = 1
+    against_m = 0.0  # since the furthest point in that direction
+    for step_m in steps.real[abs(steps) > STILL_M].tolist():
+        against_m = max(against_m - direction * step_m, 0)
+        if against_m > LEAST_STROKE_M:
+            direction = -direction
+            against_m = 0.0
+            if direction < 0:
+                reversals += 1
+    return reversals
 
 
 def score(trace: Array, scene: Scene, vehicle: Vehicle) -> Score:

@@ -90,7 +90,7 @@ def test_a_searchs_default_equals_the_same_value_written_out(
     run = record(
         tmp_path / "run", drive.settings, [(time_ns, inputs, replace(outputs, search=search))]
     )
-    written_out = replace(outputs, search=replace(search, doubt_m=replayed))
+    written_out = replace(outputs, search=replace(search, uncertainty_m=replayed))
     monkeypatch.setattr(Controller, "step", lambda *_: written_out)
     assert replay(RunLog(run)).mismatches == mismatches
 

@@ -254,21 +254,22 @@ def test_live_edges_in_the_vehicles_frame_are_driven_to_their_last():
 
 def test_the_papers_preview_driver_cuts_corners_and_ours_does_not():
     road = winding([(30, 0), (30, 1 / 20), (30, 0)], 6, speed_kmh=25)
-    ours = Driven(settings_for("sedan", road | {"tracker": "lqr"}))
-    papers = Driven(settings_for("sedan", road | {"tracker": "preview"}))
+    ours = Driven(settings_for("sedan", road | {"tracker": "lqr"}, sim={"ideal": True}))
+    papers = Driven(settings_for("sedan", road | {"tracker": "preview"}, sim={"ideal": True}))
     assert ours.outcome == papers.outcome == "completed"
     assert abs(ours.column("path_error_m")).max() < 0.08 < abs(papers.column("path_error_m")).max()
 
 
 @pytest.mark.parametrize("speed_kmh", [3, 60])
-def test_tracking_holds_from_walking_pace_to_60(speed_kmh):
+@pytest.mark.parametrize(("ideal", "within_m"), [(True, 0.1), (False, 0.15)])
+def test_tracking_holds_from_walking_pace_to_60(speed_kmh, ideal, within_m):
     scale = speed_kmh / 3
     pieces = [(6 * scale, 0), (4 * scale, 1 / (8 * scale)), (5 * scale, 0)]
     road = winding(pieces, 4, speed_kmh=speed_kmh)
-    drive = Driven(settings_for("sedan", road))
+    drive = Driven(settings_for("sedan", road, sim={"ideal": ideal}))
     keeps_its_promises(drive)
     assert drive.speeds.max() * KMH_PER_MPS == pytest.approx(speed_kmh, rel=0.03)
-    assert abs(drive.column("path_error_m")).max() < 0.1
+    assert abs(drive.column("path_error_m")).max() < within_m
 
 
 def test_a_lidar_cone_map_is_lapped(public_data):

@@ -117,7 +117,7 @@ def test_a_plan_that_no_longer_fits_between_the_walls_is_replaced():
 
 def test_a_far_wall_that_is_still_out_of_sight_is_approached_further():
     kind = micro_ev_in(corner(2.15))
-    request = PlanRequest(1, kind.start(), doubt_m=0.2)
+    request = PlanRequest(1, kind.start(), uncertainty_m=0.2)
     probe = answered(kind, request)
     request = replace(request, start=probe.joints()[-1])
     assert kind.answer(request).feeling

@@ -92,7 +92,7 @@ def test_a_roomy_corner_needs_no_reversal_even_without_fixes():
 def test_a_wall_so_near_that_it_reads_as_far_does_not_mislead_the_estimate():
     start = {"x_m": 1.095 / 2 + 0.035, "y_m": -6, "heading_deg": 90}
     mission = corner("right", 2.6, 2.6, start=start, clearance_m=0.03)
-    drive = Driven(settings_for("micro_ev", mission, sim={"fixes": False}))
+    drive = Driven(settings_for("micro_ev", mission, sim={"fixes": False, "ideal": True}))
     assert drive.outputs[90].status.ranges_m[FRONT_LEFT_SIDE] > 0.1
     assert abs(drive.column("x_m") - drive.trace[:, X])[:400].max() < 0.02
     passed(drive, 0.005)

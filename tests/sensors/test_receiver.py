@@ -14,7 +14,7 @@ from onboard.logs.read import RunLog
 from onboard.logs.replay import replay
 from onboard.sim.by_hand import ByHand, Leg
 from onboard.sim.drive import Simulation
-from tests.judging import Driven
+from tests.judging import POSE, Driven
 from tests.samples.logs_remake import record
 from tests.sensors.test_nmea import GGA, framed
 
@@ -29,7 +29,8 @@ NARROW = winding([(12, 0), (30, 1 / 40), (80, 0)], 1.75, speed_kmh=20)
 
 
 def settings(mission=BEND, sim=None, **receiver):
-    return settings_for("micro_ev", mission, receiver=RECEIVER | receiver, sim=sim or {})
+    sim = {"ideal": True} | (sim or {})
+    return settings_for("micro_ev", mission, receiver=RECEIVER | receiver, sim=sim)
 
 
 def sky(*changes):
@@ -193,6 +194,23 @@ def test_a_short_dropout_is_ridden_out(sim):
     drive = Driven(settings(sim=sim, least_quality="float", **HDT))
     assert drive.outcome == "completed"
     assert drive.outputs[-1].status.dropped.fixes == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_an_ordinary_vehicle_knows_its_place_across_the_road(seed):
+    drive = Driven(settings(sim={"ideal": False}), seed)
+    assert drive.outcome == "completed"
+    x, y, heading = drive.trace[:, POSE].T
+    error = drive.column("x_m") - x + 1j * (drive.column("y_m") - y)
+    across_m = (error * np.exp(-1j * heading)).imag[drive.column("state") == "driving"]
+    assert abs(across_m).max() < 0.1
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_an_ordinary_vehicle_that_loses_its_fixes_stops_before_it_touches_an_edge(seed):
+    drive = Driven(settings(NARROW, fault("fixes_lost", 6) | {"ideal": False}), seed)
+    assert drive.outputs[-1].status.fault_codes[0] == "position_uncertain"
+    assert drive.gap > 0.03
 
 
 def test_a_fix_that_jumps_stops_the_vehicle_on_its_path():

@@ -16,7 +16,8 @@ def fix_datagram(**changes):
 
 
 def test_the_estimate_is_better_than_the_late_noisy_fixes_that_feed_it():
-    drive = Driven(settings_for("sedan", winding([(80, 0), (80, 1 / 90), (60, 0)], 4)))
+    road = winding([(80, 0), (80, 1 / 90), (60, 0)], 4)
+    drive = Driven(settings_for("sedan", road, sim={"ideal": True}))
     errors = drive.position_errors[300:]  # once the filter has settled
     assert np.sqrt((errors**2).mean()) < 0.02 * np.sqrt(2)
 

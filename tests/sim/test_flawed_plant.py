@@ -58,7 +58,6 @@ def turn(column, current_a, seconds, speed=0):
 def test_a_toothed_wheel_reads_a_steady_speed_and_counts_whole_pulses(speed):
     odometer = Odometer(Flaws(pulse_m=0.02))
     assert readings(odometer, speed, 4)[100:] == pytest.approx(speed)
-    assert odometer.reading.pulse_count == round(abs(speed) * 4 / 0.02)
     assert odometer.reading.distance_m == pytest.approx(speed * 4)
 
 
@@ -79,7 +78,7 @@ def test_rocking_on_one_edge_reads_no_speed():
     readings(odometer, 0.01, 0.99)
     for speed in [0.02, -0.02] * 5:
         assert not readings(odometer, speed, TICK_S).any()
-    assert (odometer.reading.pulse_count, odometer.reading.distance_m) == (10, 0)
+    assert odometer.reading.distance_m == 0
 
 
 def test_the_reading_is_late():
@@ -100,7 +99,6 @@ def test_the_ecus_offer_the_counted_distance(monkeypatch):
     monkeypatch.setattr(ecus._packer, "frames", dict)
     values = ecus.report(plant)
     assert values["distance_m"] == pytest.approx(plant.chassis.x, abs=0.011)
-    assert values["pulse_count"] == round(values["distance_m"] / 0.02)
 
 
 def test_a_drive_delay_shifts_the_whole_response():

@@ -41,7 +41,7 @@ def test_lost_repeated_and_swapped_frames_raise_no_alarm():
         order[at + 15] = at + 14
     angles = []
     for parser in play(order):
-        assert (parser.stale, parser.replayed, parser.missing) == ([], set(), set())
+        assert (parser.stale, parser.replayed, parser.missing) == ([], set(), {"distance_m"})
         angles.append(parser.values["steering_wheel_deg"])
     assert angles == sorted(angles)
 
@@ -107,7 +107,7 @@ def test_unmapped_and_invalid_values_are_missing():
     )
     seen = [
         (
-            each.missing - {"brake"},
+            each.missing - {"brake", "distance_m"},
             "brake" in each.missing,
             each.stale,
             round(each.values["steering_wheel_deg"]),

@@ -84,7 +84,7 @@ def test_the_recorded_rav4_drive_raises_no_false_alarm(shipped, public_data, sid
             )
             assert abs(receiver.values.get("driver_torque_nm", 0)) < port.limits.hands_on_nm
     if side == "reads":
-        assert receiver.missing == {"gear", "brake", "arm_switch", "emergency_stop"}
+        assert receiver.missing == {"gear", "brake", "arm_switch", "emergency_stop", "distance_m"}
     assert (receiver.corrupt, receiver.foreign) == ((0, 6000) if side == "reads" else (4, 0))
 
 

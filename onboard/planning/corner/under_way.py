@@ -71,8 +71,8 @@ def through_corner(mission: missions.Corner, vehicle: Vehicle, request: PlanRequ
     """Raises NoPath."""
     corner, frame = measured_corner(mission, WallOffsets(*request.walls))
     request = replace(request, start=relative(frame, request.start))
-    if request.doubt_m > mission.clearance_m / 2:
-        return _in_doubt(mission, vehicle, corner, request)
+    if request.uncertainty_m > mission.clearance_m / 2:
+        return _while_uncertain(mission, vehicle, corner, request)
     return _as_result(request, _with_caution(mission, vehicle, corner, request))
 
 
@@ -80,12 +80,12 @@ def _as_result(request: PlanRequest, choice: Choice) -> PlanResult:
     return PlanResult(request.number, choice.strokes.arcs, choice.clearance)
 
 
-def _in_doubt(
+def _while_uncertain(
     mission: missions.Corner, vehicle: Vehicle, corner: Corner, request: PlanRequest
 ) -> PlanResult:
     """A plan that holds wherever exactly the exit road is, or else one to go and measure that."""
     plain = _planned(mission, vehicle, corner, request)
-    narrowed, start = _wherever_it_lies(corner, request.start, request.doubt_m)
+    narrowed, start = _wherever_it_lies(corner, request.start, request.uncertainty_m)
     shifted = replace(request, start=start)
     with contextlib.suppress(NoPath):
         anywhere = _planned(mission, vehicle, narrowed, shifted)
@@ -98,11 +98,11 @@ def _in_doubt(
     return _as_result(request, plain)
 
 
-def _wherever_it_lies(corner: Corner, start: Pose, doubt_m: float) -> tuple[Corner, Pose]:
+def _wherever_it_lies(corner: Corner, start: Pose, uncertainty_m: float) -> tuple[Corner, Pose]:
     """The part of the exit road that is sure to be road, and the start in that corner's frame."""
     x, y, heading = start
-    narrowed = corner._replace(exit_width=corner.exit_width - 2 * doubt_m)
-    return narrowed, (x, y + doubt_m, heading)
+    narrowed = corner._replace(exit_width=corner.exit_width - 2 * uncertainty_m)
+    return narrowed, (x, y + uncertainty_m, heading)
 
 
 def foreseen_plans(
@@ -116,9 +116,9 @@ def foreseen_plans(
     start = relative(frame, request.start)
     clearance = mission.clearance_m
     plans = []
-    if request.doubt_m > clearance / 2:
+    if request.uncertainty_m > clearance / 2:
         with contextlib.suppress(NoPath):
-            narrowed, shifted = _wherever_it_lies(corner, start, request.doubt_m)
+            narrowed, shifted = _wherever_it_lies(corner, start, request.uncertainty_m)
             anywhere = plan_corner(body, narrowed, clearance, shifted, planned.reversals)
             return [anywhere.strokes._replace(arcs=_with_run_out(anywhere.strokes.arcs))]
         with contextlib.suppress(NoPath):

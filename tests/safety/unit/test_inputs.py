@@ -169,7 +169,7 @@ def uncertain(now_s, along_m, across_m, heading=0.5):
     cos, sin = math.cos(heading), math.sin(heading)
 
     def sigma(weights):
-        assert set(weights) == {FilterState.X, FilterState.Y}
+        assert set(weights) - {FilterState.READING_DELAY} == {FilterState.X, FilterState.Y}
         x, y = weights[FilterState.X], weights[FilterState.Y]
         return math.hypot(along_m * (x * cos + y * sin), across_m * (y * cos - x * sin))
 
@@ -239,3 +239,12 @@ def test_what_takes_over_also_blocks_arming(read, needs, limits, found):
 def test_a_drive_starts_at_rest_and_on_a_fresh_fix(speed, fix_age_s, found):
     estimated = estimate(vehicle=vehicle_state(speed=speed), fixed_s=-fix_age_s / 2)
     assert blockers(sensor_state(fix_age_s / 2), estimated) == found
+
+
+def test_what_a_late_speed_reading_adds_along_the_road_is_left_out():
+    def sigma(weights):  # a delay of 0.1 s at 10 m/s, and no other error
+        return 0.1 * abs(10 * weights[FilterState.X] + weights.get(FilterState.READING_DELAY, 0))
+
+    fast = estimate(vehicle=vehicle_state(speed=10), sigma=sigma)
+    needs = Requirements(ir=False, fixes_within_m=0.25)
+    assert InputMonitor(settings()).faults(needs, sensor_state(), fast) == []

@@ -16,6 +16,7 @@ from tests.safety.unit.builders import (
     PERIOD_S,
     any_fault,
     bus_state,
+    drive_state,
     estimate,
     external,
     guidance,
@@ -43,6 +44,7 @@ class Rig:
         self.bus = bus_state()
         self.ranges_m = ()
         self.vehicle = vehicle_state()
+        self.drive = drive_state()
         self.gnss_fault = None
         self.guidance = guidance(READY)
         self.control = ControlState()
@@ -57,7 +59,9 @@ class Rig:
             ir = ir_state(self.now_s, ranges_m=self.ranges_m)
             seen = Observations(
                 sensors=sensor_state(self.now_s, bus=self.bus, ir=ir),
-                estimate=estimate(self.now_s, vehicle=self.vehicle, gnss_fault=self.gnss_fault),
+                estimate=estimate(
+                    self.now_s, vehicle=self.vehicle, drive=self.drive, gnss_fault=self.gnss_fault
+                ),
                 guidance=self.guidance,
                 control=self.control,
                 current_a=self.current_a,
@@ -262,6 +266,12 @@ def test_it_lets_go_only_when_the_vehicle_stands_and_is_meant_to(speed, wanted_s
     verdict = rig.tick("stop", times=21)
     assert verdict.permit.at_rest is at_rest
     assert verdict.state.engaged is not at_rest
+
+
+def test_a_coarse_reading_of_zero_is_no_proof_of_rest():
+    rig = Rig(armed=True)
+    rig.drive = drive_state(may_be_rolling=True)
+    assert rig.tick("stop", times=50).state.engaged
 
 
 def test_without_a_speed_reading_the_brake_is_held_a_second_longer():

@@ -7,9 +7,9 @@ from onboard.safety.faults import Code
 from onboard.safety.response import SteeringMonitor, TrackingMonitor
 from tests.safety.unit.builders import (
     UNDERSTEER,
+    bus_state,
     drive_state,
     estimate,
-    bus_state,
     sensor_state,
     settings,
     texts,
