@@ -1,4 +1,4 @@
-"""`tune` on simulated vehicles whose EPS is far from the defaults."""
+"""`tune` on ordinary simulated vehicles whose EPS is far from the defaults."""
 
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -18,7 +18,7 @@ from onboard.tools.tuning.overlay import Tuning
 from onboard.tools.tuning.response import step_response
 from onboard.tools.tuning.series import simulated_test
 
-VEHICLES = 50
+VEHICLES = 21  # about as many as two minutes of one core allow
 VARIED = ("rate_deg_s_per_a", "lag_s", "friction_a", "scrub_a", "aligning_a_per_g", "backlash_deg")
 DELAYS_S = (0.01, 0.15)
 BACKWARDS_EVERY = 5
@@ -31,6 +31,7 @@ FITTED = {  # with the unit of each one's error
     "rate_deg_s_per_a": "%",
     "friction_a": "%",
     "scrub_a": "%",
+    "windup_deg": "%",
     "delay_s": "s",
     "lag_s": "s",
     "backlash_deg": "°",
@@ -46,7 +47,7 @@ class Tuned(NamedTuple):
 
 
 def untuned(seed: int) -> Settings:
-    """Each value is 0.5 to 2 times the default, before the seed's own 15%."""
+    """Each value is 0.5 to 2 times the default, before the seed's own 15% and its flaws."""
     random = Random(seed)
     settings = settings_for("sedan", parked_car())
     eps = settings.vehicle.eps
@@ -56,12 +57,18 @@ def untuned(seed: int) -> Settings:
     return replace(settings, sim=replace(settings.sim, vehicle=replace(settings.vehicle, eps=eps)))
 
 
+def true_eps(settings: Settings, seed: int) -> Eps:
+    """With the flaws that the seed draws."""
+    plant = World(settings, seed).plant
+    return replace(plant.column.eps, windup_deg=plant.flaws.road_windup_deg * plant.ratio)
+
+
 def tuned(seed: int) -> Tuned:
     settings = untuned(seed)
     assert settings.sim.vehicle is not None
     tests = [simulated_test(settings, raised, seed) for raised in (True, False)]
     after = Tuning(settings.vehicle, tests).after
-    truth = replace(settings.sim.vehicle, eps=World(settings, seed).plant.column.eps)
+    truth = replace(settings.sim.vehicle, eps=true_eps(settings, seed))
     steps = np.array([step_response(after, truth, rolling) for rolling in (False, True)])
     driven = drive(replace(settings, vehicle=after), seed)
     figures = driven.score

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 ON_DISK_WITHIN_S = 1.5  # the log's writer flushes more often than this
 STOPPED_WITHIN_S = 3  # a vehicle at rest disengages well within this
 STATUS_PERIOD_S = 0.2  # quick enough for a person to follow
-STOPPING_PERIOD_S = 0.1
+STOPPING_PERIOD_S = 0.1  # short, as the test can be armed again until it has been taken back
 READY = "Keep hands off the wheel, and arm: 'onboardctl arm' in another terminal, or the switch."
 
 
@@ -43,6 +43,9 @@ READY = "Keep hands off the wheel, and arm: 'onboardctl arm' in another terminal
     "--sim", "simulated", is_flag=True, help="Test the simulated vehicle, raised and on the ground."
 )
 @click.option(
+    "--seed", default=0, show_default=True, help="Which vehicle --sim draws, as in 'sim'."
+)
+@click.option(
     "--out",
     type=PATH,
     default="tuned.yaml",
@@ -58,6 +61,7 @@ def tune(
     logs: tuple[Path, ...],
     wheels_raised: bool,
     simulated: bool,
+    seed: int,
     out: Path,
     force: bool,
     socket_dir: Path | None,
@@ -80,7 +84,7 @@ def tune(
         if not (logs or simulated):
             logs = (_test_on_the_vehicle(run, wheels_raised, socket_dir),)
         opened = [RunLog(folder) for folder in logs]
-        runs = list(_simulated(run)) if simulated else []
+        runs = list(_simulated(run, seed)) if simulated else []
         runs += [_logged(log) for log in opened]
         tuning = Tuning(run.settings.vehicle, runs)
     except PoorData as why:
@@ -186,7 +190,7 @@ def _logged(log: "RunLog") -> tuple["Settings", "Series"]:
     return log.settings, series
 
 
-def _simulated(run: "Run") -> Iterator[tuple["Settings", "Series"]]:
+def _simulated(run: "Run", seed: int) -> Iterator[tuple["Settings", "Series"]]:
     from onboard.tools.tuning.series import simulated_test
 
-    return (simulated_test(run.settings, raised, seed=0) for raised in (True, False))
+    return (simulated_test(run.settings, raised, seed) for raised in (True, False))

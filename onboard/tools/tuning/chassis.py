@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 
 from onboard.config.settings import TICK_S
 from onboard.config.vehicle import Vehicle
+from onboard.tools.tuning.disturbances import Disturbance, disturbances
 from onboard.tools.tuning.series import PoorData, Series
 from onboard.units import G
 from onboard.vehicle.geometry import Array
@@ -23,6 +24,7 @@ CORRELATION_FACTOR = 2  # neighbouring windows are not independent, which widens
 RIDGE = 1e-9  # keeps the matrix invertible when a value has no effect on the drive
 MOST_UNDERSTEER_DEG_PER_G = 15  # the most that the settings take
 LEAST_RATIO = 0.5  # a fitted ratio below this means that the angle's sign is reversed
+USUAL_MISFIT_DEG = 0.1  # at the road wheels; a disturbance of its usual size costs as much
 WORST_MISFIT_DEG = 1.0  # at the road wheels
 WORST_SCALE = 2  # an odometer that is off by this factor has the wrong unit
 
@@ -36,7 +38,7 @@ class ChassisFit(NamedTuple):
     notes: list[str]
     curvature: Array  # of each window
     speed: Array
-    wheel_deg: Array
+    wheel_deg: Array  # without the disturbances
 
 
 class _Windows(NamedTuple):
@@ -46,12 +48,14 @@ class _Windows(NamedTuple):
     curvature: Array
     wheel_deg: Array
     odometer_scale: float
+    disturbances: list[Disturbance]
 
 
 class _Solution(NamedTuple):
     values: dict[str, float]
     spreads: dict[str, float]  # one standard deviation
     misfit_deg: float  # RMS, at the steering wheel
+    disturbed_deg: Array  # what the disturbances add in each window
 
 
 def wheel_for(vehicle: Vehicle, curvature: Array, speed: Array, **changed: float) -> Array:
@@ -76,7 +80,8 @@ def fit_chassis(series: Series, vehicle: Vehicle) -> ChassisFit:
             "check the fixes and the yaw rate"
         )
     values = solution.values | {"odometer_scale": windows.odometer_scale}
-    return ChassisFit(values, notes, windows.curvature, windows.speed, windows.wheel_deg)
+    steady_deg = windows.wheel_deg - solution.disturbed_deg
+    return ChassisFit(values, notes, windows.curvature, windows.speed, steady_deg)
 
 
 def _fit_what_shows(windows: _Windows, vehicle: Vehicle) -> tuple[_Solution, list[str]]:
@@ -94,20 +99,34 @@ def _fit_what_shows(windows: _Windows, vehicle: Vehicle) -> tuple[_Solution, lis
 
 
 def _solve(windows: _Windows, vehicle: Vehicle, keys: list[str]) -> _Solution:
-    def by_key(values: Array) -> dict[str, float]:
-        return dict(zip(keys, values.tolist(), strict=True))
+    """The unknowns are the values of `keys`, and then the size of each disturbance."""
+    count = len(keys)
+    effects_deg, usual, least, most = map(np.array, zip(*windows.disturbances, strict=True))
+    # An error of the heading or the distance matters less, the further a window goes.
+    weights = windows.speed / windows.speed.mean()
+    restraint_deg = USUAL_MISFIT_DEG * vehicle.steering_ratio / usual
 
-    def misfits(values: Array) -> Array:
-        model_deg = wheel_for(vehicle, windows.curvature, windows.speed, **by_key(values))
-        return model_deg - windows.wheel_deg
+    def by_key(unknowns: Array) -> dict[str, float]:
+        return dict(zip(keys, unknowns[:count].tolist(), strict=True))
 
-    fit = least_squares(misfits, [float(getattr(vehicle, key)) for key in keys])
-    misfit_deg = float(np.sqrt(np.mean(fit.fun**2)))
+    def misfits(unknowns: Array) -> Array:
+        steady_deg = wheel_for(vehicle, windows.curvature, windows.speed, **by_key(unknowns))
+        return np.asarray(steady_deg + unknowns[count:] @ effects_deg - windows.wheel_deg)
+
+    def weighted_misfits(unknowns: Array) -> Array:
+        return np.append(weights * misfits(unknowns), restraint_deg * unknowns[count:])
+
+    guess = np.append([getattr(vehicle, key) for key in keys], usual)
+    unbounded = np.full(count, np.inf)
+    bounds = (np.append(-unbounded, least), np.append(unbounded, most))
+    fit = least_squares(weighted_misfits, np.clip(guess, *bounds), bounds=bounds)
+    misfit_deg = float(np.sqrt(np.mean(misfits(fit.x) ** 2)))
     jacobian = np.asarray(fit.jac, dtype=np.float64)
-    covariance = np.linalg.inv(jacobian.T @ jacobian + RIDGE * np.eye(len(keys)))
-    noise_deg = CORRELATION_FACTOR * (misfit_deg + REPEATING_ERROR_DEG)
+    covariance = np.linalg.inv(jacobian.T @ jacobian + RIDGE * np.eye(len(guess)))
+    scatter_deg = np.sqrt(np.mean((weights * misfits(fit.x)) ** 2))
+    noise_deg = CORRELATION_FACTOR * (scatter_deg + REPEATING_ERROR_DEG)
     spreads = noise_deg * np.sqrt(covariance.diagonal())
-    return _Solution(by_key(fit.x), by_key(spreads), misfit_deg)
+    return _Solution(by_key(fit.x), by_key(spreads), misfit_deg, fit.x[count:] @ effects_deg)
 
 
 def _windows(series: Series, vehicle: Vehicle) -> _Windows:
@@ -121,7 +140,8 @@ def _windows(series: Series, vehicle: Vehicle) -> _Windows:
     yaw_lag_ticks = np.round(vehicle.rear_slip * speed / TICK_S).astype(int)
     turned = series.heading[last + yaw_lag_ticks] - series.heading[first + yaw_lag_ticks]
     wheel_deg = np.average(series.wheel_deg[ticks], axis=1, weights=series.odometer_mps[ticks])
-    return _Windows(speed, turned / (speed * seconds), wheel_deg, scale)
+    curvature = turned / (speed * seconds)
+    return _Windows(speed, curvature, wheel_deg, scale, disturbances(series, ticks, vehicle))
 
 
 def _usable_starts(series: Series) -> np.ndarray:

@@ -19,6 +19,7 @@ from onboard.vehicle.geometry import Array
 PULSE_TICKS = 125  # looked at from each pulse's start: the pulse and the pause after it
 FEWEST_PULSES = 8  # of the test's twelve
 RISE_TICKS = 4  # by now a pulse stands well above a ramp, even where the port limits the rise
+# Ramps and sweeps all rise like the first ramp. The margin is for the current's steps on the bus.
 STEEPER_THAN_RAMP = 1.5
 RISEN_TICKS = 8  # the current has its sign, and no pulse has ended yet
 MOVED_TICKS = 60  # a pulse has reached its height, and the next has not begun
@@ -41,7 +42,7 @@ DIFFERENCE_STEP = 0.01  # coarse, as the friction makes the model's slopes jump
 MOST_EVALUATIONS = 100  # a fit that will converge has done so by then
 
 SLIPPING_SHARES = (0.85, 1.05)  # of the friction; the wheel has crossed its play, and stands
-FEWEST_STANDING_TICKS = 3
+FEWEST_STANDING_TICKS = 3  # over fewer, a wheel that still crosses its play can seem to stand
 STANDING_WITHIN_DEG = 0.35  # a few of the sensor's steps
 RESTING_TICKS = 10  # averaged for the angle before a ramp
 LEAST_PLAY_DEG = 0.1  # one of the sensor's steps

@@ -10,6 +10,7 @@ from onboard.config.sim import Sim
 from onboard.config.vehicle import Vehicle
 from onboard.control.servo import SteeringServo
 from onboard.control.tracking import SteerTarget
+from onboard.sim.flaws import Flaws
 from onboard.sim.plant import Plant
 from onboard.vehicle.geometry import Array, VehicleState
 from onboard.vehicle.port import Command
@@ -22,7 +23,8 @@ SENSOR_DECIMALS = 1  # angle sensors commonly have steps of 0.1°
 
 def step_response(settings: Vehicle, truth: Vehicle, rolling: bool) -> Array:
     """The sensor's angle as a share of the step, each tick. Rolling, the tyres do not scrub."""
-    plant = Plant(truth, (0, 0, 0), Sim(plant_spread=0), Random(0))
+    tyres = Flaws(road_windup_deg=truth.eps.windup_deg / truth.steering_ratio)
+    plant = Plant(truth, (0, 0, 0), Sim(plant_spread=0), Random(0), tyres)
     plant.column.scrubs = not rolling
     servo = SteeringServo(settings)
     target = SteerTarget(math.radians(STEP_DEG))

@@ -1,9 +1,10 @@
 """Fits the EPS together with standing tyres, which wind up like a spring and then slide.
 
-lag * rate' + rate = gain * (delayed current - friction - scrub * twist / wind-up)
+lag * rate' + rate = gain * (delayed current + pull - friction - scrub * twist / wind-up)
 
 The twist is how far the column is from where the tyres point, beyond the play. It stops growing at
-the wind-up, where the tyres slide.
+the wind-up, where the tyres slide. The pull is that of a slope across the vehicle, through the
+caster. It belongs to the site, so it is fitted but not kept.
 """
 
 import itertools
@@ -18,6 +19,7 @@ from onboard.vehicle.geometry import Array
 
 STEP_S = TICK_S / 2  # short beside the period at which the column swings on its tyres
 LEAST_WINDUP_DEG = 0.5  # a stiffer spring would need shorter steps
+MOST_PULL_A = 10  # a slope of 20%, at twice the usual aligning torque
 # The misfit has local minima, so the search starts from the best few of these combinations.
 TRIED_BACKLASH_DEG = (1, 8, 20, 45)
 TRIED_WINDUP_DEG = (2, 15, 40)
@@ -42,11 +44,12 @@ class Model(NamedTuple):
     windup_deg: float = LEAST_WINDUP_DEG
     backlash_deg: float = 0
     start_share: float = 0  # where in its play the column began, from -1 to 1
+    pull_a: float = 0
 
 
-LOWEST = Model(0.1, STEP_S, 0, 0, 0, LEAST_WINDUP_DEG, 0, -1)
-HIGHEST = Model(1000, 1, 0.8, 100, MOST_SCRUB_A, MOST_WINDUP_DEG, MOST_BACKLASH_DEG, 1)
-SIZES = Model(20, 0.05, 0.05, 3, 10, 20, 10, 1)  # of an ordinary vehicle, to scale the search
+LOWEST = Model(0.1, STEP_S, 0, 0, 0, LEAST_WINDUP_DEG, 0, -1, -MOST_PULL_A)
+HIGHEST = Model(1000, 1, 0.8, 100, MOST_SCRUB_A, MOST_WINDUP_DEG, MOST_BACKLASH_DEG, 1, MOST_PULL_A)
+SIZES = Model(20, 0.05, 0.05, 3, 10, 20, 10, 1, 3)  # of an ordinary vehicle, to scale the search
 
 
 class Response(NamedTuple):
@@ -129,7 +132,7 @@ def respond(current: Array, model: Model) -> Response:
     rate = angle = furthest = slid_deg = 0.0
     angles = []
     # This loop runs millions of times in a fit, so it calls as few functions as it can.
-    for free_rate in (model.gain * delayed).tolist():
+    for free_rate in (model.gain * (delayed + model.pull_a)).tolist():
         angles.append(angle)
         twist = 0.0
         if offset > half_play:
