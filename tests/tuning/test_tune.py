@@ -83,24 +83,39 @@ def test_a_slow_eps_wired_backwards_fails_the_parked_car_until_it_is_tuned():
     assert result.unrest <= 0.05
 
 
-@pytest.mark.parametrize("more_scrub", [0.87, 1, 1.15])
-def test_a_strong_slow_eps_settles_at_rest_against_heavy_scrub(more_scrub):
+SLOW_TO_LEARN = pytest.mark.xfail(
+    strict=True, reason="the servo stops short for 2 s on springs that are stiffer than it was told"
+)
+
+
+@pytest.mark.parametrize(
+    ("more_scrub", "windup_deg"),
+    [
+        (0.87, 0),
+        (1, 0),
+        (1.15, 0),
+        (0.87, 30),
+        (1, 30),
+        pytest.param(1.15, 30, marks=SLOW_TO_LEARN),
+    ],
+)
+def test_a_strong_slow_eps_settles_at_rest_against_heavy_scrub(more_scrub, windup_deg):
     vehicle = untuned(0).vehicle
     vehicle = replace(
         vehicle, eps=replace(vehicle.eps, rate_deg_s_per_a=35, delay_s=0.15, scrub_a=13)
     )
-    truth = replace(vehicle, eps=replace(vehicle.eps, scrub_a=13 * more_scrub))
-    shares = step_response(vehicle, truth, rolling=False)
+    true = replace(vehicle.eps, scrub_a=13 * more_scrub, windup_deg=windup_deg)
+    shares = step_response(vehicle, replace(vehicle, eps=true), rolling=False)
     assert shares.max() <= 1.1
     assert abs(shares[-100:] - 1).max() <= 0.05
 
 
 def test_a_step_at_rest_is_simulated_on_tyres_that_wind_up():
     vehicle = untuned(0).vehicle
-    winding_up = replace(vehicle, eps=replace(vehicle.eps, windup_deg=30))
+    rigid = replace(vehicle, eps=replace(vehicle.eps, windup_deg=0))
     for rolling in (False, True):
-        on_springs = step_response(vehicle, winding_up, rolling)
-        assert np.array_equal(on_springs, step_response(vehicle, vehicle, rolling)) == rolling
+        on_springs = step_response(vehicle, vehicle, rolling)
+        assert np.array_equal(on_springs, step_response(vehicle, rigid, rolling)) == rolling
 
 
 def test_the_overlay_leaves_out_what_did_not_change():
