@@ -18,7 +18,7 @@ from onboard.tools.tuning.overlay import Tuning
 from onboard.tools.tuning.response import step_response
 from onboard.tools.tuning.series import simulated_test
 
-VEHICLES = 21  # about as many as two minutes of one core allow
+VEHICLES = 20  # about as many as two minutes of one core allow
 VARIED = ("rate_deg_s_per_a", "lag_s", "friction_a", "scrub_a", "aligning_a_per_g", "backlash_deg")
 DELAYS_S = (0.01, 0.15)
 BACKWARDS_EVERY = 5
@@ -96,7 +96,7 @@ def _miss(found: Eps, truth: Eps, key: str) -> float:
 
 def measure() -> Iterator[Figure]:
     with ProcessPoolExecutor() as pool:
-        results = list(pool.map(tuned, range(VEHICLES)))
+        results = list(pool.map(tuned, range(1, VEHICLES + 1)))
     overshoot, unrest, passed, peak_g, misses = map(np.array, zip(*results, strict=True))
     yield Figure(
         f"of {VEHICLES} simulated vehicles, tuned: worst overshoot of a 3° step",
