@@ -46,11 +46,12 @@ class SpeedController:
         self._vehicle = settings.vehicle
         self._takes_accel = settings.port.commands.accel_mps2 is not None
         self._top_speed = settings.mission.speed_kmh / KMH_PER_MPS
-        self._above_dead_band = LEAST_CRAWL_MPS
+        self._proven_crawl = LEAST_CRAWL_MPS  # the vehicle has been seen to move at it
         self._under_way_s = 0.0
         self.rest()
 
     def rest(self) -> None:
+        self._above_dead_band = self._proven_crawl
         self.reference = DriveDemand()
         self.demand = DriveDemand()
 
@@ -125,6 +126,8 @@ class SpeedController:
 
     def _learn_dead_band(self, drive: DriveState, dt: float) -> None:
         speed, accel = self.reference
+        if speed and drive.unseen_m == 0:
+            self._proven_crawl = self._above_dead_band
         is_speeding_up = accel > LEAST_ACCEL_MPS2
         if drive.unseen_m > STALLED_M and speed < MAX_CRAWL_MPS and not is_speeding_up:
             self._above_dead_band = max(self._above_dead_band, speed) + CRAWL_RISE_MPS2 * dt

@@ -79,6 +79,7 @@ class MotionController:
         """Without `has_drive`, a driver works the pedals. `limit_target` is the gate's."""
         self._vehicle = settings.vehicle
         self._has_drive = has_drive
+        self._waits_for_gear = has_drive and settings.port.reads.gear is not None
         self._clearance_m = tracking.clearance_m
         self._mission_mps = settings.mission.speed_kmh / KMH_PER_MPS
         self._limit_target = limit_target
@@ -212,7 +213,7 @@ class MotionController:
         state = estimate.vehicle
         self._gear = path.direction
         self._braking = False
-        in_gear = bus.readings.gear == path.direction or not self._has_drive
+        in_gear = bus.readings.gear == path.direction or not self._waits_for_gear
         wheels_set = self._wheels_are_set(state.steer)
         if wheels_set:
             self._steering_on_the_roll = False

@@ -46,6 +46,7 @@ class DriveState(NamedTuple):
     floor_mps: float  # below which the speed reads zero; perhaps less, unless it is known
     floor_is_known: bool
     unseen_m: float  # how far the drive has been told to go since any motion was sensed
+    has_lost_speed: bool  # the reading fell to zero faster than a vehicle can
     may_be_rolling: bool  # however low the speed seems, rest has not been shown
 
     def load(self, direction: int) -> float:

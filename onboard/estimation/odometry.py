@@ -53,6 +53,9 @@ OPPOSED_MPS = 0.02  # a speed this much against an unsigned reading gives it its
 STEER_RATE_SMOOTHING = 0.2  # of each tick's rate goes into the smoothed one, against quantisation
 STEERING_STILL_RAD_S = math.radians(1.5)  # just above what that quantisation leaves
 SETTLE_S = 0.15  # for the body to stop rocking, after the wheels and the steering have
+LEAST_PUSH_MPS = 0.1  # a push counts as this, though the model may expect a slope to beat it
+# How long the gyro alone may show motion. Any longer, and it is likelier to have failed.
+GYRO_ALONE_S = {Action.PUSHING: math.inf, Action.BRAKING: 1.5, Action.FREE: 10.0}
 NO_GATE = math.inf  # no measurement is an outlier: a vehicle that moves must be seen to
 
 
@@ -86,6 +89,7 @@ class Odometry:
         self._last_steer: float | None = None
         self._steer_rate = 0.0
         self._still_s = SETTLE_S
+        self._gyro_alone_s = 0.0
         self._at_rest = True
         self._speed = 0.0
         self._distance = 0.0
@@ -106,15 +110,15 @@ class Odometry:
         counted_m = self._counter.step_m(bus.distance_m, self._speed, dt)
         turn = self._turn_measurement(bus.steer, yaw_rate)
         if self._at_rest and not self._sets_off(reading, turn):
-            self._drive.learn(None if self._sensor.is_coarse else 0.0, 0, 0)
-            self._still_s = (
-                0 if abs(self._steer_rate) > STEERING_STILL_RAD_S else self._still_s + dt
-            )
-            return OdometryStep(0.0, 0.0, 0.0, self._still_s >= SETTLE_S)
+            return self._stand(counted_m, bus.readings.gear, dt)
         self._at_rest = False
         self._still_s = 0.0
         before_m = self._distance
         self._predict(reading, dt)
+        if reading or self._drive.acting.action is Action.PUSHING:
+            self._gyro_alone_s = 0.0
+        elif turn:
+            self._gyro_alone_s += dt
         if turn:
             self._correct(self._by_gyro(*turn))
         if reading:
@@ -143,10 +147,22 @@ class Odometry:
             floor_mps=scale * self._sensor.floor_mps,
             floor_is_known=self._sensor.floor_is_known,
             unseen_m=scale * self._unseen_m,
+            has_lost_speed=self._sensor.has_dropped_out,
             may_be_rolling=self._sensor.is_coarse and not self._at_rest,
         )
 
+    def _stand(self, counted_m: float, gear: float, dt: float) -> OdometryStep:
+        """A counter still shows a driver who creeps on below the reading's floor."""
+        self._drive.learn(None if self._sensor.is_coarse else 0.0, 0, 0)
+        if counted_m > 0 and self._drive.acting.action is Action.FREE:
+            self._still_s = 0.0
+            return OdometryStep(0.0, math.copysign(counted_m, gear), 0.0, is_still=False)
+        is_steering = abs(self._steer_rate) > STEERING_STILL_RAD_S
+        self._still_s = 0.0 if is_steering else self._still_s + dt
+        return OdometryStep(0.0, 0.0, 0.0, self._still_s >= SETTLE_S)
+
     def _come_to_rest(self) -> None:
+        self._sensor.forget_last()
         self._at_rest = True
         self._speed = 0.0
         self._accel = 0.0
@@ -167,6 +183,7 @@ class Odometry:
         """None where there is none to believe."""
         if not bus.has_speed:
             self._unseen_m = 0.0  # that is a fault of its own
+            self._sensor.forget_last()
             return None
         reading = bus.readings.speed_mps if abs(bus.readings.speed_mps) > NOISE_MPS else 0.0
         self._sensor.learn(reading, bus.readings.gear, dt)
@@ -184,6 +201,8 @@ class Odometry:
         if yaw_rate is None or not needs_help:
             return None
         if abs(steer) < GYRO_FROM_STEER or abs(self._speed) > GYRO_BELOW_MPS:
+            return None
+        if self._gyro_alone_s > GYRO_ALONE_S[self._drive.acting.action]:
             return None
         is_free = self._drive.acting.action is Action.FREE
         if is_free and (abs(yaw_rate) < GYRO_TURNING or not self._sensor.floor_is_known):
@@ -227,7 +246,7 @@ class Odometry:
             change = (acting.accel - gain * (self._speed - acting.speed) + self._accel) * model_dt
             jacobian.append((Rolling.SPEED, Rolling.SPEED, -gain * model_dt))
             jacobian.append((Rolling.SPEED, Rolling.ACCEL, model_dt))
-            self._unseen_m += abs(acting.speed) * model_dt
+            self._unseen_m += max(abs(acting.speed), LEAST_PUSH_MPS) * model_dt
         elif acting.action is Action.BRAKING:
             change = self._slowing(acting.accel * model_dt)
         elif reading is None:  # a driver is taken to brake gently, as prompted

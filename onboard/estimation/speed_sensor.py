@@ -16,6 +16,7 @@ LEAST_HOLD_S = 0.025  # a reading that stood for less cannot be timed by our tic
 LEAST_JUMP_MPS = 0.008  # a smaller change may be one step of a fine reading
 TOOTH_SAMPLES = 9  # their median outvotes the odd one
 FIRST_KEPT = 0.7  # at each start, so that one stray leap is soon forgotten
+MAX_GAP_S = 0.05  # after a longer gap between ticks, the reading's end was not seen
 DROPOUT_MPS = 3 * MAX_FLOOR_MPS  # no vehicle goes from here to its floor between two readings
 
 
@@ -61,9 +62,9 @@ class SpeedSensor:
         if speed == self._last:
             return
         if speed == 0:
-            self._note_end()
+            self._note_end(dt)
         else:
-            if self._last == 0 and not self.has_dropped_out:
+            if self._last == 0 and speed < DROPOUT_MPS:
                 self._note_start(speed)
             self.has_dropped_out = False
             self.floor_mps = min(self.floor_mps, speed)
@@ -71,11 +72,18 @@ class SpeedSensor:
         self._last = speed
         self._held_s = 0.0
 
+    def forget_last(self) -> None:
+        """The next reading is not to be compared with the last one."""
+        self._last = 0.0
+        self.has_dropped_out = False
+
     def _note_start(self, speed: float) -> None:
         """A slow start may give a low first reading even from a toothed wheel."""
         self._first_mps = max(min(speed, MAX_FLOOR_MPS), FIRST_KEPT * self._first_mps)
 
-    def _note_end(self) -> None:
+    def _note_end(self, dt: float) -> None:
+        if dt > MAX_GAP_S:
+            return
         self.has_dropped_out = self._last > DROPOUT_MPS
         if not self.has_dropped_out:
             self.floor_mps = min(self._last, MAX_FLOOR_MPS)

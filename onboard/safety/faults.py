@@ -46,6 +46,7 @@ class Code(StrEnum):
     OFF_PATH = auto()
     OVERSPEED = auto()
     NO_MOTION = auto()
+    SPEED_LOST = auto()
     IR_DEVICE_MISSING = auto()
     IR_TIMEOUT = auto()
     IR_RESTARTED = auto()
@@ -187,7 +188,13 @@ FAULTS: dict[Code, FaultType] = {
     Code.NO_MOTION: _brake(
         "the drive is told to go, but no motion is sensed: the vehicle is held or too slow for "
         "its speed sensor, or that sensor has failed",
-        "The drive was told to go 0.6 m while the speed read zero and the gyro showed no turn.",
+        "The drive was told to go 0.6 m, or 0.25 m and then to stop, while the speed read zero "
+        "and the gyro showed no turn.",
+    ),
+    Code.SPEED_LOST: _brake(
+        "the speed reading has fallen to zero faster than the vehicle can stop",
+        "It fell from over 0.9 m/s between two readings.",
+        causes=(Code.NO_MOTION,),
     ),
     Code.IR_DEVICE_MISSING: _brake(
         "waiting for the IR board: {problem}",

@@ -141,7 +141,8 @@ class SafetyMonitor:
             self._steering_fault = self._steering.check(sensors, state, target, seen.current_a)
         if self._steering_fault:
             found.append(self._steering_fault)
-        found += self._tracking.faults(sensors.now_s, seen.estimate, seen.guidance.place.offset)
+        offset_m = seen.guidance.place.offset
+        found += self._tracking.faults(sensors.now_s, seen.estimate, offset_m, seen.control.speed)
         found += _mission_faults(seen.guidance.output.ending)
         self._release_steering_for(found)
         return root_causes(found)

@@ -34,6 +34,7 @@ CENTRE_RAD = math.radians(3)  # how far off the steering's centre may be, unnoti
 YAW_NOISE_RAD_S = 0.04  # a cheap gyro's bias and noise
 YAW_MISMATCH_S = 0.3  # longer than the yaw rate lags the steering
 UNSEEN_M = 0.6  # commanded with no motion sensed; a start against a dead band or a slope takes less
+UNSEEN_AT_STOP_M = 0.25  # or a vehicle that is held short of its goal would be taken to be there
 OVERSPEED_FACTOR = 1.15  # above the most that the gate ever commands
 OVERSPEED_MARGIN_MPS = 0.3  # for the drive's overshoot at creeping speeds
 OVERSPEED_S = 0.1  # so that one wild reading is no fault
@@ -64,10 +65,14 @@ class TrackingMonitor:
         )
         self._too_fast = Debounce(OVERSPEED_S)
 
-    def faults(self, now_s: float, estimate: Estimate, offset_m: float) -> list[Fault]:
+    def faults(
+        self, now_s: float, estimate: Estimate, offset_m: float, wanted_speed: float
+    ) -> list[Fault]:
         speed = estimate.vehicle.speed
         faults = []
-        if estimate.drive.unseen_m > UNSEEN_M:
+        if estimate.drive.has_lost_speed:
+            faults.append(fault(Code.SPEED_LOST))
+        if estimate.drive.unseen_m > (UNSEEN_M if wanted_speed else UNSEEN_AT_STOP_M):
             faults.append(fault(Code.NO_MOTION))
         if not abs(offset_m) <= self._max_offset_m:
             faults.append(fault(Code.OFF_PATH, offset_m=abs(offset_m)))

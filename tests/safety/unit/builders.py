@@ -111,6 +111,7 @@ def drive_state(**fields):
         floor_mps=0,
         floor_is_known=True,
         unseen_m=0,
+        has_lost_speed=False,
         may_be_rolling=False,
     )._replace(**fields)
 

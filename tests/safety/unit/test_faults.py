@@ -22,6 +22,7 @@ STABLE_CODES = {
     "off_path",
     "overspeed",
     "no_motion",
+    "speed_lost",
     "ir_device_missing",
     "ir_timeout",
     "ir_restarted",
