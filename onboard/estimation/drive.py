@@ -65,6 +65,7 @@ class DriveModel:
         self._direction = 1
         self._braked_from: float | None = None  # the speed, until a hard stop is seen to begin
         self._braked_ticks = 0
+        self._ticks_since_push = math.inf
         self._facing = 1 + 0j
 
     @property
@@ -75,6 +76,11 @@ class DriveModel:
     @property
     def delay_s(self) -> float:
         return self._launch.delay_ticks * TICK_S
+
+    @property
+    def will_push(self) -> bool:
+        """Whether a command to drive is acting, or still on its way."""
+        return self._ticks_since_push <= self._launch.delay_ticks
 
     def load(self, direction: int) -> float:
         return self._launch.load(direction * self._facing)
@@ -108,6 +114,14 @@ class DriveModel:
             self._brakes.begin(self._braking(speed))
             self._time_the_brakes(speed)
         self._steps.append(step)
+        self._ticks_since_push = 0 if step.action is Action.PUSHING else self._ticks_since_push + 1
+
+    def timed_out(self) -> Command:
+        """Drops what was on its way, and returns what the drive has been doing in its place."""
+        hard = self._vehicle.hard_brake_mps2
+        self._steps.extend([ModelStep(Action.BRAKING, 0.0, hard)] * len(self._steps))
+        self._brakes.release(at_rest=False)
+        return Command(drive_enable=True, accel_mps2=-HARD_SHARE * hard)
 
     def learn(self, reading: float | None, age_s: float, moved_m: float) -> None:
         """`reading` has its true sign, and is None where it says nothing of the speed."""

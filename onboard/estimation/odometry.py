@@ -20,6 +20,7 @@ from onboard.sensors.bus import BusState
 from onboard.vehicle.geometry import curvature_for
 from onboard.vehicle.port import Command
 
+ECU_TIMEOUT_S = 0.1  # without commands for this long, the drive brakes
 MAX_STEP_S = 5 * TICK_S  # after a stall, the drive's model does not leap
 # The variance that the speed gains per second. Under way the model is good; brakes and people vary.
 SPEED_DRIFT = {Action.PUSHING: 0.005, Action.BRAKING: 0.1, Action.FREE: 0.05}
@@ -104,6 +105,12 @@ class Odometry:
         dt: float,
     ) -> OdometryStep:
         """`command` is what was last sent, and `yaw_rate` is the gyro's, less its bias."""
+        before_m = self._distance
+        stalled_s = 0.0
+        if dt > ECU_TIMEOUT_S and self._drive.acting.action is not Action.FREE:
+            stalled_s = dt
+            self._ride_out_stall(dt)
+            command = self._drive.timed_out()
         self._drive.command(command, self._speed, heading, min(dt, MAX_STEP_S))
         self._watch_steering(bus.steer, dt)
         reading = self._reading(bus, dt)
@@ -113,8 +120,7 @@ class Odometry:
             return self._stand(counted_m, bus.readings.gear, dt)
         self._at_rest = False
         self._still_s = 0.0
-        before_m = self._distance
-        self._predict(reading, dt)
+        self._predict(reading, dt - stalled_s)
         if reading or self._drive.acting.action is Action.PUSHING:
             self._gyro_alone_s = 0.0
         elif turn:
@@ -148,8 +154,17 @@ class Odometry:
             floor_is_known=self._sensor.floor_is_known,
             unseen_m=scale * self._unseen_m,
             has_lost_speed=self._sensor.has_dropped_out,
-            may_be_rolling=self._sensor.is_coarse and not self._at_rest,
+            may_be_rolling=drive.will_push or (self._sensor.is_coarse and not self._at_rest),
         )
+
+    def _ride_out_stall(self, dt: float) -> None:
+        """A drive that hears nothing brakes by itself, though how hard is not known."""
+        hard = self._vehicle.hard_brake_mps2
+        change = self._slowing(hard * (dt - ECU_TIMEOUT_S))
+        moved_m = self._speed * ECU_TIMEOUT_S + (self._speed + change / 2) * abs(change) / hard
+        self._distance += moved_m
+        self._speed += change
+        self._covariance.advance([], [change**2, 0, (moved_m / 2) ** 2, 0])
 
     def _stand(self, counted_m: float, gear: float, dt: float) -> OdometryStep:
         """A counter still shows a driver who creeps on below the reading's floor."""

@@ -15,6 +15,8 @@ MAX_AGE_S = 0.5  # an older reading says next to nothing of the present speed
 LEAST_HOLD_S = 0.025  # a reading that stood for less cannot be timed by our ticks
 LEAST_JUMP_MPS = 0.008  # a smaller change may be one step of a fine reading
 TOOTH_SAMPLES = 9  # their median outvotes the odd one
+TOOTHED_SAMPLES = 5  # so many show a toothed wheel, however low its readings go
+TOOTHED_BLIND_MPS = 0.1  # a vehicle gains this before any such wheel has timed a tooth
 FIRST_KEPT = 0.7  # at each start, so that one stray leap is soon forgotten
 MAX_GAP_S = 0.05  # after a longer gap between ticks, the reading's end was not seen
 DROPOUT_MPS = 3 * MAX_FLOOR_MPS  # no vehicle goes from here to its floor between two readings
@@ -40,6 +42,8 @@ class SpeedSensor:
     @property
     def blind_mps(self) -> float:
         """The most that the vehicle has been seen to do behind a reading of zero."""
+        if len(self._teeth_m) >= TOOTHED_SAMPLES:
+            return max(self.floor_mps, self._first_mps, TOOTHED_BLIND_MPS)
         return max(self.floor_mps, self._first_mps)
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import msgspec
-from msgspec.structs import asdict, replace
+from msgspec.structs import astuple, replace
 
 from onboard.config.settings import Settings
 from onboard.controller import Controller
@@ -114,7 +114,8 @@ def _with_whole_search(outputs: Outputs) -> Outputs:
     """A request leaves out a default of 0 but keeps 0.0, though both ask for the same search."""
     if outputs.search is None:
         return outputs
-    search = msgspec.msgpack.decode(_pack(asdict(outputs.search)), type=PlanRequest)
+    named = zip(PlanRequest.__struct_encode_fields__, astuple(outputs.search), strict=True)
+    search = msgspec.msgpack.decode(_pack(dict(named)), type=PlanRequest)
     return replace(outputs, search=search)
 
 

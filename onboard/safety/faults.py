@@ -123,6 +123,7 @@ FAULTS: dict[Code, FaultType] = {
             Code.IR_RESTARTED,
             Code.IR_STUCK,
             Code.FIX_TIMEOUT,
+            Code.FIX_JUMPED,
             Code.POSITION_UNCERTAIN,
             Code.PERCEPTION_TIMEOUT,
             Code.PIN_LOST,

@@ -10,6 +10,7 @@ from benchmarks.scenes import lane, write_run
 from firmware_bridge import frame
 from onboard.config.run_file import load_run
 from onboard.sim.rig import Rig
+from onboard.vehicle.messages import CanFrame
 from tests.daemon.running import onboardctl, stop_daemon
 
 # The reference port's ids.
@@ -80,7 +81,7 @@ def test_each_defect_of_a_vehicle_is_named(rig, monkeypatch):
         serial = frame.encode(
             frame.Frame(sample.sequence, sample.time_us, (0, 3299, *sample.millivolts[2:]))
         )
-        return type(inputs)(tuple(can), serial, (b'{"kind": "fix"}',))
+        return type(inputs)(tuple(CanFrame(*each) for each in can), serial, (b'{"kind": "fix"}',))
 
     monkeypatch.setattr(rig.world, "tick", defective)
     found = failures(examine(rig))

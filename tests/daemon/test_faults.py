@@ -12,6 +12,7 @@ from onboard.logs.read import RunLog
 from onboard.logs.replay import replay
 from onboard.logs.runs import is_being_written
 from onboard.units import NS_PER_S
+from onboard.vehicle.messages import CanFrame
 from tests.daemon.running import ctl, get_moving, stop_daemon, until, wait
 
 pytestmark = pytest.mark.realtime
@@ -164,13 +165,15 @@ def test_garbage_and_a_saturated_bus_are_ridden_out_but_a_rival_sender_is_not(st
     os.write(rig.can.fd, b"\xff\xfe\rt1\rt110Z00\r\a\r")
     began_ns = time.monotonic_ns()
     end_s = rig.time_s + 2
-    saturating = [(0x200 + each, bytes(8)) for each in range(45)]  # a tick's worth at 500 kbit/s
+    saturating = [
+        CanFrame(0x200 + each, bytes(8)) for each in range(45)
+    ]  # a tick's worth at 500 kbit/s
     while rig.time_s < end_s:
         next(rig.clock)
         rig.can.send(saturating)
     assert rig.status.state == "driving"
     assert rig.status.dropped.can_frames == 3
-    rig.can.send([(0x100, bytes(8))])
+    rig.can.send([CanFrame(0x100, bytes(8))])
     rival_ns = time.monotonic_ns()
     ends_in_a_fault(rig, "another device is sending")
     assert seconds_to_react(rig, rival_ns) < 0.05

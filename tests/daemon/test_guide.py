@@ -100,6 +100,7 @@ def test_the_guides_commands_lead_from_an_empty_folder_to_a_report(tmp_path):
         for line in commands:
             if line == "onboardctl arm":
                 terminal.until(lambda: not rig.status.blockers)
+            rig.world.plant.column.scrubs = "--wheels-raised" not in line
             terminal.type(line)
             if line.startswith("onboardctl init"):
                 name_the_rigs_devices(site / "run.yaml", rig)

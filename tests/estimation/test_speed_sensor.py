@@ -48,3 +48,9 @@ def test_a_counter_may_count_either_way_and_wrap():
     steps = [counter.step_m(count, 0.5, 0.01) for count in counts]
     assert steps == pytest.approx([0, 0.02, 0, 0.04, 0, 0, math.nan, 0.02], nan_ok=True)
     assert counter.pulse_m == pytest.approx(0.02)
+
+
+def test_a_toothed_wheel_with_a_long_timeout_is_coarse_though_it_has_hardly_a_floor():
+    rising = [speed / 100 for speed in range(1, 12) for _ in range(10)]
+    assert taught([*rising, 0.01, 0]).is_coarse
+    assert not taught([0.01, 0.02, 0.03, 0.02, 0.01, 0]).is_coarse

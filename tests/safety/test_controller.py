@@ -146,7 +146,7 @@ def test_trouble_in_the_callers_own_words_ends_a_drive_and_blocks_arming():
     assert status.outcome == "fault"
     assert status.reason == "the battery is flat"
     assert status.fault_codes == (Code.EXTERNAL_FAULT,)
-    bench.run(30)
+    bench.run(60)
     status = bench.tick("arm", trouble=("the battery is flat",)).status
     assert status.state == "fault"
     assert status.blocker_codes == (Code.EXTERNAL_FAULT,)
@@ -157,7 +157,7 @@ def test_the_root_cause_stays_first_until_the_next_arming_and_later_faults_come_
     bench.tick(faults=(fault(Code.PLANNER_DEAD),))
     status = bench.tick(can=bench.frames(eps_fault=1)).status
     assert status.fault_codes == (Code.PLANNER_DEAD, Code.EPS_FAULT)
-    bench.run(30)
+    bench.run(60)
     assert bench.status.fault_codes == (Code.PLANNER_DEAD,)
     assert bench.status.blocker_codes == ()
     assert bench.tick("arm").status.fault_codes == ()
@@ -203,6 +203,7 @@ def test_without_a_speed_reading_an_assisted_driver_is_steered_for_as_long_as_a_
     bench = armed(MissionOutput(straight()), speed=3, assist=True)
     bench.silent = {MOTION}
     steered_s = len([each for each in bench.run(400) if each.eps_enable]) / 100
-    # The timeout, the stop from 3 m/s, the wait without a reading, and the wait at rest.
-    assert steered_s == pytest.approx(0.1 + 3 / 1.5 + 1 + 0.2, abs=0.06)
+    # The timeout, the stop from 3 m/s, and the waits: for the last crawl, without a reading,
+    # and at rest.
+    assert steered_s == pytest.approx(0.1 + 2.96 / 1.5 + 0.25 + 1 + 0.2, abs=0.06)
     assert bench.status.x_m == pytest.approx(0.3 + 3, abs=0.1)
