@@ -19,6 +19,7 @@ LEAST_BRAKING_MPS2 = 0.5  # any drive brakes this much when it is asked for a sp
 HOLDING_MPS2 = 0.5  # what holds a vehicle at rest; it has to let go before the motor can pull
 BRAKE_LAG_S = 0.05  # brakes bite sooner than a motor's torque builds
 SLOWED_SHARE = 0.75  # a reading that has fallen to this share shows that the brakes have bitten
+LEAST_TIMED_MPS = 0.1  # any slower, a coarse reading falls by itself
 STEADY_SHARE = 0.9  # of the speed; nearly all of it must be left when the brakes' command arrives
 HARD_SHARE = 0.9  # of `hard_brake_mps2`; a command beyond it is a hard stop, and is learnt from
 
@@ -137,7 +138,7 @@ class DriveModel:
 
     def _time_the_brakes(self, speed: float) -> None:
         """Only from a steady speed: a vehicle that was slowing anyway shows nothing."""
-        if self.coming_speed(speed) > STEADY_SHARE * abs(speed):
+        if self.coming_speed(speed) > STEADY_SHARE * abs(speed) > LEAST_TIMED_MPS:
             self._braked_from = abs(speed)
             self._braked_ticks = 0
 

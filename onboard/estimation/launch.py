@@ -52,6 +52,7 @@ class LaunchLearner:
         self._unforgotten_m = 0.0
         self._travel: complex | None = None  # the direction of the launch that is being watched
         self._model: list[float] = []
+        self._first_answer_tick = math.inf
         self._seen: list[tuple[int, float]] = []  # the tick that a reading describes, and it
         self._fit([0.0], [(0, 0.0)], 1.0)  # NumPy's first calls are too slow for a tick
 
@@ -72,6 +73,7 @@ class LaunchLearner:
         self._unforgotten_m = 0.0
         self._travel = travel
         self._model = []
+        self._first_answer_tick = math.inf
         self._seen = []
 
     def answered_within(self, ticks: float) -> None:
@@ -87,6 +89,8 @@ class LaunchLearner:
     def add(self, model_speed: float, reading: float | None, age_s: float) -> None:
         if self._travel is None:
             return
+        if reading:
+            self._first_answer_tick = min(self._first_answer_tick, len(self._model))
         if reading is not None:
             self._seen.append((len(self._model) - round(age_s / TICK_S), reading))
         self._model.append(model_speed)
@@ -103,9 +107,7 @@ class LaunchLearner:
         misfits, loads, variances = self._fit(self._model, self._seen, load_variance)
         evidence = np.minimum(misfits - misfits.min(), MOST_MISFIT)
         self._delay_misfit = EVIDENCE_KEPT * self._delay_misfit + evidence
-        self.answered_within(
-            min([tick for tick, reading in self._seen if reading], default=math.inf)
-        )
+        self.answered_within(self._first_answer_tick)
         best = self._choose_delay()
         seen = weights, float(loads[best]), float(variances[best]) + LOAD_SIGMA_MPS2**2
         if shift := self._covariance.update([seen], OUTLIER):

@@ -17,7 +17,7 @@ LEAST_JUMP_MPS = 0.008  # a smaller change may be one step of a fine reading
 TOOTH_SAMPLES = 9  # their median outvotes the odd one
 TOOTHED_SAMPLES = 5  # so many show a toothed wheel, however low its readings go
 TOOTHED_BLIND_MPS = 0.1  # a vehicle gains this before any such wheel has timed a tooth
-FIRST_KEPT = 0.7  # at each start, so that one stray leap is soon forgotten
+FIRST_KEPT = 0.95  # at each start, so that one stray leap is forgotten in the end
 MAX_GAP_S = 0.05  # after a longer gap between ticks, the reading's end was not seen
 DROPOUT_MPS = 3 * MAX_FLOOR_MPS  # no vehicle goes from here to its floor between two readings
 
