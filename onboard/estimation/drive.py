@@ -154,7 +154,8 @@ class DriveModel:
         # A drive with a least speed ignores what was sent to slow it, so that is not counted on.
         coming = max(self.coming_speed(speed), abs(speed))
         direction = self._direction if speed == 0 else round(math.copysign(1, speed))
-        return Braking(coming, self.delay_s * (abs(speed) + coming) / 2, self.load(direction))
+        delay_s = self._launch.longest_delay_ticks * TICK_S
+        return Braking(coming, delay_s * (abs(speed) + coming) / 2, self.load(direction))
 
     def _push(self, command: Command, before: ModelStep, speed: float, dt: float) -> ModelStep:
         vehicle = self._vehicle

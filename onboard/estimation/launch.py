@@ -17,6 +17,8 @@ from onboard.vehicle.geometry import Array
 MAX_DELAY_TICKS = 50  # a drive that is any later cannot end a stroke within a clearance
 DELAY_STEP_TICKS = 2  # 20 ms is 3 mm at a crawl
 FIRST_DELAY_TICKS = 4
+FEARED_DELAY_TICKS = 30  # a slow but common drive; the first stop must not count on a quicker one
+WARY_LAUNCHES = 3  # if so many are too short to measure it, stopping early would get nowhere
 DELAY_SIGMA_TICKS = 20
 WINDOW_TICKS = 110  # the longest delay, and then time for a load to show
 LEAST_SAMPLES = 15  # a shorter stroke tells nothing
@@ -43,6 +45,7 @@ class Load(IntEnum):
 class LaunchLearner:
     def __init__(self, vehicle: Vehicle) -> None:
         self.delay_ticks = FIRST_DELAY_TICKS
+        self._wary_launches = WARY_LAUNCHES  # that are left
         self._unit_response = _unit_load_response(vehicle)
         self._delay_prior = ((DELAYS - FIRST_DELAY_TICKS) / DELAY_SIGMA_TICKS) ** 2
         self._delay_misfit = np.zeros(len(DELAYS))
@@ -55,6 +58,13 @@ class LaunchLearner:
         self._first_answer_tick = math.inf
         self._seen: list[tuple[int, float]] = []  # the tick that a reading describes, and it
         self._fit([0.0], [(0, 0.0)], 1.0)  # NumPy's first calls are too slow for a tick
+
+    @property
+    def longest_delay_ticks(self) -> float:
+        """To stop by. A first stroke may be too short to measure the delay before it ends."""
+        if self._wary_launches <= 0:
+            return self.delay_ticks
+        return min(FEARED_DELAY_TICKS, self._first_answer_tick)
 
     def load(self, travel: complex) -> float:
         """The acceleration that slope and drag add, for travel in that direction on the map."""
@@ -100,8 +110,11 @@ class LaunchLearner:
     def end(self) -> None:
         travel = self._travel
         self._travel = None
+        if travel is not None:
+            self._wary_launches -= 1
         if travel is None or len(self._seen) < LEAST_SAMPLES:
             return
+        self._wary_launches = 0
         weights = travel.real, travel.imag, 1.0
         load_variance = self._covariance.variance(weights) + LOAD_SIGMA_MPS2**2
         misfits, loads, variances = self._fit(self._model, self._seen, load_variance)

@@ -79,6 +79,16 @@ def test_a_late_drive_overshoots_unless_its_delay_is_learnt(monkeypatch):
     assert overshoot_m() > 0.06
 
 
+def test_a_short_first_stroke_allows_for_a_delay_that_is_not_yet_known(monkeypatch):
+    def overshoot_m():
+        driven = drive(hop(0, 0.2), drive_delay_s=0.3, least_speed_mps=0.25, fixes=False)
+        return driven.trace[:, X].max() - 0.2
+
+    assert overshoot_m() < 0.03
+    monkeypatch.setattr(launch, "FEARED_DELAY_TICKS", 0)
+    assert overshoot_m() > 0.05
+
+
 def test_a_second_hill_start_hardly_rolls_back(monkeypatch):
     def rolled_back_m():
         x = two_hops(slope=[0.1, 0], drive_integral_per_s=0.5, fixes=False).trace[:, X]
