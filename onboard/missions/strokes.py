@@ -113,6 +113,7 @@ class StrokesMission(Mission):
         self._driving = False
         self._has_driven = False
         self._detach_scale = False
+        self._has_seen_far_wall = False
 
     def prior(self, driving: bool) -> Prior:
         """Without fixes, the vehicle is taken to stand at its start until it is first armed."""
@@ -263,8 +264,13 @@ class StrokesMission(Mission):
         if not self._mission.open_loop:
             far_wall_m = self._goal.far_wall_uncertainty_m(estimate, now_s)
             inner_walls_m = self._goal.inner_wall_sigmas_m(estimate, now_s)
+        if self._has_seen_far_wall:
+            # The odometer's error cancels on the way back and forth. To drive up to the wall
+            # again after each long reverse stroke would never end.
+            far_wall_m = 0.0
         # Short strokes at the far wall would confuse the odometer's scale with a sensor's gain.
         self._detach_scale = self._plan.feeling and far_wall_m <= self._mission.clearance_m / 2
+        self._has_seen_far_wall |= self._detach_scale
         self._plan_is_still_good = False
         unfinished: tuple[Arc, ...] = ()
         rest: tuple[Arc, ...] = ()
@@ -289,7 +295,7 @@ class StrokesMission(Mission):
 
     def _adopt(self, plan: PlanResult, state: VehicleState, driving: bool) -> None:
         strokes = Strokes(self._request.start, plan.arcs or (Arc(ARRIVED_M, 0),))
-        is_first = not driving or (self._plan.feeling and not plan.feeling)
+        is_first = not driving or (self._has_seen_far_wall and self._plan.feeling)
         if plan.reason and self._plan_is_still_good:
             strokes = self._rest
         else:
