@@ -12,7 +12,7 @@ from onboard.control.longitudinal import SHORTEST_MOVE_M
 from onboard.estimation.estimator import Estimate, Prior
 from onboard.estimation.walls import WallMap
 from onboard.missions.base import Mission, MissionOutput, Requirements, blocked, not_ready
-from onboard.planning.legs import creeping, left_of, split_leg
+from onboard.planning.legs import creeping, left_of, lengthened, split_leg
 from onboard.planning.path import FrenetPoint, Path
 from onboard.planning.requests import PlanRequest, PlanResult
 from onboard.planning.strokes import Arc, Body, Strokes
@@ -26,6 +26,7 @@ SETTLE_TICKS = 25  # at rest before a stop counts, which also lets the gyro's bi
 MOVED_M = 0.05  # a vehicle that has moved this far in standby needs a new plan
 ARMING_LOOKOUT_M = 0.02  # the plan begins near walls, so only what almost touches bars arming
 ARRIVED_M = 0.008  # about as exactly as a stroke can be ended
+LEAST_LEG_M = 1.5 * SHORTEST_MOVE_M  # a shorter one would not be driven, and be planned again
 DRIVER_ARRIVED_M = 0.1  # a driver who has stopped this near the end is not asked to inch on
 STRAYED_M = 0.3  # further off its leg than this, a new plan is better than the tracker
 DRIVER_WRONG_WAY_M = 0.1  # a driver who sets off in the wrong gear is stopped after this
@@ -311,6 +312,8 @@ class StrokesMission(Mission):
         if self._mission.open_loop:  # each leg simply starts wherever the last one ended
             strokes = Strokes(state.pose, strokes.arcs)
         self._leg, self._rest = split_leg(strokes, self._body)
+        if self._rest.arcs and self._leg.length < LEAST_LEG_M:
+            self._leg = lengthened(self._leg, LEAST_LEG_M)
         self._path = creeping(self._leg, self._mission.speed_kmh / KMH_PER_MPS)
         if self._driving:
             self._still_ticks = 0

@@ -46,6 +46,12 @@ def _can_roll_on(before: Arc, after: Arc, body: Body) -> bool:
     return same_direction and steering <= ROLLING_SHARE * body.max_curvature
 
 
+def lengthened(leg: Strokes, length_m: float) -> Strokes:
+    *first, last = leg.arcs
+    longer = last.length + math.copysign(length_m - leg.length, last.length)
+    return Strokes(leg.start, (*first, last._replace(length=longer)))
+
+
 def creeping(leg: Strokes, speed: float) -> Path:
     x, y, heading, curvature, directions = leg.rows(max(ROW_M, leg.length / MAX_ROWS)).T
     direction = int(directions[0])

@@ -7,7 +7,10 @@ from msgspec.structs import replace
 
 from benchmarks.corner_drives import ERRORS
 from benchmarks.scenes import settings_for
+from onboard.controller import Controller
 from onboard.missions.strokes import TRANSITIONS, Event, Phase, StrokesMission
+from onboard.planning.requests import PlanResult
+from onboard.planning.strokes import Arc
 from onboard.sim.drive import Simulation
 from tests.judging import Driven
 
@@ -87,3 +90,38 @@ def test_in_standby_it_plans_once_and_again_only_if_it_is_moved(phases, width_m,
     for _ in range(300):
         simulation.tick()
     assert phases[2:4] == [Phase.PLANNING, planned]
+
+
+def scripted_drive(monkeypatch, mission, *plans):
+    """The first requests get these arcs in turn, each with whether it only probes the far wall."""
+    requests = []
+    answer = Controller.answer
+
+    def scripted(controller, request):
+        requests.append(request)
+        if len(requests) > len(plans):
+            return PlanResult(request.number, reason="the script is over")
+        arcs, feeling = plans[len(requests) - 1]
+        if arcs is None:
+            return answer(controller, request)
+        return PlanResult(request.number, arcs, 0.1, feeling)
+
+    monkeypatch.setattr(Controller, "answer", scripted)
+    return Driven(mission), requests
+
+
+def test_the_far_wall_is_measured_once_however_far_the_vehicle_then_reverses(monkeypatch):
+    settings = corner(2.16, sim={"ideal": True, "fixes": False})
+    reverse = (Arc(-12, 0),)
+    _, requests = scripted_drive(monkeypatch, settings, (None, True), (reverse, False))
+    assert requests[0].uncertainty_m > 0.05
+    assert requests[-1].start[1] < -12
+    assert requests[-1].uncertainty_m == 0
+
+
+def test_a_leg_that_is_too_short_to_drive_is_lengthened(monkeypatch):
+    settings = corner(2.3, sim={"ideal": True, "fixes": False})
+    arcs = (Arc(0.01, 0), Arc(-0.2, 0))
+    driven, _ = scripted_drive(monkeypatch, settings, (arcs, False))
+    y = driven.trace[:, 2]
+    assert 0.01 < y.max() - y[0] < 0.04
