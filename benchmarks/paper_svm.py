@@ -61,7 +61,9 @@ def drive_and_draw(
     scene: Scene, keys: Mission, method: str, colour: str, top: Axes, lateral: Axes
 ) -> str:
     """Draws one method's drive. Returns the figures of its row in the table."""
-    settings = settings_for("sedan", scene(-150, 250) | keys, safety={"max_path_error_m": 3})
+    settings = settings_for(
+        "sedan", scene(-150, 250) | keys, safety={"max_path_error_m": 3}, sim={"ideal": True}
+    )
     driven = drive(settings, seed=1)
     trace_times, x, y, *_ = driven.trace.T
     times, _, lateral_g = speed_and_lateral_g(driven.trace)
