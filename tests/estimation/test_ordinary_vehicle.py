@@ -76,6 +76,7 @@ def test_a_late_drive_overshoots_unless_its_delay_is_learnt(monkeypatch):
 
     assert overshoot_m() < 0.03
     monkeypatch.setattr(launch, "LEAST_SAMPLES", math.inf)
+    monkeypatch.setattr(launch, "WARY_LAUNCHES", 0)
     assert overshoot_m() > 0.06
 
 
